@@ -14,7 +14,7 @@ import pandas as pd
 import regret
 from regret.planning import Reading, example_sales
 from regret.planning.histories import Likeness, histories
-from regret.planning.sales import load_sales
+from regret.sales.loading import load_sales
 
 PRODUCTS, WEEKS, DRIFT = 10_000, 104, 0.001
 PROBLEM = regret.Newsvendor(underage=9, overage=1, support=(0, 1000))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import regret
 from regret.cli import options, output, sales_options
 from regret.cli.sales_options import say
-from regret.planning.writing import check_output
+from regret.tables.writing import check_output
 
 if TYPE_CHECKING:
     from regret.planning import Backtest

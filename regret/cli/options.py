@@ -69,7 +69,7 @@ def add_dissimilarities(parser: argparse.ArgumentParser) -> None:
 
 def dissimilarities(args: argparse.Namespace) -> "Floats":
     if args.dissimilarities is not None:
-        from regret.planning.reading import read_column
+        from regret.tables.reading import read_column
 
         d = read_column(args.dissimilarities, "dissimilarity")
         if args.n is not None and args.n != d.size:

@@ -51,7 +51,7 @@ def _single(text: str) -> "Policy":
         case ["rank", rank, k]:
             return policies.OrderStatistic(_number(rank, text), nearest=_number(k, text))
         case ["weights", *_] if os.path.isfile(rest):
-            from regret.planning.reading import read_column
+            from regret.tables.reading import read_column
 
             return policies.WeightedERM(read_column(rest, "weight"))
         case ["weights", listed, *threshold] if len(threshold) < 2:

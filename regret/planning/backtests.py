@@ -18,12 +18,13 @@ from regret.planning.contenders import ROBUST
 from regret.planning.costs import Support, check_costs
 from regret.planning.drift_choice import choose_drifts
 from regret.planning.histories import Likeness
-from regret.planning.options import Reading, check_context
 from regret.planning.replay import Replay
-from regret.planning.sales import Failure, Sales, load_sales
-from regret.planning.writing import write_table
 from regret.policies.base import Policy, check_policy
 from regret.problem import Newsvendor
+from regret.sales.loading import load_sales
+from regret.sales.matrix import Failure, Sales
+from regret.sales.options import Reading, check_context
+from regret.tables.writing import write_table
 
 MAX_DECISIONS = 5_000_000  # products × periods replayed
 ROBUST_DECISIONS = 3000  # up to here, the robust estimators take part unasked

@@ -14,9 +14,9 @@ from regret._workers import parallel_map
 from regret.planning.contenders import design_minimax
 from regret.planning.designs import MAX_MINIMAX_SAMPLES
 from regret.planning.histories import Likeness, by_age
-from regret.planning.sales import Sales
 from regret.policies import Rule
 from regret.problem import Newsvendor
+from regret.sales.matrix import Sales
 
 MAX_ORIGINS = 1000  # the latest
 LEAST_SAMPLES = 3  # before an origin

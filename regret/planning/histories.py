@@ -7,7 +7,7 @@ import numpy as np
 
 from regret import _checks
 from regret._checks import Floats, Ints
-from regret.planning.sales import Sales
+from regret.sales.matrix import Sales
 
 CEILING_FACTOR = 1.5
 

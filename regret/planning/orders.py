@@ -18,12 +18,13 @@ from regret.planning.costs import Support, check_costs
 from regret.planning.designs import assign
 from regret.planning.drift_choice import choose_drifts
 from regret.planning.histories import Histories, Likeness, comparable, histories
-from regret.planning.options import Reading, check_context
-from regret.planning.sales import Failure, Sales, load_sales, none_left
-from regret.planning.writing import write_table
 from regret.policies import ERM, Policy
 from regret.policies.base import check_policy
 from regret.problem import Newsvendor
+from regret.sales.loading import load_sales
+from regret.sales.matrix import Failure, Sales, none_left
+from regret.sales.options import Reading, check_context
+from regret.tables.writing import write_table
 from regret.tails.base import EPS
 
 

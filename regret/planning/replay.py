@@ -16,9 +16,9 @@ from regret.planning.contenders import (
     design_minimax,
 )
 from regret.planning.histories import Likeness, by_age, comparable, histories
-from regret.planning.sales import Sales
 from regret.policies import Policy, Rule
 from regret.problem import Newsvendor
+from regret.sales.matrix import Sales
 
 _BLOCK_CELLS = 200_000  # of demand, in the products that one task handles
 _TASKS = 40

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from regret._results import round_down, round_up
-from regret.planning import names
 from regret.planning.histories import CEILING_FACTOR
-from regret.planning.sales import Sales
+from regret.sales.matrix import Sales
+from regret.tables import names
 
 
 def assumptions(

@@ -14,10 +14,10 @@ from regret import dissimilarity, policies, robust
 from regret._checks import Floats
 from regret._results import round_down, round_up
 from regret.analysis.worst import worst_case
+from regret.auditing import Audit, audit
 from regret.design.best_policy import minimax
 from regret.plot import style
 from regret.problem import Newsvendor
-from regret.studies.audit import Audit, audit
 from regret.studies.report import Report, Settings, Table, Value
 
 PROBLEM = Newsvendor(q=0.9)

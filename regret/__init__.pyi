@@ -1,0 +1,32 @@
+from . import bounds as bounds
+from . import design as design
+from . import planning as planning
+from . import plot as plot
+from . import policies as policies
+from . import robust as robust
+from ._results import WideBracketWarning as WideBracketWarning
+from .analysis.fixed import expected_regret as expected_regret
+from .analysis.fixed import simulate_regret as simulate_regret
+from .analysis.laws import drifting as drifting
+from .analysis.laws import shifted as shifted
+from .analysis.symbolic import exact_worst_case as exact_worst_case
+from .analysis.symbolic import polynomial as polynomial
+from .analysis.worst import worst_case as worst_case
+from .auditing import audit as audit
+from .bounds.comparison import compare as compare
+from .design.best_policy import minimax as minimax
+from .design.curve import learning_curve as learning_curve
+from .design.effective_size import effective_sample_size as effective_sample_size
+from .design.misjudged import sensitivity as sensitivity
+from .design.rank_mixture import best_rank_mixture as best_rank_mixture
+from .design.sample_size import UndecidedWarning as UndecidedWarning
+from .design.sample_size import sample_complexity as sample_complexity
+from .design.tuning import tune as tune
+from .dissimilarity import constant as constant
+from .dissimilarity import drift as drift
+from .dissimilarity import from_contexts as from_contexts
+from .planning.backtests import backtest as backtest
+from .planning.orders import order as order
+from .problem import Newsvendor as Newsvendor
+
+__version__: str

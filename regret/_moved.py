@@ -1,0 +1,35 @@
+"""The old homes of public names that have moved. Stored pickles and old imports still use them."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+
+# old module: {name: its module now}
+MOVED = {
+    "regret.planning.options": {"Reading": "regret.sales.options"},
+    "regret.planning.sales": {"Failure": "regret.sales.matrix"},
+    "regret.studies.audit": {"Audit": "regret.auditing", "audit": "regret.auditing"},
+    "regret.studies.audit.result": {"Audit": "regret.auditing"},
+}
+
+
+class _OldHomes:
+    """An import finder and loader, asked only for modules that no file provides."""
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        return ModuleSpec(name, self, is_package=True) if name in MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        for name, home in MOVED[module.__name__].items():
+            setattr(module, name, getattr(import_module(home), name))
+
+
+def install() -> None:
+    sys.meta_path.append(_OldHomes())

@@ -1,0 +1,125 @@
+"""What can an estimator lose at one context?"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from regret import _checks
+from regret._results import Progress
+from regret.analysis.instance import Instance
+from regret.auditing import simulation, theory
+from regret.auditing.black_box import BlackBox
+from regret.auditing.laws import Candidates
+from regret.auditing.result import Audit
+from regret.auditing.search import Search
+from regret.policies.base import check_setting
+from regret.problem import Newsvendor
+
+__all__ = ["Audit", "audit"]
+
+MAX_SEARCHED_SAMPLES = 10_000
+MAX_DRAWN_DEMANDS = 100_000_000  # draws times samples
+_METHODS = ("fit", "predict", "get_params")
+
+
+def audit(
+    estimator: Any,
+    X: Any,
+    x0: Any,
+    d: ArrayLike,
+    problem: Newsvendor,
+    *,
+    draws: int = 4096,
+    confidence: float = 0.999,
+    random_state: Any = 0,
+    progress: Progress | None = None,
+) -> Audit:
+    """Bounds on the worst-case expected regret of any scikit-learn regressor's order at `x0`.
+
+    The estimator is trained on the contexts `X` and on independent demands, the i-th from a law
+    within `d[i]` of the future one. A weighted quantile whose weights have not seen those demands
+    gets a certified bracket. Anything else is refitted about 5 · `draws` times, in search of a
+    bad instance: its regret is a lower bound, exact if it has at most `draws` outcomes, and
+    otherwise true with probability `confidence`. An estimator's unset seeds are fixed first.
+    """
+    d, problem = check_setting(d, problem)
+    if isinstance(estimator, type) or not all(hasattr(estimator, m) for m in _METHODS):
+        raise ValueError(
+            f"expected a scikit-learn regressor such as WeightedNewsvendor(), not {estimator!r}; "
+            "for a policy, use worst_case"
+        )
+    draws = _checks.whole(draws, "draws", least=64, most=2**20)
+    if not 0.5 <= _checks.number(confidence, "confidence") < 1:
+        raise ValueError(f"confidence must be at least 0.5 and below 1, not {confidence}")
+    X, x0 = _tables(X, x0)
+    _checks.same_length(X.shape[0], "rows of X", d.size)
+
+    estimator, X, x0 = theory.past_scalers(estimator, X, x0)
+    if certified := theory.exact_audit(estimator, X, x0, d, problem):
+        return certified
+    _checks.whole(d.size, "the number of samples to search over", most=MAX_SEARCHED_SAMPLES)
+    _checks.whole(draws * d.size, "draws times samples", most=MAX_DRAWN_DEMANDS)
+    upper = theory.shift_bound(estimator, X, x0, d, problem)
+
+    random, planned = np.random.default_rng(random_state), 5 * draws
+    box = BlackBox(estimator, X, x0, problem, random, progress, planned)
+    regret, worst, simulated = _worst_found(Search(box, d, problem.q, draws, random), confidence)
+    if progress:
+        progress(planned, planned)
+    low, high = problem.support
+    points = low * (1 - worst.points) + high * worst.points
+    # The margin covers the rounding of the likelihoods and of the laws themselves.
+    lower = max(0.0, regret * (1 - 1e-10) - 1e-14) * problem.scale
+    instance = Instance(points, worst.future()[0], worst.past()[0])
+    if simulated:
+        return Audit(lower, upper, instance, "simulation", confidence)
+    return Audit(lower, upper, instance, "enumeration")
+
+
+def _worst_found(search: Search, confidence: float) -> tuple[float, Candidates, bool]:
+    """The highest regret established, its instance, and whether it rests on simulation."""
+    finalists = search.finalists()
+    found = [(each.regret, each.instance, False) for each in finalists if each.exact]
+    pilots = [simulation.run_pilot(search, f.instance) for f in finalists if not f.exact]
+    # A pilot can miss a richer law's rare outcomes, so the best Bernoulli law is never dropped
+    # in its favour. The instances that get fresh draws share the risk of being wrong.
+    chosen, to_beat = [], max((regret for regret, *_ in found), default=-np.inf)
+    for bernoulli in (True, False):
+        rivals = [pilot for pilot in pilots if (pilot.instance.points.size == 2) == bernoulli]
+        best = max(rivals, key=lambda pilot: pilot.cautious, default=None)
+        if best and best.cautious > to_beat:
+            chosen.append(best)
+            to_beat = best.cautious
+    for pilot in chosen:
+        bound = simulation.confirmed_regret(search, pilot, 1 - (1 - confidence) / len(chosen))
+        found.append((bound, pilot.instance, True))
+    # Among equals to within rounding, the earliest has the fewest points.
+    highest = max(regret for regret, *_ in found)
+    return next(each for each in found if each[0] >= highest * (1 - 1e-9))
+
+
+def _tables(X: Any, x0: Any) -> tuple[Any, Any]:
+    """`X` with one row a sample, and `x0` as one row of the same kind."""
+    if hasattr(X, "iloc") and X.ndim == 2:
+        import pandas as pd
+
+        labelled = isinstance(x0, Mapping | pd.Series | pd.DataFrame)
+        if labelled and set(x0.keys()) != set(X.columns):
+            raise ValueError(f"x0 has columns {list(x0.keys())}, but X has {list(X.columns)}")
+        if labelled:
+            x0 = [np.ravel(x0[column]) for column in X.columns]
+        row = _one_row(np.array(x0, dtype=object), X.shape[1])
+        return X, pd.DataFrame(row, columns=X.columns).infer_objects()
+    X = X if hasattr(X, "tocsr") else np.asarray(X)
+    if X.ndim not in (1, 2):
+        raise ValueError(f"X must have one row a sample; got shape {X.shape}")
+    X = X[:, None] if X.ndim == 1 else X
+    return X, _one_row(x0 if hasattr(x0, "tocsr") else np.asarray(x0), X.shape[1])
+
+
+def _one_row(x0: Any, width: int) -> Any:
+    if np.prod(x0.shape) != width:
+        raise ValueError(f"x0 must be one context of {width} values; got shape {x0.shape}")
+    return x0.reshape(1, width)

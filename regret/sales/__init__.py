@@ -1,0 +1,1 @@
+"""What a table means: which column is what, the products and the calendar. Gives `Sales`."""

@@ -1,0 +1,102 @@
+"""The periods that a table's dates stand for, and how old each is when an order is placed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from regret._checks import Ints
+from regret.tables.dates import day_text, read_dates
+from regret.tables.table import Mask, as_text
+
+_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+_CYCLES = {"weekday": ("day", 7), "month": ("month", 12)}
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """`times` counts days or months since 1970, or plain periods; `step` of them make a period."""
+
+    times: Ints
+    tick: str  # "day", "month" or "period"
+    step: int
+
+    @classmethod
+    def of(cls, times: Ints, present: Mask, dated: bool) -> "Calendar":
+        """From the sorted distinct days (or period numbers), and which product has which."""
+        sample = present[:: max(1, len(present) // 2000)]
+        rows, columns = np.nonzero(sample)
+        follows = rows[1:] == rows[:-1]
+        if not follows.any():  # no product has two rows: compare them with each other
+            columns, follows = np.arange(times.size), np.ones(times.size - 1, dtype=bool)
+        gaps = np.diff(times[columns])[follows]
+        if not gaps.size or not dated:
+            return cls(times, "day" if dated else "period", 1)
+        months, used = _months(times), present.any(axis=0)
+        month_gaps = np.diff(months[columns])[follows]
+        whole_weeks = gaps % 7 == 0
+        if (
+            month_gaps.min() > 0
+            and np.median(gaps) >= 28
+            and not (gaps.size > 1 and whole_weeks.all())
+        ):
+            return cls(months, "month", int(np.gcd.reduce(np.diff(months[used]))) or 1)
+        # A weekly report that slips a day round a holiday is still weekly.
+        if gaps.min() >= 4 and np.median(gaps) == 7:
+            return cls(times, "day", 7)
+        return cls(times, "day", int(np.gcd.reduce(np.diff(times[used]))) or 1)
+
+    def name(self, ticks: int) -> str:
+        """What to call a span of `ticks`."""
+        spans = {("day", 7): "week", ("month", 3): "quarter", ("month", 12): "year"}
+        return self.tick if ticks == 1 else spans.get((self.tick, ticks), f"{ticks} {self.tick}s")
+
+    def label(self, time: int) -> str:
+        if self.tick == "period":
+            return f"period {time}"
+        return day_text(time) if self.tick == "day" else str(np.datetime64(int(time), "M"))
+
+    def cycle(self, same: str | None) -> int:
+        """The ticks between periods that are alike under `same`; 1 if all are."""
+        if same is None:
+            return 1
+        if same not in _CYCLES:
+            raise ValueError(f"same must be one of {', '.join(_CYCLES)}, not {same!r}")
+        tick, cycle = _CYCLES[same]
+        if self.tick != tick and (self.tick, same) != ("period", "weekday"):
+            needed = "daily" if tick == "day" else "monthly"
+            raise ValueError(f"--same {same} needs {needed} data")
+        return cycle
+
+    def unit(self, per: str | None, spacing: int) -> tuple[str, float]:
+        """The drift's time unit, and its length in ticks: by default, `spacing`."""
+        if per is None:
+            return self.name(spacing), spacing
+        if per == "period":
+            return self.name(self.step), self.step
+        if per not in _DAYS:
+            raise ValueError(f"per must be one of period, {', '.join(_DAYS)}, not {per!r}")
+        if self.tick == "period":
+            raise ValueError(f"--per {per} needs dates, and this table has only numbered periods")
+        return per, _DAYS[per] / _DAYS[self.tick]
+
+    def after(self, last: int) -> int:
+        """The period that follows `last`, passing over weekdays on which there is never a row."""
+        time = last + self.step
+        if (self.tick, self.step) == ("day", 1) and self.times.size >= 15:
+            while time % 7 not in self.times % 7:
+                time += 1
+        return time
+
+    def parse(self, when: object, date_order: str | None) -> int:
+        """The time that the user means by `when`."""
+        text = as_text(when).strip()
+        (value,), dated = read_dates(pa.array([text]), "", date_order, lambda _: "--for-date")
+        if np.isnan(value) or dated == (self.tick == "period"):
+            example = self.label(self.times[-1] + self.step).removeprefix("period ")
+            raise ValueError(f"--for-date must look like {example}, not {text!r}")
+        return int(_months(np.int64(value)) if self.tick == "month" else value)
+
+
+def _months(days: Ints | np.int64) -> Ints:
+    return np.asarray(days).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)

@@ -1,0 +1,192 @@
+"""Cells to dates, in the common spellings, without guessing between day and month."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from regret._checks import Floats
+from regret.tables import names
+
+ORDERS = ("dmy", "mdy", "ymd")
+_EPOCH = datetime.date(1970, 1, 1).toordinal()
+_SERIAL_EPOCH = 25_569  # 1970-01-01 in a spreadsheet
+_TIME = r"(?i)[T ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)?$"
+_WEEKDAY = r"^((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|mo|di|mi|do|fr|sa|so)\b[., ]+"
+_MONTHS = {
+    spelling: number
+    for number, spellings in enumerate(
+        (
+            "jan january januar janv janvier ene enero",
+            "feb february februar fevr fevrier febrero",
+            "mar march marz mrz mars marzo",
+            "apr april avr avril abr abril",
+            "may mai mayo",
+            "jun june juni juin junio",
+            "jul july juli juil juillet julio",
+            "aug august aout ago agosto",
+            "sep sept september septembre septiembre",
+            "oct october okt oktober octobre octubre",
+            "nov november novembre noviembre",
+            "dec december dez dezember decembre dic diciembre",
+        ),
+        start=1,
+    )
+    for spelling in spellings.split()
+}
+
+Readings = dict[str, int]  # for each order of the fields that gives a date: days since 1970
+
+
+def month_number(text: str) -> int | None:
+    """The month that `text` names, if it says nothing else."""
+    return _MONTHS.get(text.casefold().rstrip("."))
+
+
+def is_date(text: str) -> bool:
+    """Whether `text` is spelled as a date. A bare number is not, though it may stand for one."""
+    return len(text) < 60 and bool(_readings(re.sub(_TIME, "", text)))
+
+
+def read_dates(
+    texts: pa.Array, name: str, order: str | None, place: Callable[[int], str]
+) -> tuple[Floats, bool]:
+    """Days since 1970 for each text, NaN if it is no date; or, with False, plain period numbers.
+
+    `name` is the column's, and `place(i)` says where the i-th text first stands.
+    """
+    days = pc.replace_substring_regex(texts, _TIME, "").dictionary_encode()
+    index, spellings = days.indices.to_numpy(), days.dictionary.to_pylist()
+    readings = [_readings(text) for text in spellings]
+    numbers = np.array([period_number(text) for text in spellings], dtype=float)
+    counted = np.isfinite(numbers)
+    if counted.any():
+        coded = _coded_dates(numbers, name)
+        if not any(readings) and np.isfinite(coded).sum() < counted.sum() / 2:
+            return np.where(numbers % 1 == 0, numbers, np.nan)[index], False
+        for i in np.flatnonzero(np.isfinite(coded)):
+            readings[i] = dict.fromkeys(ORDERS, int(coded[i]))
+
+    def example(i: int) -> str:
+        return f"{place(int(np.argmax(index == i)))} holds {spellings[i]!r}"
+
+    order = order or _order(readings, example)
+    values = np.array([reading.get(order, np.nan) for reading in readings], dtype=float)
+    short = [i for i, text in enumerate(spellings) if re.fullmatch(r"[^\W\d]+\W+\d\d", text)]
+    if np.isfinite(values[short]).any() and np.nanmax(values) - np.nanmin(values) > 92 * len(short):
+        raise ValueError(f"{example(short[0])}, which seems to lack its year; write dates in full")
+    return values[index], True
+
+
+def _order(readings: list[Readings], example: Callable[[int], str]) -> str:
+    """The one order of day, month and year that fits every date."""
+    dated = [reading for reading in readings if reading]
+    fitting = [order for order in ORDERS if all(order in reading for reading in dated)]
+    if not fitting:
+        day_first, month_first = (
+            next((i for i, r in enumerate(readings) if r and other not in r), 0)
+            for other in ("mdy", "dmy")
+        )
+        raise ValueError(
+            f"{example(day_first)} but {example(month_first)}, so day and month change places; "
+            "mend the file, or choose with --date-order dmy or --date-order mdy"
+        )
+    if "ymd" in fitting and dated:
+        # With two-digit years, taking the day for the year scatters the dates over decades.
+        spans = {order: np.ptp([reading[order] for reading in dated]) for order in fitting}
+        tight = [order for order in fitting if spans[order] <= 3 * min(spans.values()) + 700]
+        fitting = tight if tight == ["ymd"] or "ymd" not in tight else fitting
+    for i, reading in enumerate(readings):
+        if reading and len({reading[order] for order in fitting}) > 1:
+            choices = " or ".join(f"{day_text(reading[o])} (--date-order {o})" for o in fitting)
+            raise ValueError(f"{example(i)}, which could be {choices}")
+    return fitting[0]
+
+
+def day_text(day: float) -> str:
+    return str(np.datetime64(int(day), "D"))
+
+
+@lru_cache(maxsize=4096)
+def _readings(text: str) -> Readings:
+    text = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower()
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b", "", re.sub(_WEEKDAY, "", text))
+    if fields := re.fullmatch(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d\d|\d{4})\.?", text):
+        a, _, b, c = fields.groups()
+        days = {"dmy": _day(c, b, a), "mdy": _day(c, a, b), "ymd": _day(a, b, c)}
+        return {order: day for order, day in days.items() if day is not None}
+    day = _plain_day(text, re.findall(r"\d+|[^\W\d_]+", re.sub("[年月日년월일]", " ", text)))
+    return {} if day is None else dict.fromkeys(ORDERS, day)
+
+
+def _plain_day(text: str, parts: list[str]) -> int | None:
+    """A date that can be read one way only. A week, month or quarter is its first day."""
+    digits = [part for part in parts if part.isdecimal()]
+    words = [part for part in parts if not part.isdecimal()]
+    if not 2 <= len(parts) <= 3 or len(words) > 1 or max(map(len, digits)) > 4:
+        return None
+    if len(digits[0]) != 4:  # put the year first
+        digits.reverse()
+    if words and words[0] in _MONTHS:
+        return _day(digits[0], _MONTHS[words[0]], digits[1] if digits[1:] else 1)
+    if len(digits[0]) != 4 or len(digits) < 2:
+        return None
+    if words in (["w"], ["wk"], ["week"], ["kw"]):
+        return _week(int(digits[0]), int(digits[1]))
+    if words == ["q"]:
+        return _day(digits[0], 3 * int(digits[1]) - 2, 1)
+    if len(digits) == 3:
+        return _day(*digits) if len(parts[0]) == 4 else None
+    # 2024-01 is a month, but 2024.01 is a number.
+    return (
+        _day(digits[0], digits[1], 1)
+        if words == ["m"] or (not words and re.search("[-/年]", text))
+        else None
+    )
+
+
+def _day(year: str, month: str | int, day: str | int) -> int | None:
+    full = int(year) + (0 if len(year) != 2 else 2000 if int(year) < 69 else 1900)
+    try:
+        ordinal = datetime.date(full, int(month), int(day)).toordinal()
+    except ValueError:
+        return None
+    return ordinal - _EPOCH if 1900 <= full < 2200 else None
+
+
+def _week(year: int, week: int) -> int | None:
+    try:
+        return datetime.date.fromisocalendar(year, week, 1).toordinal() - _EPOCH
+    except ValueError:
+        return None
+
+
+def period_number(text: str) -> float:
+    """45292.5, or the 5 of "week 5" or "d_5"."""
+    found = re.fullmatch(
+        r"(?i)(?:(?:w|wk|week|kw|day|d|month|m|period|p|t)[ _]?)?(-?\d{1,15}(\.\d+)?)", text
+    )
+    return float(found[1]) if found else np.nan
+
+
+def _coded_dates(numbers: Floats, name: str) -> Floats:
+    """Spreadsheet serials, 20240131, 202401 (a month, or a week) and Unix times, as days."""
+    six_digits = numbers[(numbers > 190_000) & (numbers < 220_000)]
+    weekly = names.mentions(name, "week woche kw semaine") or (six_digits % 100 > 12).sum() > 1
+
+    def day(number: float) -> float | None:
+        text = f"{number:.0f}"
+        if 20_000 <= number < 80_000:
+            return number // 1 - _SERIAL_EPOCH
+        if number in six_digits:
+            return _week(*divmod(int(number), 100)) if weekly else _day(text[:4], text[4:], 1)
+        if len(text) in (10, 13):
+            return int(text[:10]) // 86_400
+        return _day(text[:4], text[4:6], text[6:]) if len(text) == 8 else None
+
+    return np.array([day(number) for number in numbers], dtype=float)

@@ -1,0 +1,108 @@
+"""Find the column names among titles and notes, and the rows of data below them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from regret.tables.dates import is_date
+from regret.tables.numerals import MISSING, NUMBER_LIKE
+from regret.tables.table import BLANK, Codes, Table, matches
+
+_SEARCHED_ROWS = 60
+_SEARCHED_COLUMNS = 40
+
+
+def split_header(
+    table: Table, lengths: Codes | None, header_row: int | None, is_known: Callable[[str], bool]
+) -> Table:
+    """The rows of data, with the columns named. `header_row` 0 means that there are no names.
+
+    `is_known` tells the names that the caller expects, which mark the likeliest row.
+    """
+    filled = (table.codes != BLANK) & ~matches(table.texts, r"```\w*|sep=.?")[table.codes]
+    table = table.keep(filled.any(axis=1))
+    if not table.codes.size:
+        raise ValueError("the file is empty")
+    if header_row is None:
+        start, named = _find(table, is_known)
+    else:
+        start, named = int(np.searchsorted(table.rows, header_row)), header_row > 0
+        if named and header_row not in table.rows:
+            raise ValueError(f"--header-row {header_row} is an empty row")
+    if lengths is not None:
+        _check_lengths(table, lengths[table.rows - 1], start)
+    row = table.rows[start]
+    if header_row is None and not named:
+        table = table.noting(
+            f"Found no column names; if row {row} holds them, give --header-row {row}."
+        )
+    elif header_row is None and start:
+        table = table.noting(f"Took the column names from row {row}; --header-row picks another.")
+    titles = table.words(table.codes[start]) if named else [""] * table.codes.shape[1]
+    table = replace(table.keep(slice(start + named, None)), names=titles)
+    if not table.codes.size:
+        raise ValueError(f"there are column names in row {row}, but no data below them")
+    if named and min(table.codes.shape) > 1 and _is_units(table):
+        table = table.noting(f"Left out row {table.rows[0]}, which has no numbers.").keep(
+            slice(1, None)
+        )
+    used = np.flatnonzero((table.codes != BLANK).any(axis=0) | np.array(titles, dtype=bool))
+    titles = [titles[i] or f"column {i + 1}" for i in used]
+    return replace(table, codes=table.codes[:, used], names=titles)
+
+
+def _find(table: Table, is_known: Callable[[str], bool]) -> tuple[int, bool]:
+    """The first row of the table proper, and whether it holds names."""
+    head = table.codes[:_SEARCHED_ROWS]
+    in_use = np.flatnonzero((head[len(head) // 2 :] != BLANK).any(axis=0))
+    head = head[:, in_use[:_SEARCHED_COLUMNS]]
+    rows = [table.words(codes) for codes in head]
+    dated = np.array([[is_date(text) for text in row] for row in rows])
+    numeric = matches(table.texts.take(head.ravel()), NUMBER_LIKE).reshape(head.shape)
+    missing = matches(table.texts.take(head.ravel()), MISSING).reshape(head.shape)
+    wordy = ~(missing | dated | numeric)
+    filled = (head != BLANK).sum(axis=1)
+    # Dates across a row are names too: a row a product, a column a period.
+    across = dated.sum(axis=1) > np.maximum(2, filled / 2) - (dated.sum(axis=0) < 2).all()
+    is_data = ((dated | numeric).any(axis=1) & ~across) | missing.all(axis=1)
+    if (head[0] == BLANK).tolist() == [True] + [False] * (head.shape[1] - 1) and is_data[1:3].all():
+        return 0, True  # an empty corner, above a saved index
+
+    def merit(i: int) -> tuple[float, ...]:
+        known = sum(map(is_known, rows[i])) if across[i] or not dated[i].any() else 0
+        full = filled[i] >= max(min(2, head.shape[1]), 0.6 * head.shape[1])
+        after_gap = i > 0 and table.rows[i] > table.rows[i - 1] + 1
+        return full, known, not is_data[i], filled[i], after_gap and not is_data[i], -i
+
+    # Names cannot come after the data has begun; a title block has no long run of numbers.
+    run = np.convolve(is_data & (filled >= filled.max() - 1), np.ones(8), "full")[: len(head)]
+    searched = int(np.argmax(run == 8)) if (run == 8).any() else len(head)
+    best = max(range(searched), key=merit)
+    if not is_data[best] or merit(best)[1]:
+        return best, True
+    # Product codes can be names, but then a word stands above a column that holds no more words.
+    start = next((i for i in range(best) if is_data[i] and merit(i)[0]), best)
+    above_values = wordy[start] & (wordy[start + 1 :].sum(axis=0) < len(head) / 4)
+    return start, bool(above_values.any() and not dated[start].any())
+
+
+def _check_lengths(table: Table, lengths: Codes, start: int) -> None:
+    """An unquoted 1,234 or 12,5 in a comma-separated file would shift the cells after it."""
+    longer = np.flatnonzero(lengths[start:] > lengths[start]) + start
+    spilled = (table.codes[longer, lengths[start] :] != BLANK).any(axis=1)
+    if spilled.any():
+        row = longer[np.argmax(spilled)]
+        raise ValueError(
+            f"row {table.rows[row]} has {lengths[row]} fields, but row {table.rows[start]} has "
+            f"{lengths[start]}; put quotes round any value that holds {table.delimiter!r}, or "
+            "give --delimiter or --header-row"
+        )
+
+
+def _is_units(table: Table) -> bool:
+    """Whether the first row is words only, above a row with numbers."""
+    first, second = (table.texts.take(codes) for codes in table.codes[:2])
+    if matches(first, MISSING).all() or any(map(is_date, first.to_pylist()[:_SEARCHED_COLUMNS])):
+        return False
+    return not matches(first, NUMBER_LIKE).any() and bool(matches(second, NUMBER_LIKE).any())

@@ -1,0 +1,148 @@
+"""Delimited text: find its encoding and its delimiter, and split it into cells."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from regret.tables.table import Codes, Table, from_pieces, from_rows
+
+# UTF-32 first: its little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LONE_DELIMITER = "\x1f"  # for a file of one column
+
+
+def read_text(data: bytes, encoding: str | None, delimiter: str | None) -> tuple[Table, Codes]:
+    """The cells of a text file, and the number of fields on each row."""
+    encoding, notes = _encoding(data, encoding)
+
+    def lines() -> Iterator[str]:
+        return io.TextIOWrapper(io.BytesIO(data), encoding)
+
+    head = list(islice((line for line in lines() if line.strip()), 100))
+    declared = re.fullmatch(r'"?sep=(.)"?\n', head[0], re.IGNORECASE) if head else None
+    delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
+    delimiter = delimiter or (declared[1] if declared else _delimiter(head))
+    if len(delimiter) != 1 or delimiter in '"\r\n':
+        raise ValueError(f"--delimiter must be one character, tab or space, not {delimiter!r}")
+    if b'"' in data:
+        _check_quotes(lines(), delimiter)
+    try:
+        width = len(next(_split(lines(), delimiter), ()))
+        quick = _read_regular(data, encoding, delimiter, width)
+        table, lengths = quick or from_rows(_split(lines(), delimiter))
+    except csv.Error as error:
+        raise ValueError(f"this is not a table ({error})") from None
+    return replace(table, delimiter=delimiter, notes=notes), lengths
+
+
+def _read_regular(
+    data: bytes, encoding: str, delimiter: str, width: int
+) -> tuple[Table, Codes] | None:
+    """Arrow reads a long file many times faster, but only if every row has `width` fields."""
+    # Unlike `_split`, Arrow does not see a quote that follows a space.
+    plain = encoding in ("utf-8", "utf-8-sig") and delimiter in ",;\t|" and b' "' not in data
+    if not (plain and 1 < width <= 200):
+        return None
+    titles = [str(i) for i in range(width)]
+    try:
+        columns = arrow_csv.read_csv(
+            pa.BufferReader(data),
+            arrow_csv.ReadOptions(column_names=titles, block_size=2**23, use_threads=False),
+            arrow_csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            arrow_csv.ConvertOptions(
+                column_types=dict.fromkeys(titles, pa.dictionary(pa.int32(), pa.large_string()))
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    pieces = [piece for column in columns.columns for piece in column.chunks]
+    del columns
+    table = from_pieces(pieces, width)
+    return table, np.full(len(table.codes), width, np.int32)
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _encoding(data: bytes, given: str | None) -> tuple[str, tuple[str, ...]]:
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    start = data[:2000]
+    if not (marked or given) and b"\0" in start:
+        even, odd = start[::2].count(0), start[1::2].count(0)
+        if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
+            marked = "utf-16-le" if odd > even else "utf-16-be"
+        elif len(re.findall(rb"[\x01-\x08\x0e-\x1a]", start)) > len(start) / 100:
+            raise ValueError("this is not a CSV, TSV, xlsx or Parquet file")
+    name = marked or given or "utf-8"
+    try:
+        data.decode(name)
+    except LookupError:
+        raise ValueError(f"--encoding {name} is unknown; try cp1252, cp1251 or gbk") from None
+    except UnicodeDecodeError as error:
+        if not (marked or given) and _looks_western(data):
+            return "cp1252", ("Read as Windows-1252 text; if names look wrong, give --encoding.",)
+        row = len((data[: error.start].decode(name, "replace") + ".").splitlines())
+        raise ValueError(
+            f"row {row} is not {name} text (byte 0x{data[error.start]:02x}); save the file as "
+            "UTF-8, or name its code page with --encoding, such as cp1252, cp1251, cp932 or gbk"
+        ) from None
+    return name, ()
+
+
+def _looks_western(data: bytes) -> bool:
+    """Accents stand among plain letters; other scripts, and UTF-8, make runs of high bytes."""
+    other = rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]"
+    return re.search(other, data) is None
+
+
+def _delimiter(head: list[str]) -> str:
+    """The first candidate that splits most rows. A comma comes last, as it may be in a number."""
+    if all(re.fullmatch(r"0(,\d+)?|1(,0+)?", line.strip()) for line in head):
+        return _LONE_DELIMITER
+    for candidate in "\t;|,":
+        try:
+            counts = [len(row) for row in _split((line.rstrip(" \n") for line in head), candidate)]
+        except csv.Error:
+            continue
+        lower_half = Counter(count > 1 for count in counts[len(counts) // 2 :])
+        if lower_half[True] >= max(1, lower_half[False]):
+            numbers = all(re.fullmatch(r"[-\d. ]+(,\d+)*", line.strip()) for line in head[1:])
+            # One name above lines such as 12,5 is one column with decimal commas.
+            return _LONE_DELIMITER if candidate == "," and counts[0] == 1 and numbers else candidate
+    return "," if head and "," in head[0] else _LONE_DELIMITER
+
+
+def _check_quotes(lines: Iterable[str], delimiter: str) -> None:
+    """A quote that is never closed would swallow the rows below it without a word."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    row = line = width = 0
+    try:
+        for cells in reader:
+            width = max(width, len(cells))
+            if reader.line_num > line + 1:
+                tails = (tail for cell in cells for tail in cell.split("\n")[1:])
+                if any(
+                    tail.count(delimiter) >= width - 1 and re.search(r"\d", tail) for tail in tails
+                ):
+                    raise csv.Error
+            row, line = row + 1, reader.line_num
+    except csv.Error:
+        raise ValueError(f'row {row + 1} opens a quote (") that it does not close') from None
