@@ -11,6 +11,7 @@ _READING_HELP = {
     "negative": "how to read negative demand",
     "non_numeric": "how to read demand that is not a number",
     "gaps": "how to read blank cells and absent dates (default: missing)",
+    "period": "add up the rows of each day, week or month, returns included",
 }
 
 
@@ -21,6 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     columns.add_argument(
         "--by", metavar="COLUMNS", help="what names a product, as in store,product"
     )
+
+    columns.add_argument("--count", action="store_true", help="each row is one unit sold")
 
     file = parser.add_argument_group("reading the file", "a message says when one is needed")
     for name, choices in CHOICES.items():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from regret._checks import Ints
+from regret._checks import Floats, Ints
 from regret.tables.dates import day_text, read_dates
 from regret.tables.table import Mask, as_text
 
@@ -87,6 +87,23 @@ class Calendar:
             while time % 7 not in self.times % 7:
                 time += 1
         return time
+
+    @property
+    def periods_a_year(self) -> float | None:
+        """None where the periods are only numbered."""
+        return _DAYS["year"] / _DAYS[self.tick] / self.step if self.tick in _DAYS else None
+
+    def positions(self, times: Ints) -> Ints:
+        """Each time's place on a regular grid of periods, on which closed days keep theirs."""
+        return np.rint((np.asarray(times) - self.times[0]) / self.step).astype(np.int64)
+
+    def size(self, times: Ints) -> Floats:
+        """Each period's length, in the periods to which demand is scaled."""
+        return np.ones(np.shape(times))
+
+    def span(self, time: int) -> str:
+        """What to call the length of the period at `time`."""
+        return self.name(self.step)
 
     def parse(self, when: object, date_order: str | None) -> int:
         """The time that the user means by `when`."""

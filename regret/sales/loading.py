@@ -2,24 +2,25 @@
 
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
 from regret._checks import Floats
+from regret._results import Progress
 from regret.sales import vocabulary
 from regret.sales.calendar import Calendar
 from regret.sales.cells import Cells, as_matrix, read_demands, read_periods, refuse_stray_date
 from regret.sales.layout import find_layout
-from regret.sales.matrix import Context, Failure, Sales, none_left
+from regret.sales.matrix import Failure, Sales, none_left
 from regret.sales.options import Reading
 from regret.sales.products import find_products
+from regret.sales.side_columns import SideColumns
 from regret.tables import names
-from regret.tables.numerals import MISSING, NUMBER_LIKE, read_numbers
 from regret.tables.reading import naming, read_table
-from regret.tables.table import Mask, Table, from_frame, matches
+from regret.tables.table import Table, from_frame, matches
 
 MAX_MATRIX = 120_000_000  # products × distinct dates
 _MENTIONS_TOTAL = rf"(.* )?({vocabulary.TOTAL})( .*)?"
@@ -30,32 +31,49 @@ def load_sales(
     reading: Reading,
     contexts: Sequence[str] = (),
     support: tuple[float, float] | None = None,
+    *,
+    extras: Mapping[str, str] | None = None,
+    covariates: bool = False,
+    progress: Progress | None = None,
 ) -> Sales:
-    """Read a file or a DataFrame. A bad cell costs only its product, unless none is left."""
+    """Read a file, a DataFrame or a table. A bad cell costs only its product, unless none is left.
+
+    `extras` maps a flag to the column that it names. With `covariates`, the columns that are left
+    over and might explain demand are read too.
+    """
+    wanted = contexts, support, extras or {}, covariates
     if not isinstance(source, str | os.PathLike):
-        return _sales(from_frame(source), reading, contexts, support)
+        return _sales(source if isinstance(source, Table) else from_frame(source), reading, *wanted)
     with naming(source):
         how = {
             name: getattr(reading, name)
             for name in ("encoding", "delimiter", "sheet", "header_row")
         }
-        return _sales(read_table(source, vocabulary.is_known, **how), reading, contexts, support)
+        return _sales(read_table(source, vocabulary.is_known, **how), reading, *wanted)
 
 
 def _sales(
-    table: Table, reading: Reading, contexts: Sequence[str], support: tuple[float, float] | None
+    table: Table,
+    reading: Reading,
+    contexts: Sequence[str],
+    support: tuple[float, float] | None,
+    extras: Mapping[str, str],
+    covariates: bool,
 ) -> Sales:
     context_columns = [names.find(name, table.names, "--context") for name in contexts]
+    extra_columns = {flag: names.find(name, table.names, flag) for flag, name in extras.items()}
+    reserved = [*context_columns, *extra_columns.values()]
     table = _without_totals(table, reading)
-    layout = find_layout(table, reading, context_columns)
-    if contexts and layout.across:
-        raise ValueError("--context needs a row for each date, not a column")
+    layout = find_layout(table, reading, reserved)
+    if reserved and layout.across:
+        flag = "--context" if contexts else next(iter(extras))
+        raise ValueError(f"{flag} needs a row for each date, not a column")
     products, product, notes = find_products(table, layout)
     if len(set(products)) < len(products):
         raise ValueError(f"two products are called {Counter(products).most_common(1)[0][0]!r}")
     shape = (len(table.codes), len(layout.demand))
     cells = Cells(table, layout, np.broadcast_to(product, shape), [*table.notes, *notes])
-    _note_unused(cells, context_columns)
+    _note_unused(cells, reserved)
     values = read_demands(cells, reading)
     times, period, dated = read_periods(cells, reading, values, len(products))
     if dated and reading.gaps is None:
@@ -89,10 +107,18 @@ def _sales(
         raise none_left(failures)
 
     calendar = Calendar.of(times, present[used], dated)
-    found = [_context(cells, column, reading, matrix, used) for column in context_columns]
-    kept = [products[i] for i in np.flatnonzero(used)]
+    side = SideColumns(cells, reading.decimal_mark, lambda v, how: matrix(v, how)[used])
     sales = Sales(
-        kept, demand[used], calendar, found, failures, layout.describe(table), cells.notes
+        [products[i] for i in np.flatnonzero(used)],
+        demand[used],
+        calendar,
+        [side.context(column) for column in context_columns],
+        failures,
+        layout.describe(table),
+        cells.notes,
+        {flag: side.extra(column, flag) for flag, column in extra_columns.items()},
+        side.covariates(reserved, values) if covariates else [],
+        side.rows() if extras else None,
     )
     return _with_gaps(sales, reading.gaps)
 
@@ -130,26 +156,6 @@ def _note_unused(cells: Cells, contexts: list[int]) -> None:
         )
 
 
-def _context(
-    cells: Cells, column: int, reading: Reading, matrix: Callable[..., Floats], used: Mask
-) -> Context:
-    table = cells.table
-    codes = table.codes[:, [column]]
-    missing = matches(table.texts, MISSING)
-    numeric = matches(table.texts, NUMBER_LIKE)[codes].sum() > (~missing[codes]).sum() / 2
-    if numeric:
-        values, unreadable = read_numbers(table, [column], reading.decimal_mark)
-        if unreadable.any():
-            row = np.argmax(unreadable[codes])
-            found = f"{table.place(row, column)} holds {table.text(codes[row, 0])!r}"
-            raise ValueError(f"{found}, which is not a number; mend it, or drop it from --context")
-    else:
-        folded = pc.utf8_lower(table.texts).dictionary_encode()
-        values = np.where(missing, np.nan, folded.indices.to_numpy())
-    spread = np.broadcast_to(values[codes], cells.product.shape)
-    return Context(table.names[column], matrix(spread, "last")[used], bool(numeric))
-
-
 def _with_gaps(sales: Sales, gaps: str | None) -> Sales:
     """Count, or fill with zeros, the periods after a product's first that have no demand."""
     times, step = sales.calendar.times, sales.calendar.step
@@ -175,10 +181,6 @@ def _with_gaps(sales: Sales, gaps: str | None) -> Sales:
         wide[:, np.searchsorted(every, times)] = values
         return wide
 
-    demand = widened(sales.demand)
-    demand[np.isnan(demand) & (every >= start[:, None]) & (every <= last)] = 0.0
-    contexts = [Context(c.name, widened(c.values), c.numeric) for c in sales.contexts]
-    calendar = Calendar(every, sales.calendar.tick, step)
-    return Sales(
-        sales.products, demand, calendar, contexts, sales.failures, sales.columns, sales.notes
-    )
+    sales = sales.mapped(widened)
+    sales.demand[np.isnan(sales.demand) & (every >= start[:, None]) & (every <= last)] = 0.0
+    return replace(sales, calendar=Calendar(every, sales.calendar.tick, step))

@@ -1,13 +1,15 @@
 """A sales table as a matrix of demand: a row a product, a column a period."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from regret._checks import Floats, Ints
 from regret.sales.calendar import Calendar
+from regret.sales.stopping import long_stopped
+from regret.tables.table import Mask
 
 
 @dataclass(frozen=True)
@@ -36,19 +38,62 @@ class Sales:
     failures: list[Failure]
     columns: str  # which columns were read as what
     notes: list[str]
+    extras: dict[str, Context] = field(default_factory=dict)  # by the flag that named each
+    covariates: list[Context] = field(default_factory=list)
+    rows: Floats | None = None  # each figure's row in the file; kept only beside extras
 
     @property
     def observed(self) -> Ints:
         """The columns that hold any demand."""
         return np.flatnonzero(~np.isnan(self.demand).all(axis=0))
 
-    def select(self, rows: Ints) -> "Sales":
+    @property
+    def summary(self) -> str:
+        """One line in which a person can see a misread."""
+        calendar, observed = self.calendar, self.observed
+        first, last = (calendar.label(time) for time in calendar.times[observed[[0, -1]]])
+        period = calendar.name(calendar.step)
+        count = len(self.products)
+        typical = np.median(np.nanmean(self.demand[:: max(1, count // 2000)], axis=1))
+        amount = f"{typical:,.0f}" if typical >= 100 else f"{typical:.3g}"
+        periods = f"{period}{'s' * (observed.size > 1)}"
+        if period[0].isdigit():
+            periods = f"periods of {period}"
+        return (
+            f"{count:,} product{'s' * (count > 1)}, {observed.size:,} {periods} from {first} to "
+            f"{last}; typical demand {amount} per {period}"
+        )
+
+    def row_of(self, product: int, column: int) -> str | None:
+        """Where the file has that product's row for that period, if `extras` were read."""
+        row = np.nan if self.rows is None else self.rows[product, column]
+        return None if np.isnan(row) else f"row {row:.15g}"
+
+    def stopped(self, target: int) -> Mask:
+        """The products that had long stopped selling, judged from the periods before `target`."""
+        calendar = self.calendar
+        past = int(np.searchsorted(calendar.times, target))
+        positions = calendar.positions(calendar.times[:past])
+        return long_stopped(self.demand[:, :past], positions, calendar.periods_a_year)
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Sales":
+        """With `change` made to the demand, and to all that is laid out like it."""
+
+        def changed(context: Context) -> Context:
+            return replace(context, values=change(context.values))
+
         return replace(
             self,
-            products=[self.products[i] for i in rows],
-            demand=self.demand[rows],
-            contexts=[replace(context, values=context.values[rows]) for context in self.contexts],
+            demand=change(self.demand),
+            contexts=list(map(changed, self.contexts)),
+            extras={flag: changed(extra) for flag, extra in self.extras.items()},
+            covariates=list(map(changed, self.covariates)),
+            rows=None if self.rows is None else change(self.rows),
         )
+
+    def select(self, rows: Ints) -> "Sales":
+        chosen = self.mapped(lambda values: values[rows])
+        return replace(chosen, products=[self.products[i] for i in rows])
 
     def refusing(self, which: Any, error: str) -> "Sales":
         """With the products `which` moved to the failures."""

@@ -10,6 +10,7 @@ CHOICES = {
     "negative": ("zero", "missing"),
     "non_numeric": ("zero", "missing"),
     "gaps": ("zero", "missing"),
+    "period": ("day", "week", "month"),
 }
 NO_COLUMN = "none"  # for `date` and `by`
 
@@ -33,6 +34,8 @@ class Reading:
     delimiter: str | None = None
     sheet: str | None = None
     header_row: int | None = None
+    count: bool = False
+    period: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
