@@ -16,24 +16,24 @@ from regret.tables import names
 ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _SERIAL_EPOCH = 25_569  # 1970-01-01 in a spreadsheet
-_TIME = r"(?i)[T ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)?$"
+TIME_OF_DAY = r"(?i)[T ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)?$"
 _WEEKDAY = r"^((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|mo|di|mi|do|fr|sa|so)\b[., ]+"
 _MONTHS = {
     spelling: number
     for number, spellings in enumerate(
         (
-            "jan january januar janv janvier ene enero",
-            "feb february februar fevr fevrier febrero",
-            "mar march marz mrz mars marzo",
-            "apr april avr avril abr abril",
-            "may mai mayo",
-            "jun june juni juin junio",
-            "jul july juli juil juillet julio",
-            "aug august aout ago agosto",
-            "sep sept september septembre septiembre",
-            "oct october okt oktober octobre octubre",
-            "nov november novembre noviembre",
-            "dec december dez dezember decembre dic diciembre",
+            "jan january januar janv janvier ene enero gen gennaio janeiro januari",
+            "feb february februar fevr fevrier febrero febbraio fev fevereiro februari",
+            "mar march marz mrz mars marzo marco maart mrt",
+            "apr april avr avril abr abril aprile",
+            "may mai mayo mag maggio maio mei",
+            "jun june juni juin junio giu giugno junho",
+            "jul july juli juil juillet julio lug luglio julho",
+            "aug august aout ago agosto augustus",
+            "sep sept september septembre septiembre set settembre setembro",
+            "oct october okt oktober octobre octubre ott ottobre out outubro",
+            "nov november novembre noviembre novembro",
+            "dec december dez dezember decembre dic diciembre dicembre dezembro",
         ),
         start=1,
     )
@@ -50,7 +50,7 @@ def month_number(text: str) -> int | None:
 
 def is_date(text: str) -> bool:
     """Whether `text` is spelled as a date. A bare number is not, though it may stand for one."""
-    return len(text) < 60 and bool(_readings(re.sub(_TIME, "", text)))
+    return len(text) < 60 and bool(_readings(re.sub(TIME_OF_DAY, "", text)))
 
 
 def read_dates(
@@ -60,7 +60,7 @@ def read_dates(
 
     `name` is the column's, and `place(i)` says where the i-th text first stands.
     """
-    days = pc.replace_substring_regex(texts, _TIME, "").dictionary_encode()
+    days = pc.replace_substring_regex(texts, TIME_OF_DAY, "").dictionary_encode()
     index, spellings = days.indices.to_numpy(), days.dictionary.to_pylist()
     readings = [_readings(text) for text in spellings]
     numbers = np.array([period_number(text) for text in spellings], dtype=float)

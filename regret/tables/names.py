@@ -10,7 +10,7 @@ _FILLERS = "of the is id no nr number code name key start starting end ending co
 
 
 @lru_cache(maxsize=1024)
-def _words(name: str) -> tuple[str, ...]:
+def words(name: str) -> tuple[str, ...]:
     """`Units Sold (kg)`, `units_sold` and `UnitsSold` are all ("units", "sold")."""
     if name.startswith(("=", "+", "-", "@")):  # =SUM(A1) is someone's name for it, not "sum"
         return (name,)
@@ -26,14 +26,14 @@ def _ranks(kind: str) -> dict[str, int]:
 
 def rank(name: str, kind: str) -> int | None:
     """How early in `kind` a name comes; None unless it says that and nothing else."""
-    words, ranks = _words(name), _ranks(kind)
-    if all(word in ranks or word in _ranks(_FILLERS) for word in words):
-        return min((ranks[word] for word in words if word in ranks), default=None)
+    said, ranks = words(name), _ranks(kind)
+    if all(word in ranks or word in _ranks(_FILLERS) for word in said):
+        return min((ranks[word] for word in said if word in ranks), default=None)
     return None
 
 
 def mentions(name: str, kind: str) -> bool:
-    return any(word in _ranks(kind) for word in _words(name))
+    return any(word in _ranks(kind) for word in words(name))
 
 
 def find(name: object, names: Sequence[str], flag: str) -> int:

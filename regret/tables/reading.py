@@ -9,13 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from regret._checks import Floats
+from regret._results import Progress
 from regret.tables import names
+from regret.tables.archives import check_bytes, unpack
 from regret.tables.header import split_header
 from regret.tables.numerals import NUMBER_LIKE, read_numbers
 from regret.tables.table import BLANK, Table, check_size, from_frame, matches
 from regret.tables.text_files import read_text
 
-MAX_BYTES = 2_000_000_000
 _HEADINGS = {
     "dissimilarity": "dissimilarity dissimilarities d distance distances zeta",
     "weight": "weight weights w",
@@ -30,23 +31,28 @@ def read_table(
     delimiter: str | None = None,
     sheet: str | None = None,
     header_row: int | None = None,
+    progress: Progress | None = None,
 ) -> Table:
+    """`is_known` tells the column names that the caller expects."""
     try:
-        if Path(path).stat().st_size > MAX_BYTES:
-            raise ValueError(f"the file is above the limit of {MAX_BYTES / 1e9:g} GB")
+        check_bytes(Path(path).stat().st_size, "the file is")
         data = Path(path).read_bytes()
     except OSError as error:
         raise ValueError(f"cannot be read ({error.strerror})") from None
+    data, sheet, notes = unpack(data, sheet)
     if data.startswith(b"PAR1") and b"\0" in data[:200]:
-        return _read_parquet(data)
+        table = _read_parquet(data)
+        return replace(table, notes=notes + table.notes)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError("this is an old or password-protected workbook; save it as xlsx or CSV")
     if data.startswith(b"PK\x03\x04"):
         from regret.tables.workbooks import read_workbook
 
-        return split_header(read_workbook(data, sheet), None, header_row, is_known)
-    table, lengths = read_text(data, encoding, delimiter)
+        table, lengths = read_workbook(data, sheet, progress), None
+    else:
+        table, lengths = read_text(data, encoding, delimiter, progress)
     del data
+    table = replace(table, notes=notes + table.notes)
     return split_header(table, lengths, header_row, is_known)
 
 
@@ -70,6 +76,7 @@ def read_column(path: str | os.PathLike[str], name: str) -> Floats:
         d = read_numbers(table, columns, "." if points else ",")[0][cells]
         if not (d >= 0).all():
             row, column = np.argwhere(~(d >= 0))[0]
+            table.check_computed(columns)
             found = (
                 repr(table.text(cells[row, column])) if cells[row, column] != BLANK else "nothing"
             )
@@ -99,13 +106,21 @@ def _value_columns(table: Table, name: str) -> list[int]:
 
 
 def _read_parquet(data: bytes) -> Table:
+    import pandas as pd
     import pyarrow as pa
     from pyarrow import parquet
 
     try:
         stored = parquet.ParquetFile(pa.BufferReader(data))
         check_size(stored.metadata.num_rows * stored.metadata.num_columns)
-        frame = stored.read().to_pandas(date_as_object=False)
+        columns = stored.read()
+        # By default one null makes floats of a column of whole numbers.
+        nullable = {
+            column.type: pd.ArrowDtype(column.type)
+            for column in columns.columns
+            if column.null_count and pa.types.is_integer(column.type)
+        }
+        frame = columns.to_pandas(date_as_object=False, types_mapper=nullable.get)
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"this cannot be read as a Parquet file ({error})") from None
     return replace(from_frame(frame), rows=np.arange(1, len(frame) + 1))

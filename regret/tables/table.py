@@ -2,10 +2,11 @@
 
 import datetime
 import numbers
+import re
 import unicodedata
 from array import array
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,9 @@ Mask = NDArray[np.bool_]
 MAX_CELLS = 200_000_000
 _BATCH_CELLS = 200_000
 BLANK = 0  # the code of an empty cell
+_UNCOMPUTED = "a formula with no saved result; open the workbook in a spreadsheet and save it"
+# A line end that some program copied from a workbook without decoding it.
+_ESCAPED_RETURN = re.compile(r"(_x000[Dd]_)+(?=\s|$)")
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Table:
     names: Sequence[str] = ()
     delimiter: str | None = None
     notes: tuple[str, ...] = ()  # what was assumed or left out on the way
+    # The codes of a workbook's formulas that have no saved result; their text is the formula.
+    uncomputed: Codes = field(default_factory=lambda: np.zeros(0, np.int32))
 
     def text(self, code: Any) -> str:
         return self.texts[int(code)].as_py()
@@ -50,6 +56,19 @@ class Table:
 
     def place(self, row: Any, column: Any) -> str:
         return f"row {self.rows[row]}, column {self.names[column]!r}"
+
+    def holding(self, row: Any, column: Any, fault: str) -> str:
+        """A complaint about a cell, which is `fault`, unless it is a formula without a result."""
+        code = self.codes[row, column]
+        found = f"{self.place(row, column)} holds {self.text(code)[:40]!r}"
+        return f"{found}, {_UNCOMPUTED if code in self.uncomputed else fault}"
+
+    def check_computed(self, columns: Sequence[int]) -> None:
+        """Refuse the first formula in `columns` that has no saved result."""
+        if self.uncomputed.size:
+            columns = sorted(columns)
+            for row, i in np.argwhere(np.isin(self.codes[:, columns], self.uncomputed))[:1]:
+                raise ValueError(self.holding(row, columns[i], _UNCOMPUTED))
 
     def keep(self, rows: Any) -> "Table":
         return replace(self, codes=self.codes[rows], rows=self.rows[rows])
@@ -111,6 +130,8 @@ def from_frame(frame: Any) -> Table:
     if rows.nlevels > 1 or rows.name is not None or not pd.api.types.is_numeric_dtype(rows):
         repeated = set(rows.names) <= set(frame.columns)
         frame = frame.reset_index(drop=repeated, allow_duplicates=True)
+        if not repeated and rows.nlevels == 1 and rows.dtype == object:
+            frame.isetitem(0, pd.Series(rows, dtype=object))  # or a blank makes floats of codes
         rows = frame.index
     numeric: dict[Any, list[int]] = {}
     blocks = []
@@ -131,7 +152,19 @@ def from_frame(frame: Any) -> Table:
     table = Table(codes, table.texts, _among(table.texts, pa.concat_arrays(typed)), rows)
     labels = (label if isinstance(label, tuple) else (label,) for label in frame.columns)
     names = [tidy(" / ".join(filter(None, map(as_text, label)))) for label in labels]
-    return replace(table, names=names)
+    notes = tuple(
+        f"Column {names[i]!r} stores long numbers as floats, which lose the last digits; if they "
+        "are codes, store them as text or as Int64."
+        for dtype, columns in numeric.items()
+        if dtype.kind == "f"
+        for i in np.array(columns)[_beyond_precision(frame.iloc[:, columns].to_numpy())]
+    )
+    return replace(table, names=names, notes=notes[:1])
+
+
+def _beyond_precision(values: NDArray[Any]) -> Mask:
+    """Which columns hold floats so large that neighbouring whole numbers are merged."""
+    return ((values > 2 / np.finfo(values.dtype).eps) & (values < np.inf)).any(axis=0)
 
 
 def _encoded(cells: Any) -> tuple[pa.DictionaryArray, pa.Array]:
@@ -142,13 +175,46 @@ def _encoded(cells: Any) -> tuple[pa.DictionaryArray, pa.Array]:
         index, values = pd.factorize(cells)
     except TypeError:  # cells that hold lists
         index, values = pd.factorize(cells.astype(str))
+    typed = pa.array([], pa.large_string())
     if values.dtype.kind in "iuf" and values.dtype != np.float16:
-        texts = typed = pa.array(np.asarray(values)).cast(pa.large_string())
+        texts = typed = _number_texts(np.asarray(values))
+    elif values.dtype.kind == "M":
+        texts = _time_texts(pd.DatetimeIndex(values))
+    elif pd.api.types.infer_dtype(values) == "string":
+        texts = pa.chunked_array([pa.array(values)]).combine_chunks().cast(pa.large_string())
     else:
         texts = pa.array([as_text(value) for value in values], pa.large_string())
         typed = texts.filter(pa.array(map(is_number, values), pa.bool_()))
     texts = pa.concat_arrays([pa.array([""], texts.type), texts])  # for missing cells, at -1
     return pa.DictionaryArray.from_arrays(index.astype(np.int32) + 1, texts), typed
+
+
+def _number_texts(values: NDArray[Any]) -> pa.Array:
+    """Whole numbers keep all their digits, as they may be codes that a blank made floats of."""
+    texts = pa.array(values).cast(pa.large_string())
+    if values.dtype.kind != "f":
+        return texts
+    whole = (np.abs(values) < 2.0**63) & (values == np.floor(values))
+    return pc.replace_with_mask(texts, whole, _number_texts(values[whole].astype(np.int64)))
+
+
+def _time_texts(times: Any) -> pa.Array:
+    """`as_text` for a DatetimeIndex, which in a log has millions of entries."""
+    local = times.tz_localize(None).to_numpy().astype("datetime64[s]")
+    days = local.astype("datetime64[D]")
+    texts = pa.array(local).cast(pa.large_string())
+    if times.tz is not None:
+        ahead = local - times.tz_convert(None).to_numpy().astype("datetime64[s]")
+        minutes = pa.array(ahead.astype(np.int64) // 60).dictionary_encode()
+        offsets = pa.array(map(_offset, minutes.dictionary.to_pylist()), texts.type)
+        nothing = pa.scalar("", texts.type)
+        texts = pc.binary_join_element_wise(texts, offsets.take(minutes.indices), nothing)
+    midnight = local == days
+    return pc.replace_with_mask(texts, midnight, pa.array(days[midnight]).cast(texts.type))
+
+
+def _offset(minutes: int) -> str:
+    return f"{'-' if minutes < 0 else '+'}{abs(minutes) // 60:02}:{abs(minutes) % 60:02}"
 
 
 def is_number(value: Any) -> bool:
@@ -162,12 +228,21 @@ def as_text(value: Any) -> str:
     if hasattr(value, "start_time"):  # a pandas Period
         value = value.start_time
     if isinstance(value, datetime.date):
-        return f"{value.year:04}-{value.month:02}-{value.day:02}"
-    return str(value).removesuffix(".0") if isinstance(value, float) else str(value)
+        day = f"{value.year:04}-{value.month:02}-{value.day:02}"
+        if not isinstance(value, datetime.datetime) or f"{value:%H%M%S}" == "000000":
+            return day
+        ahead = value.utcoffset()
+        zone = "" if ahead is None else _offset(int(ahead.total_seconds() // 60))
+        return f"{day} {value:%H:%M:%S}{zone}"
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2.0**63:
+        return str(int(value))
+    return str(value)
 
 
 def tidy(text: str) -> str:
     """`text` with accents composed, and each run of spaces or control characters one space."""
+    if "_x000" in text:
+        text = _ESCAPED_RETURN.sub("", text)
     if not text.isprintable():
         text = text.replace("\ufeff", "").replace("\u200b", "")
         text = "".join(" " if unicodedata.category(c) == "Cc" else c for c in text)
@@ -187,7 +262,7 @@ def _merged(pieces: list[pa.DictionaryArray]) -> tuple[Codes, pa.Array]:
         # Long decimals seldom repeat and name nothing; looking for repeats would double the memory.
         long = matches(piece.dictionary, r"\d+\.\d{7,}")
         texts = piece.dictionary.filter(~long)
-        untidy = pa.array(~matches(texts, r"[!-~]+( [!-~]+)*"))
+        untidy = pa.array(~matches(texts, r"[!-~]*[!-^`-~]( [!-~]*[!-^`-~])*"))
         mended = pa.array([tidy(text) for text in texts.filter(untidy).to_pylist()], texts.type)
         shared.append(pc.replace_with_mask(texts, untidy, mended))
         apart.append(piece.dictionary.filter(long))

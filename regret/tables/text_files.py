@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from regret._results import Progress
 from regret.tables.table import Codes, Table, from_pieces, from_rows
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
@@ -26,7 +27,9 @@ _MARKS = {
 _LONE_DELIMITER = "\x1f"  # for a file of one column
 
 
-def read_text(data: bytes, encoding: str | None, delimiter: str | None) -> tuple[Table, Codes]:
+def read_text(
+    data: bytes, encoding: str | None, delimiter: str | None, progress: Progress | None = None
+) -> tuple[Table, Codes]:
     """The cells of a text file, and the number of fields on each row."""
     encoding, notes = _encoding(data, encoding)
 
@@ -43,7 +46,7 @@ def read_text(data: bytes, encoding: str | None, delimiter: str | None) -> tuple
         _check_quotes(lines(), delimiter)
     try:
         width = len(next(_split(lines(), delimiter), ()))
-        quick = _read_regular(data, encoding, delimiter, width)
+        quick = _read_regular(data, encoding, delimiter, width, progress)
         table, lengths = quick or from_rows(_split(lines(), delimiter))
     except csv.Error as error:
         raise ValueError(f"this is not a table ({error})") from None
@@ -51,7 +54,7 @@ def read_text(data: bytes, encoding: str | None, delimiter: str | None) -> tuple
 
 
 def _read_regular(
-    data: bytes, encoding: str, delimiter: str, width: int
+    data: bytes, encoding: str, delimiter: str, width: int, progress: Progress | None = None
 ) -> tuple[Table, Codes] | None:
     """Arrow reads a long file many times faster, but only if every row has `width` fields."""
     # Unlike `_split`, Arrow does not see a quote that follows a space.
@@ -60,7 +63,7 @@ def _read_regular(
         return None
     titles = [str(i) for i in range(width)]
     try:
-        columns = arrow_csv.read_csv(
+        reader = arrow_csv.open_csv(
             pa.BufferReader(data),
             arrow_csv.ReadOptions(column_names=titles, block_size=2**23, use_threads=False),
             arrow_csv.ParseOptions(
@@ -70,10 +73,15 @@ def _read_regular(
                 column_types=dict.fromkeys(titles, pa.dictionary(pa.int32(), pa.large_string()))
             ),
         )
+        batches = []
+        for batch in reader:
+            batches.append(batch)
+            if progress:
+                progress(min(len(batches) * 2**23, len(data)), len(data))
     except pa.ArrowInvalid:
         return None
-    pieces = [piece for column in columns.columns for piece in column.chunks]
-    del columns
+    pieces = [batch.column(i) for i in range(width) for batch in batches]
+    del batches, batch
     table = from_pieces(pieces, width)
     return table, np.full(len(table.codes), width, np.int32)
 

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
 
 FORMATS = (".csv", ".tsv", ".xlsx", ".parquet")
 _SHEET_ROWS = 1_048_576
+_CELL_CHARACTERS = 32_767
+# What XML cannot hold, and an underscore that a spreadsheet would take for the start of an escape.
+_NEEDS_ESCAPE = re.compile(r"[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[\dA-Fa-f]{4}_)")
 
 
 def check_output(
@@ -65,10 +69,18 @@ def _write_workbook(rows: list[list[Any]], notes: Sequence[str], path: Path) -> 
             f"a sheet holds {_SHEET_ROWS:,} rows, not {len(rows):,}; write CSV instead"
         )
 
+    for line in rows:
+        for value in line:
+            if isinstance(value, str) and len(_escaped(value)) > _CELL_CHARACTERS:
+                raise ValueError(
+                    f"a cell holds {_CELL_CHARACTERS:,} characters, and {value[:20]!r}... has "
+                    "more; write CSV instead"
+                )
+
     def inert(sheet: Any, value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        cell = WriteOnlyCell(sheet, value)
+        cell = WriteOnlyCell(sheet, _escaped(value))
         cell.data_type = "s"
         if value.startswith(("=", "+", "-", "@")):
             cell.quotePrefix = True  # so that it stays text when the cell is edited
@@ -87,3 +99,7 @@ def _write_workbook(rows: list[list[Any]], notes: Sequence[str], path: Path) -> 
         for line in lines:
             sheet.append([inert(sheet, value) for value in line])
     book.save(path)
+
+
+def _escaped(text: str) -> str:
+    return _NEEDS_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
