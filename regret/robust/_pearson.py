@@ -1,0 +1,92 @@
+"""Hanasusanto and Kuhn's adversary, as Remark 1 of Bertsimas and Van Parys states it.
+
+It gives sample i the probability mᵢ / n, where Σ (mᵢ − 1)² / (n mᵢ) ≤ radius, and must leave the
+kernel's denominator as it is: Σ wᵢ mᵢ = Σ wᵢ. With a price on that equation the best m has a
+closed form up to one number, so the search is over two numbers.
+"""
+
+import math
+
+import numpy as np
+
+from regret._checks import Floats
+from regret._compile import kernel
+
+_RTOL = 1e-12
+
+
+@kernel
+def pearson_law(losses: Floats, nominal: Floats, samples: int, radius: float, law: Floats) -> bool:
+    """Fill `law` with the worst w·m; False on failure. Samples past `nominal` have no weight."""
+    # Plain loops, because array expressions take Numba far longer to compile.
+    size, lightest, heaviest, price, stride = len(law), 1.0, 0.0, 0.0, 0.0
+    for i in range(size):
+        lightest, heaviest = min(lightest, nominal[i]), max(heaviest, nominal[i])
+        price, stride = price + nominal[i] * losses[i], max(stride, losses[i])
+    lightest = lightest if size == samples else 0.0  # Σ m is fixed, so only differences count
+    unequal = heaviest - lightest > _RTOL * heaviest
+
+    # Each m is a line under the dual, cost − price · excess. Keep one for each sign of the excess:
+    # where they cross, their mixture meets the equation.
+    gains, shift, above, below = np.empty(samples), np.empty(samples), law.copy(), law.copy()
+    cost_above = cost_below = over = under = log_margin = 0.0
+    least = math.inf
+    for _ in range(200):
+        for i in range(samples):
+            gains[i] = nominal[i] * losses[i] - price * (nominal[i] - lightest) if i < size else 0.0
+        log_margin = _best_shift(gains, radius, log_margin, shift)
+        cost = excess = 0.0
+        for i in range(size):
+            law[i] = nominal[i] * shift[i]
+            cost += law[i] * losses[i]
+            excess += (nominal[i] - lightest) * (shift[i] - 1)
+        if excess == 0 or not unequal:
+            return True
+        side = above if excess > 0 else below
+        for i in range(size):
+            side[i] = law[i]
+        cost_above, over = (cost, excess) if excess > 0 else (cost_above, over)
+        cost_below, under = (cost, -excess) if excess < 0 else (cost_below, under)
+        least = min(least, cost - price * excess)
+        if over == 0 or under == 0:
+            price, stride = price + math.copysign(stride, excess), 4 * stride
+            continue
+        tried, price = price, (cost_above - cost_below) / (over + under)
+        gap = least - (under * cost_above + over * cost_below) / (over + under)
+        if gap <= _RTOL * (abs(least) + abs(tried * excess)) or price == tried:
+            for i in range(size):
+                law[i] = (under * above[i] + over * below[i]) / (over + under)
+            return True
+    return False
+
+
+@kernel
+def _best_shift(gains: Floats, radius: float, log_margin: float, shift: Floats) -> float:
+    """Fill `shift` with the m of highest gain, ∝ 1 / √(margin + top − gain); give the margin."""
+    count, top, bottom = len(gains), gains[0], gains[0]
+    for i in range(count):
+        top, bottom, shift[i] = max(top, gains[i]), min(bottom, gains[i]), 1.0
+    if top == bottom:
+        return log_margin
+    low, high = -400.0, 80.0
+    for step in range(100):
+        margin, mean = math.exp(log_margin), 0.0
+        for i in range(count):
+            shift[i] = math.sqrt(margin + (top - gains[i]) / (top - bottom))
+            mean += shift[i] / count
+        distance = inverses = slope = 0.0
+        for i in range(count):
+            apart, shift[i] = shift[i] - mean, 1 / shift[i]
+            distance += apart * apart * shift[i] / (mean * count)
+            inverses += shift[i] / count
+        for i in range(count):
+            slope += (inverses * shift[i] - mean * shift[i] ** 3) * margin / (2 * count)
+            shift[i] /= inverses
+        # Rounding in the roots limits how well a small distance is known.
+        if abs(distance - radius) <= _RTOL * radius + 1e-15 * math.sqrt(radius):
+            break
+        low, high = (log_margin, high) if distance > radius else (low, log_margin)
+        log_margin += math.log(radius / distance) * distance / slope if distance > 0 else math.inf
+        if not low < log_margin < high or step % 8 == 7:
+            log_margin = (low + high) / 2
+    return log_margin
