@@ -8,7 +8,7 @@ import re
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import PurePosixPath
 from typing import Any
@@ -30,6 +30,14 @@ _STREAMS: dict[bytes, Callable[[Any], Any]] = {
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 _TABLE_NAME = r".*\.(csv|tsv|tab|xls[xm]?|parquet|pq)(\.\w+)?"
 _ASIDE_NAME = r"(readme|licen[cs]e)\b.*|thumbs\.db|desktop\.ini|(\.|~\$).*"
+
+
+class SeveralTables(ValueError):
+    """A workbook or an archive holds several tables, of which `sheet` must name one."""
+
+    def __init__(self, message: str, choices: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.choices = choices
 
 
 def check_bytes(size: int, what: str) -> None:
@@ -111,5 +119,6 @@ def _choose(names: list[str], sheet: str | None) -> tuple[str, str | None]:
             return named[0], None
     tables = [name for name in files if re.fullmatch(_TABLE_NAME, paths[name].name)] or files
     if len(tables) > 1:
-        raise ValueError(f"unpack the archive, or choose a file with --sheet: {listed(tables, 12)}")
+        advice = f"unpack the archive, or choose a file with --sheet: {listed(tables, 12)}"
+        raise SeveralTables(advice, tables)
     return tables[0], sheet

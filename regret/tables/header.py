@@ -14,11 +14,16 @@ _SEARCHED_COLUMNS = 40
 
 
 def split_header(
-    table: Table, lengths: Codes | None, header_row: int | None, is_known: Callable[[str], bool]
+    table: Table,
+    lengths: Codes | None,
+    header_row: int | None,
+    is_known: Callable[[str], bool],
+    units_row: bool = True,
 ) -> Table:
     """The rows of data, with the columns named. `header_row` 0 means that there are no names.
 
-    `is_known` tells the names that the caller expects, which mark the likeliest row.
+    `is_known` tells the names that the caller expects, which mark the likeliest row. With
+    `units_row`, a first row of words above rows of numbers is left out.
     """
     filled = (table.codes != BLANK) & ~matches(table.texts, r"```\w*|sep=.?")[table.codes]
     table = table.keep(filled.any(axis=1))
@@ -43,7 +48,7 @@ def split_header(
     table = replace(table.keep(slice(start + named, None)), names=titles)
     if not table.codes.size:
         raise ValueError(f"there are column names in row {row}, but no data below them")
-    if named and min(table.codes.shape) > 1 and _is_units(table):
+    if units_row and named and min(table.codes.shape) > 1 and _is_units(table):
         table = table.noting(f"Left out row {table.rows[0]}, which has no numbers.").keep(
             slice(1, None)
         )
@@ -105,4 +110,6 @@ def _is_units(table: Table) -> bool:
     first, second = (table.texts.take(codes) for codes in table.codes[:2])
     if matches(first, MISSING).all() or any(map(is_date, first.to_pylist()[:_SEARCHED_COLUMNS])):
         return False
-    return not matches(first, NUMBER_LIKE).any() and bool(matches(second, NUMBER_LIKE).any())
+    # 95% and $1.50 are amounts too, and a formula stands for one.
+    amount = rf"=.+|([A-Z]{{0,2}}\p{{Sc}} ?)?{NUMBER_LIKE} ?[%\p{{Sc}}]?"
+    return not matches(first, amount).any() and bool(matches(second, NUMBER_LIKE).any())

@@ -50,3 +50,8 @@ def find(name: object, names: Sequence[str], flag: str) -> int:
 def listed(names: Sequence[object], most: int = 4) -> str:
     shown = ", ".join(repr(name) for name in names[:most])
     return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown
+
+
+def folded(name: str) -> str:
+    """The same for names that differ only in letter case or in the width of characters."""
+    return unicodedata.normalize("NFKC", name).casefold()

@@ -31,6 +31,7 @@ def read_table(
     delimiter: str | None = None,
     sheet: str | None = None,
     header_row: int | None = None,
+    units_row: bool = True,
     progress: Progress | None = None,
 ) -> Table:
     """`is_known` tells the column names that the caller expects."""
@@ -53,7 +54,7 @@ def read_table(
         table, lengths = read_text(data, encoding, delimiter, progress)
     del data
     table = replace(table, notes=notes + table.notes)
-    return split_header(table, lengths, header_row, is_known)
+    return split_header(table, lengths, header_row, is_known, units_row)
 
 
 @contextmanager

@@ -122,7 +122,9 @@ def from_frame(frame: Any) -> Table:
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("demand" if frame.name is None else frame.name)
     if not isinstance(frame, pd.DataFrame):
-        raise ValueError(f"sales must be a DataFrame or a file's path, not {type(frame).__name__}")
+        raise ValueError(
+            f"a table must be a DataFrame or a file's path, not {type(frame).__name__}"
+        )
     if frame.empty:
         raise ValueError("the table is empty")
     check_size(frame.size)

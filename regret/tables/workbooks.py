@@ -18,6 +18,7 @@ from openpyxl import load_workbook
 from openpyxl.utils import get_column_letter, range_boundaries
 
 from regret._results import Progress, stage
+from regret.tables.archives import SeveralTables
 from regret.tables.numerals import NUMBER_LIKE
 from regret.tables.table import Table, as_text, check_size, from_rows, is_number, matches
 
@@ -92,7 +93,7 @@ def _choose_sheet(book: Any, wanted: str | None) -> tuple[str, tuple[str, ...]]:
         return pages[0].title, ()
     tables = [page.title for page in pages if _has_numbers(page)] or [pages[0].title]
     if len(tables) > 1:
-        raise ValueError(f"choose a sheet with --sheet: {', '.join(map(repr, tables))}")
+        raise SeveralTables(f"choose a sheet with --sheet: {', '.join(map(repr, tables))}", tables)
     return tables[0], (f"Read the sheet {tables[0]!r}; --sheet picks another.",)
 
 
