@@ -22,6 +22,8 @@ TOO_LITTLE, TOO_MUCH = 0, 1
 
 # One row a search: bounds on the maximum, and where `lower` was found.
 PEAK = np.dtype([("lower", "f8"), ("upper", "f8"), ("side", "i8"), ("x", "f8")])
+# The same for the ratio to the oracle's cost, with its slack and the least known to do.
+RATIO = np.dtype([*PEAK.descr, ("slack", "f8"), ("least", "f8")])
 
 _MOST_CELLS = 2**21
 

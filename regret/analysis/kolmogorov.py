@@ -69,15 +69,26 @@ def rule_peak(
     rule: Rule, d: Floats, q: float, rtol: float | None = None, progress: Progress | None = None
 ) -> tuple[np.void, float]:
     """The worst case on the unit problem as a `PEAK` record, and the `rtol` that applied."""
-    used = d[rule.used]
-    if used.size > MAX_UNEQUAL_SAMPLES and used.min() < used.max():
-        _checks.whole(used.size, "the number of unequal dissimilarities", most=MAX_UNEQUAL_SAMPLES)
+    used = used_dissimilarities(rule, d)
     if rank := rule.single_rank:
         rtol, sizes, ranks = rtol or EXACT_RTOL, np.array([used.size]), np.array([rank])
         return prefix_rank_peaks(used, sizes, ranks, q, rtol, progress)[0], rtol
-    thorough = rtol is not None and rtol < GENERAL_RTOL / 10
-    rtol = rtol or (GENERAL_RTOL if rule.finest() else EXACT_RTOL)
+    rtol, thorough = effort(rule, rtol, EXACT_RTOL)
     return search_rule(rule, d, q, rtol, thorough, progress)[0], rtol
+
+
+def used_dissimilarities(rule: Rule, d: Floats) -> Floats:
+    """Those of the samples that `rule` uses, refused if they are too many to analyze."""
+    used = d[rule.used]
+    if used.size > MAX_UNEQUAL_SAMPLES and used.min() < used.max():
+        _checks.whole(used.size, "the number of unequal dissimilarities", most=MAX_UNEQUAL_SAMPLES)
+    return used
+
+
+def effort(rule: Rule, rtol: float | None, if_exact: float) -> tuple[float, bool]:
+    """The width to aim for, and whether it is worth a harder look for an exact P."""
+    thorough = rtol is not None and rtol < GENERAL_RTOL / 10
+    return rtol or (GENERAL_RTOL if rule.finest() else if_exact), thorough
 
 
 def search_rule(
@@ -88,6 +99,7 @@ def search_rule(
     thorough: bool = False,
     progress: Progress | None = None,
     by_side: bool = False,
+    slacks: Floats | None = None,
 ) -> NDArray[np.void]:
     """The line search on any rule: one `PEAK` record, or one for each side."""
 
@@ -95,7 +107,8 @@ def search_rule(
         return branches.error_chance(rule, d, side, x, tolerance, thorough)
 
     sizes, finest = np.full(2 if by_side else 1, rule.used.size), rule.finest(thorough)
-    return maximize(evaluate, d[rule.used], sizes, q, 0.999 * rtol, finest, progress, by_side)
+    used = d[rule.used]
+    return maximize(evaluate, used, sizes, q, 0.999 * rtol, finest, progress, by_side, slacks)
 
 
 def prefix_rank_peaks(
@@ -105,11 +118,24 @@ def prefix_rank_peaks(
     d = d[: sizes.max()]
     if d.min() == d.max():
         return rank_peaks(sizes, ranks, d[0], q)
+    return search_ranks(d, sizes, ranks, q, rtol, progress)
+
+
+def search_ranks(
+    d: Floats,
+    sizes: Ints,
+    ranks: Ints,
+    q: float,
+    rtol: float,
+    progress: Progress | None = None,
+    slacks: Floats | None = None,
+) -> NDArray[np.void]:
+    """The line search on rank `ranks[j]` of the first `sizes[j]` samples, for all j at once."""
 
     def evaluate(search: Ints, side: Ints, x: Floats, _: Floats) -> tuple[Floats, Floats]:
         return branches.prefix_rank_error_chance(d, sizes[search], ranks[search], side, x)
 
-    return maximize(evaluate, d, sizes, q, 0.999 * rtol, progress=progress)
+    return maximize(evaluate, d, sizes, q, 0.999 * rtol, progress=progress, slacks=slacks)
 
 
 def regret_profile(

@@ -1,0 +1,170 @@
+"""The worst regret as a share of the oracle's cost."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from regret import _checks
+from regret._checks import Floats, Ints
+from regret._results import Guarantee, Progress, bracket_text, round_up
+from regret.analysis import branches, kolmogorov
+from regret.analysis.branches import RATIO
+from regret.analysis.least_slack import MARGIN, least_slack, prefix_least_slacks
+from regret.analysis.line_search import SMALL_RATIO
+from regret.analysis.one_bend import rank_ratios
+from regret.policies import Policy, Rule
+from regret.policies.base import check_policy, check_setting
+from regret.problem import Newsvendor
+from regret.tails.base import EPS
+
+EXACT_RTOL = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class RelativeWorstCase(Guarantee):
+    """A certified bracket on the least ρ with regret ≤ ρ × the oracle's cost + `slack`.
+
+    0.08 is 8 %. `slack` is in regret's units, and ρ is finite for any slack of `least_slack` or
+    more. The adversary attains `lower`. Its demands take only the two ends of the support: `mean`
+    is the future's mean, and `past_means` are the samples'. `converged` is false if the bracket,
+    though valid, is wider than was asked for.
+    """
+
+    lower: float
+    upper: float
+    slack: float
+    least_slack: float
+    mean: float
+    past_means: Floats
+    converged: bool
+    policy: Policy
+    d: Floats
+    problem: Newsvendor
+
+    def __repr__(self) -> str:
+        if self.upper == math.inf:
+            verdict = "infinite" if self.lower == math.inf else "not proved finite"
+            return (
+                f"RelativeWorstCase({verdict} at slack={self.slack:.6g}; "
+                f"a slack of {round_up(MARGIN * self.least_slack, 3)} would do)"
+            )
+        note = "" if self.converged else ", wider than asked"
+        bracket = bracket_text(self.lower, self.upper, 8)
+        return (
+            f"RelativeWorstCase(certified {bracket} of the oracle's cost{note}, "
+            f"slack={round_up(self.slack)}, mean={self.mean:.6g})"
+        )
+
+
+def relative_worst_case(
+    policy: Policy,
+    d: ArrayLike,
+    problem: Newsvendor,
+    slack: float | None = None,
+    *,
+    rtol: float | None = None,
+    progress: Progress | None = None,
+) -> RelativeWorstCase:
+    """The least ρ such that expected regret ≤ ρ × the oracle's cost + `slack`, certified.
+
+    It holds for the same laws as `worst_case`. Outliers can carry the order off even when future
+    demand is certain and the oracle pays nothing, so some slack is usually needed. The default is
+    1.01 times the least, in regret's units. With less than the least, ρ is infinite, and the
+    result says which slack would do.
+
+    The bracket's width is at most `rtol` of ρ, or of 0.01 if ρ is smaller: by default 1e-6 where
+    P can be computed exactly, and 1e-3 for general weights.
+    """
+    d, problem = check_setting(d, problem)
+    rtol, unit = kolmogorov.check_rtol(rtol), unit_slack(slack, problem)
+    rule = check_policy(policy).build(d, problem)
+    ratio, rtol = rule_ratio(rule, d, problem.q, unit, rtol, progress)
+    lower, upper = float(ratio["lower"]), float(ratio["upper"])
+    least, used = (float(slack_in_units(ratio[name], problem)) for name in ("least", "slack"))
+    means = branches.means(ratio["side"], np.minimum(ratio["x"] + np.append(0.0, d), 1.0), problem)
+    converged = bool(within(lower, upper, rtol))
+    if not converged:
+        kolmogorov.warn_wide(lower, upper)
+    slack = used if slack is None else float(slack)
+    return RelativeWorstCase(
+        lower, upper, slack, least, float(means[0]), means[1:], converged, policy, d.copy(), problem
+    )
+
+
+def rule_ratio(
+    rule: Rule,
+    d: Floats,
+    q: float,
+    slack: float | None = None,
+    rtol: float | None = None,
+    progress: Progress | None = None,
+) -> tuple[np.void, float]:
+    """ρ on the unit problem as a `RATIO` record, and the `rtol` that applied; it does not warn."""
+    used = kolmogorov.used_dissimilarities(rule, d)
+    if rank := rule.single_rank:
+        rtol, sizes, ranks = rtol or EXACT_RTOL, np.array([used.size]), np.array([rank])
+        return prefix_rank_ratios(used, sizes, ranks, q, slack, rtol, progress)[0], rtol
+    rtol, thorough = kolmogorov.effort(rule, rtol, EXACT_RTOL)
+    ratios, finite = _with_slacks(np.array([least_slack(rule, d, q)]), slack)
+    if finite.size:
+        slacks = ratios["slack"].copy()
+        peaks = kolmogorov.search_rule(rule, d, q, rtol, thorough, progress, slacks=slacks)
+        _record(ratios, finite, peaks)
+    return ratios[0], rtol
+
+
+def prefix_rank_ratios(
+    d: Floats,
+    sizes: Ints,
+    ranks: Ints,
+    q: float,
+    slack: float | None = None,
+    rtol: float = EXACT_RTOL,
+    progress: Progress | None = None,
+) -> NDArray[np.void]:
+    """`RATIO` records for rank `ranks[j]` of the first `sizes[j]` samples, for all j at once."""
+    d = d[: sizes.max()]
+    if d.min() == d.max():
+        return rank_ratios(sizes, ranks, d[0], q, slack, rtol)
+    ratios, finite = _with_slacks(prefix_least_slacks(d, sizes, ranks, q), slack)
+    if finite.size:
+        slacks = ratios["slack"][finite]
+        peaks = kolmogorov.search_ranks(d, sizes[finite], ranks[finite], q, rtol, progress, slacks)
+        _record(ratios, finite, peaks)
+    return ratios
+
+
+def within(lower: ArrayLike, upper: ArrayLike, rtol: float) -> NDArray[np.bool_]:
+    """Whether brackets on ρ are as narrow as `rtol` asks. One that is surely infinite is."""
+    return np.less_equal(upper, lower + rtol * np.maximum(lower, SMALL_RATIO))
+
+
+def unit_slack(slack: float | None, problem: Newsvendor) -> float | None:
+    """The user's slack, checked, on the unit problem."""
+    if slack is None:
+        return None
+    # Past 2 nothing changes, since no regret reaches 1.
+    return min(_checks.non_negative(slack, "slack") / problem.scale * (1 - 4 * EPS), 2.0)
+
+
+def slack_in_units(slack: ArrayLike, problem: Newsvendor) -> Floats:
+    """Slacks on the unit problem in regret's units, rounded up so that they still do."""
+    return np.multiply(slack, problem.scale * (1 + 16 * EPS))
+
+
+def _with_slacks(least: Floats, slack: float | None) -> tuple[NDArray[np.void], Ints]:
+    """Records from rows of `least_slack`, complete where ρ is infinite; and the other rows."""
+    ratios = np.zeros(len(least), RATIO)
+    ratios["least"], ratios["side"] = least[:, 1], least[:, 2]
+    ratios["slack"] = slacks = MARGIN * least[:, 1] if slack is None else slack
+    short = slacks < least[:, 1]
+    ratios["upper"][short] = math.inf
+    ratios["lower"][short & ((slacks < least[:, 0]) | (slacks == 0))] = math.inf
+    return ratios, np.flatnonzero(~short)
+
+
+def _record(ratios: NDArray[np.void], rows: Ints, peaks: NDArray[np.void]) -> None:
+    for name in ("lower", "upper", "side", "x"):
+        ratios[name][rows] = peaks[name]
