@@ -14,6 +14,7 @@ from regret.analysis import branches
 from regret.analysis.line_search import maximize
 from regret.analysis.log_concave import rank_peaks
 from regret.policies import Policy, Rule
+from regret.policies.base import checked_rule
 from regret.problem import Newsvendor
 from regret.tails.base import EPS
 
@@ -56,7 +57,7 @@ def certify(
     progress: Progress | None = None,
 ) -> WorstCase:
     """`worst_case` for inputs that have been checked; it does not warn."""
-    peak, rtol = rule_peak(policy.build(d, problem), d, problem.q, rtol, progress)
+    peak, rtol = rule_peak(checked_rule(policy, d, problem), d, problem.q, rtol, progress)
     lower, upper = in_units(peak["lower"], peak["upper"], problem)
     means = branches.means(peak["side"], np.minimum(peak["x"] + np.append(0.0, d), 1.0), problem)
     converged = bool(upper <= lower * (1 + rtol))

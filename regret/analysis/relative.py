@@ -15,7 +15,7 @@ from regret.analysis.least_slack import MARGIN, least_slack, prefix_least_slacks
 from regret.analysis.line_search import SMALL_RATIO
 from regret.analysis.one_bend import rank_ratios
 from regret.policies import Policy, Rule
-from regret.policies.base import check_policy, check_setting
+from regret.policies.base import check_policy, check_setting, checked_rule
 from regret.problem import Newsvendor
 from regret.tails.base import EPS
 
@@ -79,7 +79,7 @@ def relative_worst_case(
     """
     d, problem = check_setting(d, problem)
     rtol, unit = kolmogorov.check_rtol(rtol), unit_slack(slack, problem)
-    rule = check_policy(policy).build(d, problem)
+    rule = checked_rule(check_policy(policy), d, problem)
     ratio, rtol = rule_ratio(rule, d, problem.q, unit, rtol, progress)
     lower, upper = float(ratio["lower"]), float(ratio["upper"])
     least, used = (float(slack_in_units(ratio[name], problem)) for name in ("least", "slack"))

@@ -13,7 +13,7 @@ from regret.analysis import branches, kolmogorov
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.analysis.error_integral import error_integral, window
 from regret.policies import Policy, Rule
-from regret.policies.base import check_policy, check_setting
+from regret.policies.base import check_policy, check_setting, checked_rule
 from regret.policies.parts import Thresholds
 from regret.problem import Newsvendor
 from regret.tails.base import EPS
@@ -75,7 +75,7 @@ def service_level(
     d, problem = check_setting(d, problem)
     if tolerance is not None and not 0 < (tolerance := _checks.number(tolerance, "tolerance")) < 1:
         raise ValueError(f"tolerance must lie strictly between 0 and 1, not {tolerance:g}")
-    rule = check_policy(policy).build(d, problem)
+    rule = checked_rule(check_policy(policy), d, problem)
     tolerance = tolerance or default_tolerance(rule)
     least = least_service(rule, d, tolerance, randomized)
     most = most_service(rule, d, tolerance, randomized)

@@ -1,15 +1,17 @@
 """What every separable policy can do."""
 
+import copy
 import dataclasses
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from regret import _checks, dissimilarity
 from regret._checks import Floats, Ints
+from regret.policies.rule import NoSampleError as NoSampleError
 from regret.policies.rule import Rule
 from regret.problem import Newsvendor
 
@@ -18,12 +20,22 @@ class SupportEndWarning(UserWarning):
     """Part of an order comes from an end of the support, not from the data."""
 
 
-class NoSampleError(ValueError):
-    """A policy gives weight to none of the samples."""
+# What a class may claim about its own `build`, so that curves and sample sizes can cut work short.
+_CLAIMS = ("reads_dissimilarities", "ranks_on_prefixes", "settles_at")
 
 
 class Policy(ABC):
     """A way to turn past demands into an order. A new policy needs only `build`."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A class that replaces a working `build` does not inherit the claims made about it."""
+        super().__init_subclass__(**options)
+        builders = [base for base in cls.__mro__ if "build" in vars(base) and base is not Policy]
+        if len(builders) > 1:
+            newer = cls.__mro__[: cls.__mro__.index(builders[0]) + 1]
+            for claim in _CLAIMS:
+                if not any(claim in vars(base) for base in newer):
+                    setattr(cls, claim, vars(Policy)[claim])
 
     @property
     def reads_dissimilarities(self) -> bool:
@@ -36,7 +48,7 @@ class Policy(ABC):
 
     def rule(self, d: ArrayLike, problem: Newsvendor) -> Rule:
         """What this policy does when the samples have dissimilarities `d`."""
-        return self.build(*check_setting(d, problem))
+        return checked_rule(self, *check_setting(d, problem))
 
     def order(self, demands: ArrayLike, d: ArrayLike, problem: Newsvendor) -> float:
         """The order after seeing `demands`, one for each dissimilarity in `d`.
@@ -46,7 +58,7 @@ class Policy(ABC):
         d, problem = check_setting(d, problem)
         values = problem.check_demands(demands)
         _checks.same_length(values.size, "demands", d.size)
-        rule = self.build(d, problem)
+        rule = checked_rule(self, d, problem)
         if rule.end_share > 0 and max(rule.bottom, rule.top) < 1:
             warnings.warn(
                 f"{100 * rule.end_share:.3g} % of this order comes from the ends of the support",
@@ -76,6 +88,12 @@ class Policy(ABC):
         """Replace a frozen dataclass's settings by their checked forms."""
         vars(self).update(settings)
 
+    def _with(self, **settings: Any) -> Self:
+        """A copy with other settings, which keeps a subclass's own `build`."""
+        changed = copy.copy(self)
+        changed._store(**settings)
+        return changed
+
 
 class OrdinalPolicy(Policy):
     """A policy that asks only which samples are nearer, not by how much."""
@@ -86,10 +104,36 @@ class OrdinalPolicy(Policy):
 
 
 def check_policy(policy: Any) -> Policy:
-    if not isinstance(policy, Policy):
+    if isinstance(policy, Policy):
+        return policy
+    kind = policy if isinstance(policy, type) else type(policy)
+    # By name, since this layer may not import that one.
+    robust = [base for base in kind.__mro__ if base.__module__.startswith("regret.robust.")]
+    if robust and any(base.__name__.endswith("Weights") for base in robust):
+        raise ValueError(
+            f"robust.{robust[0].__name__} weighs contexts for the estimators, and is not a policy; "
+            "wanted here is one from regret.policies, which weigh dissimilarities, such as "
+            "policies.KernelWeights(kernel, bandwidth), policies.NearestNeighbors(k) "
+            "or policies.WeightedERM(weights)"
+        )
+    if hasattr(policy, "fit"):
+        hint = "; for an estimator, use regret.audit"
+    else:
         hint = f"; call it: {policy.__name__}(...)" if isinstance(policy, type) else ""
-        raise ValueError(f"expected a policy such as policies.ERM(), not {policy!r}{hint}")
-    return policy
+    raise ValueError(f"expected a policy such as policies.ERM(), not {policy!r}{hint}")
+
+
+def checked_rule(policy: Policy, d: Floats, problem: Newsvendor) -> Rule:
+    """`policy.build`, refused unless it gives a rule that `d` has the samples for."""
+    rule = policy.build(d, problem)
+    if not isinstance(rule, Rule):
+        raise ValueError(f"{type(policy).__name__}.build must return a Rule, not {rule!r}")
+    if rule.size > d.size:
+        raise ValueError(
+            f"{type(policy).__name__}.build gave a rule for {rule.size} samples, "
+            f"but there are {d.size}"
+        )
+    return rule
 
 
 def check_problem(problem: Any) -> Newsvendor:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from regret import _checks
 from regret._checks import Floats
-from regret.policies.base import Policy, check_policy
+from regret.policies.base import Policy, check_policy, checked_rule
 from regret.policies.rule import Rule
 from regret.problem import Newsvendor
 
@@ -36,10 +36,12 @@ class Mixture(Policy):
         return any(policy.reads_dissimilarities for _, policy in self.components)
 
     def build(self, d: Floats, problem: Newsvendor) -> Rule:
-        return Rule.mix((share, policy.build(d, problem)) for share, policy in self.components)
+        return Rule.mix((s, checked_rule(policy, d, problem)) for s, policy in self.components)
 
     def on_first(self, n: int) -> "Mixture":
-        return Mixture((share, policy.on_first(n)) for share, policy in self.components)
+        return self._with(
+            components=tuple((s, policy.on_first(n)) for s, policy in self.components)
+        )
 
     def settles_at(self) -> int | None:
         sizes = [policy.settles_at() for _, policy in self.components]

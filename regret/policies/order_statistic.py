@@ -57,11 +57,11 @@ class OrderStatistic(OrdinalPolicy):
 
     def on_first(self, n: int) -> "OrderStatistic":
         if self.subset is None:
-            return OrderStatistic(min(self.rank, n + 1), nearest=self.nearest)
+            return self._with(rank=min(self.rank, n + 1))
         subset = [index for index in self.subset if index < n]
         if not subset:
             raise NoSampleError(f"none of the first {n} samples is in the subset")
-        return OrderStatistic(min(self.rank, len(subset) + 1), subset)
+        return self._with(rank=min(self.rank, len(subset) + 1), subset=tuple(subset))
 
     def settles_at(self) -> int | None:
         return self.nearest if self.subset is None else self.subset[-1] + 1

@@ -9,14 +9,17 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from regret._checks import Floats, Ints
+from regret._compile import kernel
 from regret.tails.base import Tail
 from regret.tails.choose import weighted_tails
 from regret.tails.diagram import Diagram, threshold_needs
 
 MAX_COUNTED = 20
+
+_MOST_WEIGHT = 1.5 * 2.0**62  # in all, so that sums of weights fit in 64 bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,16 @@ class Thresholds:
     weights: Ints
     thresholds: Ints  # each within 1..Σ weights
     shares: Floats
+
+    def checked(self, size: int) -> "Thresholds":
+        """A copy on arrays of its own, refused unless it is what the proofs assume."""
+        samples, weights = _samples(self.samples, size), whole_numbers(self.weights, "weights")
+        thresholds = whole_numbers(self.thresholds, "thresholds")
+        if weights.size != samples.size:
+            raise ValueError(f"a rule has {weights.size} weights for {samples.size} samples")
+        if fault := _weights_fault(weights, thresholds):
+            raise ValueError(f"a rule's {_WEIGHT_FAULTS[fault]}")
+        return Thresholds(samples, weights, thresholds, chances(self.shares, thresholds.size))
 
     def orders(self, demands: Floats) -> Floats:
         values = demands[:, self.samples]
@@ -54,6 +67,17 @@ class TruthTable:
     samples: Ints
     table: NDArray[np.bool_]  # indexed by the indicators as bits, the first sample highest
     shares: Floats
+
+    def checked(self, size: int) -> "TruthTable":
+        """A copy on arrays of its own, refused unless it is what the proofs assume."""
+        samples, table = _samples(self.samples, size), check_table(self.table)
+        if table.size != 2**samples.size:
+            raise ValueError(
+                f"a table of {table.size} outcomes does not fit {samples.size} samples"
+            )
+        if table[0] or not table[-1]:
+            raise ValueError("a constant table orders an end of the support: use Rule.counting")
+        return TruthTable(samples, table, chances(self.shares, 1))
 
     def orders(self, demands: Floats) -> Floats:
         values = demands[:, self.samples]
@@ -87,6 +111,20 @@ def tabulate(kappa: Callable[[Ints], Any], n: int) -> NDArray[np.bool_]:
                 f"the counting function must return 0 or 1, but kappa({shown}) is {answer!r}"
             )
         table[outcome] = answer
+    return check_table(table)
+
+
+def check_table(values: ArrayLike) -> NDArray[np.bool_]:
+    """A copy of a truth table, refused unless it has 2ⁿ values 0 and 1, and is monotone."""
+    given = np.asarray(values)
+    n = given.size.bit_length() - 1
+    if given.ndim != 1 or given.size != 2**n or n > MAX_COUNTED:
+        raise ValueError(
+            f"a truth table lists 2^n outcomes, for n up to {MAX_COUNTED}; got shape {given.shape}"
+        )
+    if given.dtype != bool and not np.isin(given, (0, 1)).all():
+        raise ValueError("a truth table must hold only 0 and 1")
+    table, bits = given.astype(bool), np.arange(n - 1, -1, -1)
     for bit in bits:
         pairs = table.reshape(-1, 2, 2**bit)
         falls = np.argwhere(pairs[:, 0] & ~pairs[:, 1])
@@ -97,3 +135,68 @@ def tabulate(kappa: Callable[[Ints], Any], n: int) -> NDArray[np.bool_]:
                 f"the counting function is not monotone: kappa({fewer}) = 1, but kappa({more}) = 0"
             )
     return table
+
+
+def whole_numbers(values: ArrayLike, name: str) -> Ints:
+    """A copy of one or more whole numbers, as a flat array."""
+    array = np.array(values, ndmin=1)
+    kind = array.dtype.kind
+    whole = kind == "i" or (
+        kind in "uf" and ((abs(array) < 2**63) & (array == array.round())).all()
+    )
+    if array.ndim != 1 or not whole:
+        raise ValueError(f"a rule's {name} must be a flat list of whole numbers, not {values!r}")
+    return array.astype(np.int64, copy=False)
+
+
+def chances(values: ArrayLike, count: int) -> Floats:
+    """A copy of `count` shares, none negative."""
+    try:
+        shares = np.array(values, float, ndmin=1)
+    except (TypeError, ValueError):
+        raise ValueError(f"a rule's shares must be numbers, not {values!r}") from None
+    if shares.shape != (count,):
+        raise ValueError(f"a rule has {shares.size} shares for {count} ranks or thresholds")
+    if not all(0 <= share < 2 for share in shares.tolist()):
+        raise ValueError(f"a rule's shares must lie between 0 and 1, not {values!r}")
+    return shares
+
+
+def _samples(values: ArrayLike, size: int) -> Ints:
+    samples = whole_numbers(values, "samples")
+    if (at := _first_misfit(samples, size)) >= 0:
+        fault = "twice" if 0 <= samples[at] < size else f"among samples numbered 0 to {size - 1}"
+        raise ValueError(f"a rule cannot use sample {samples[at]} {fault}")
+    return samples
+
+
+@kernel
+def _first_misfit(samples: Ints, size: int) -> int:
+    seen = np.zeros(size, np.bool_)
+    for at in range(samples.size):
+        if not 0 <= samples[at] < size or seen[samples[at]]:
+            return at
+        seen[samples[at]] = True
+    return -1
+
+
+_WEIGHT_FAULTS = {
+    1: "weights must be positive, the largest first",
+    2: "weights must sum to at most 2^62",
+    3: "thresholds must lie between 1 and the sum of its weights",
+}
+
+
+@kernel
+def _weights_fault(weights: Ints, thresholds: Ints) -> int:
+    total, rough = 0, 0.0
+    for i in range(weights.size):
+        if weights[i] < 1 or (i > 0 and weights[i] > weights[i - 1]):
+            return 1
+        total, rough = total + weights[i], rough + weights[i]
+    if rough > _MOST_WEIGHT:
+        return 2
+    for threshold in thresholds:
+        if not 1 <= threshold <= total:
+            return 3
+    return 0 if thresholds.size else 3

@@ -4,17 +4,29 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from regret import _checks
 from regret._checks import Floats, Ints
-from regret.policies.parts import Thresholds, TruthTable
+from regret.dissimilarity import MAX_SAMPLES
+from regret.policies.parts import Thresholds, TruthTable, chances, check_table, whole_numbers
 from regret.problem import reach
 from regret.tails.base import EPS, Tail
 from regret.tails.integers import as_integers
 
 _MOST_CELLS = 2**22  # of a matrix of demands handled at once
+_SHARES_ATOL = 1e-6
+PARTIAL = True  # until design.game builds its mixtures with `mix_thresholds`
+
+Part = Thresholds | TruthTable
+_Pieces = tuple[tuple[Part, ...], float, float]  # parts, bottom, top
+
+
+class NoSampleError(ValueError):
+    """A policy gives weight to none of the samples."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,48 +34,84 @@ class Rule:
     """Places orders and evaluates P, so that the guarantee is about the orders really placed.
 
     P(p) is the chance that the order is at or below a point, when sample i is with chance pᵢ.
-    Build one with `weighted`, `ranks`, `thresholds`, `counting` or `mix`.
+    Build one with `weighted`, `ranks`, `thresholds`, `counting` or `mix`. However it is made,
+    what the proofs assume is checked then, on copies of the arrays given.
     """
 
     size: int
-    parts: tuple[Thresholds | TruthTable, ...] = ()
+    parts: tuple[Part, ...] = ()
     bottom: float = 0.0  # chance of ordering the bottom of the support
     top: float = 0.0
     _tails: dict[bool, list[tuple[Ints, float, Tail]]] = field(
         default_factory=dict, init=False, repr=False
     )
 
-    @classmethod
-    def weighted(cls, weights: Floats, level: float) -> "Rule":
-        """The `level`-quantile of the samples under non-negative `weights`, not all zero."""
-        integers = as_integers(weights)
-        samples = np.argsort(-integers, kind="stable")[: np.count_nonzero(integers)]
-        threshold = math.ceil(reach(level, int(integers.sum())))
-        return cls.thresholds(weights.size, samples, integers[samples], threshold)
+    def __post_init__(self) -> None:
+        size = _checks.whole(self.size, "a rule's size", least=0, most=MAX_SAMPLES)
+        bottom = _checks.non_negative(self.bottom, "a rule's share of the bottom")
+        top = _checks.non_negative(self.top, "a rule's share of the top")
+        if not all(isinstance(part, Part) for part in self.parts):
+            raise ValueError("make a rule with Rule.weighted, Rule.ranks or Rule.mix")
+        parts = tuple(part.checked(size) for part in self.parts)
+        total = math.fsum([bottom, top, *(s for part in parts for s in part.shares.tolist())])
+        if PARTIAL and total < 1 - _SHARES_ATOL:
+            total = 1.0
+        if abs(total - 1) > _SHARES_ATOL:
+            raise ValueError(f"a rule's shares must sum to 1, not {total:.10g}")
+        if abs(total - 1) > 4 * EPS:  # more than `probability` allows for
+            parts = tuple(replace(part, shares=part.shares / total) for part in parts)
+            bottom, top = bottom / total, top / total
+        vars(self).update(size=size, parts=parts, bottom=bottom, top=top)
 
     @classmethod
-    def ranks(cls, size: int, samples: Ints, ranks: ArrayLike, shares: ArrayLike = 1.0) -> "Rule":
+    def weighted(cls, weights: ArrayLike, level: float) -> "Rule":
+        """The `level`-quantile of the samples under non-negative `weights`, not all zero."""
+        values = _checks.non_negative_vector(weights, "weights")
+        if not values.any():
+            raise NoSampleError("the weights are all zero: at least one must be positive")
+        if not 0 <= (level := _checks.number(level, "level")) <= 1:
+            raise ValueError(f"level must lie in [0, 1], not {level:g}")
+        integers = as_integers(values)
+        threshold = math.ceil(reach(level, int(integers.sum())))
+        return cls.thresholds(values.size, np.arange(values.size), integers, threshold)
+
+    @classmethod
+    def ranks(
+        cls, size: int, samples: ArrayLike, ranks: ArrayLike, shares: ArrayLike = 1.0
+    ) -> "Rule":
         """Order statistics of k `samples`; rank 0 is the support's bottom and k + 1 its top."""
-        return cls.thresholds(
-            size, np.sort(samples), np.ones(samples.size, np.int64), ranks, shares
-        )
+        chosen, ranks = whole_numbers(samples, "samples"), whole_numbers(ranks, "ranks")
+        chosen.sort()
+        if not all(0 <= rank <= chosen.size + 1 for rank in ranks.tolist()):
+            raise ValueError(
+                f"{chosen.size} samples have ranks 0 to {chosen.size + 1}, not {ranks}"
+            )
+        ones = np.ones(chosen.size, np.int64)
+        return cls(size, *_split(chosen, ones, chosen.size, ranks, shares))
 
     @classmethod
     def thresholds(
-        cls, size: int, samples: Ints, weights: Ints, thresholds: ArrayLike, shares: ArrayLike = 1.0
+        cls,
+        size: int,
+        samples: ArrayLike,
+        weights: ArrayLike,
+        thresholds: ArrayLike,
+        shares: ArrayLike = 1.0,
     ) -> "Rule":
-        """Thresholds on positive integer `weights`, largest first, mixed by `shares`."""
-        thresholds, shares = np.atleast_1d(thresholds, shares)
-        always, never = thresholds < 1, thresholds > weights.sum()
-        inner = ~(always | never)
-        part = Thresholds(samples, weights, thresholds[inner], shares[inner])
-        return cls(
-            size, (part,) if inner.any() else (), float(shares @ always), float(shares @ never)
-        )
+        """Thresholds on whole `weights`, mixed by `shares`."""
+        return cls(size, *_sorted_split(samples, weights, thresholds, shares))
 
     @classmethod
-    def counting(cls, table: NDArray[np.bool_]) -> "Rule":
+    def mix_thresholds(
+        cls, size: int, groups: Iterable[tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike]]
+    ) -> "Rule":
+        """Groups of (samples, weights, thresholds, shares), whose shares together sum to 1."""
+        return cls(size, *_merged((1.0, _sorted_split(*group)) for group in groups))
+
+    @classmethod
+    def counting(cls, table: ArrayLike) -> "Rule":
         """The rule with this monotone truth table (see `parts.tabulate`)."""
+        table = check_table(table)
         size = table.size.bit_length() - 1
         if table[0] or not table[-1]:
             return cls(size, bottom=float(table[0]), top=float(not table[0]))
@@ -72,23 +120,13 @@ class Rule:
     @classmethod
     def mix(cls, components: Iterable[tuple[float, "Rule"]]) -> "Rule":
         """Follow each rule with its probability. Parts with equal weights share one evaluation."""
-        merged: dict[object, Thresholds | TruthTable] = {}
-        bottom = top = 0.0
-        for share, rule in components:
-            bottom, top = bottom + share * rule.bottom, top + share * rule.top
-            for part in rule.parts:
-                part = replace(part, shares=share * part.shares)
-                if isinstance(part, TruthTable):
-                    merged[len(merged)] = part
-                    continue
-                key = (part.samples.tobytes(), part.weights.tobytes())
-                if isinstance(twin := merged.get(key), Thresholds):
-                    thresholds = np.append(twin.thresholds, part.thresholds)
-                    thresholds, slot = np.unique(thresholds, return_inverse=True)
-                    shares: np.ndarray = np.bincount(slot, np.append(twin.shares, part.shares))
-                    part = replace(part, thresholds=thresholds, shares=shares)
-                merged[key] = part
-        return cls(rule.size, tuple(merged.values()), bottom, top)
+        pairs = [(_checks.non_negative(share, "a probability"), rule) for share, rule in components]
+        if not pairs or not all(isinstance(rule, Rule) for _, rule in pairs):
+            raise ValueError("Rule.mix takes one or more (probability, rule) pairs")
+        if len(sizes := {rule.size for _, rule in pairs}) > 1:
+            raise ValueError(f"cannot mix rules for different numbers of samples: {sorted(sizes)}")
+        pieces = ((share, (rule.parts, rule.bottom, rule.top)) for share, rule in pairs if share)
+        return cls(sizes.pop(), *_merged(pieces))
 
     @cached_property
     def used(self) -> Ints:
@@ -135,7 +173,7 @@ class Rule:
         """
         low, high = (np.asarray(end, dtype=float) for end in support)
         orders = np.zeros(len(demands)) + self.bottom * low + self.top * high
-        rows = max(1, _MOST_CELLS // self.size)
+        rows = max(1, _MOST_CELLS // max(self.size, 1))
         for part in self.parts:
             for start in range(0, len(demands), rows):
                 orders[start : start + rows] += part.orders(demands[start : start + rows])
@@ -170,3 +208,51 @@ class Rule:
                 (part.samples, *tail) for part in self.parts for tail in part.tails(thorough)
             ]
         return self._tails[thorough]
+
+
+def _sorted_split(
+    samples: ArrayLike, weights: ArrayLike, thresholds: ArrayLike, shares: ArrayLike
+) -> _Pieces:
+    samples, weights = whole_numbers(samples, "samples"), whole_numbers(weights, "weights")
+    if weights.size != samples.size:
+        raise ValueError(f"a rule has {weights.size} weights for {samples.size} samples")
+    if (weights < 0).any():
+        raise ValueError(f"a rule's weights must not be negative, but one is {weights.min()}")
+    order = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+    total = int(weights.sum()) if weights.sum(dtype=float) < 2**63 else 2**63
+    return _split(
+        samples[order], weights[order], total, whole_numbers(thresholds, "thresholds"), shares
+    )
+
+
+def _split(
+    samples: Ints, weights: Ints, total: int, thresholds: Ints, shares: ArrayLike
+) -> _Pieces:
+    """Thresholds that every sum reaches, or none, order an end of the support."""
+    pairs = list(zip(thresholds.tolist(), chances(shares, thresholds.size).tolist(), strict=True))
+    bottom = sum(share for threshold, share in pairs if threshold < 1)
+    top = sum(share for threshold, share in pairs if threshold > total)
+    inner: Any = [
+        (threshold, share) for threshold, share in pairs if 1 <= threshold <= total and share
+    ]
+    return (Thresholds(samples, weights, *zip(*inner, strict=True)),) if inner else (), bottom, top
+
+
+def _merged(components: Iterable[tuple[float, _Pieces]]) -> _Pieces:
+    merged: dict[object, Part] = {}
+    bottom = top = 0.0
+    for share, (parts, low, high) in components:
+        bottom, top = bottom + share * low, top + share * high
+        for part in parts:
+            part = replace(part, shares=np.multiply(share, part.shares))
+            if isinstance(part, TruthTable):
+                merged[len(merged)] = part
+                continue
+            key = (part.samples.tobytes(), part.weights.tobytes())
+            if isinstance(twin := merged.get(key), Thresholds):
+                thresholds = np.append(twin.thresholds, part.thresholds)
+                thresholds, slot = np.unique(thresholds, return_inverse=True)
+                shares: np.ndarray = np.bincount(slot, np.append(twin.shares, part.shares))
+                part = replace(part, thresholds=thresholds, shares=shares)
+            merged[key] = part
+    return tuple(merged.values()), bottom, top

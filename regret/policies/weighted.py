@@ -121,7 +121,7 @@ class WeightedERM(OrdinalPolicy):
         return Rule.weighted(self.weights, problem.q if self.threshold is None else self.threshold)
 
     def on_first(self, n: int) -> "WeightedERM":
-        return WeightedERM(self.weights[:n], self.threshold)
+        return self._with(weights=WeightedERM(self.weights[:n]).weights)
 
     def settles_at(self) -> int:
         return self.weights.size
