@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +18,9 @@ from regret.policies.base import check_setting
 from regret.policies.parts import Thresholds
 from regret.problem import Newsvendor
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 RTOL = 1e-4
 
 _SEARCH_CELLS = 2_000
@@ -29,7 +33,8 @@ class Minimax(Guarantee, Plottable):
     """`policy` never loses more than `upper`; `adversary` makes every policy lose `lower` or more.
 
     `weights` is each sample's share of the weight, averaged over the policy's mixture, and
-    `end_share` is the part of its order that comes from the ends of the support.
+    `end_share` is the part of its order that comes from the ends of the support. `converged` is
+    false if the `gap` is above the `rtol` that was asked for.
     """
 
     policy: Policy
@@ -41,12 +46,20 @@ class Minimax(Guarantee, Plottable):
     end_share: float
     adversary: solution.Adversary
     d: Floats
+    problem: Newsvendor | None = None
+    converged: bool | None = None
 
     drawn_by = "design.minimax"
 
     def __repr__(self) -> str:
         bracket = bracket_text(self.lower, self.upper, 7)
         return f"Minimax(certified {bracket}, using {self.samples_used} of {self.d.size} samples)"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a sample, in the order given: `d`, `weight`."""
+        import pandas as pd
+
+        return pd.DataFrame({"d": self.d, "weight": self.weights})
 
 
 def minimax(
@@ -55,19 +68,21 @@ def minimax(
     """The policy with the least worst-case regret, and a bracket on that least regret.
 
     Both ends of the bracket are proved. The search aims for a `gap` of `rtol`; no theorem says that
-    the two ends always meet, so look at the `gap` that it reached.
+    the two ends always meet, and a wider gap comes with a `WideBracketWarning`.
     """
     d, problem = check_setting(d, problem)
-    solved = solve_minimax(d, problem.q, check_rtol(rtol) or RTOL, progress)
+    rtol = check_rtol(rtol) or RTOL
+    solved = solve_minimax(d, problem.q, rtol, progress)
     policy = solution.policy(solved, d)
     rule = policy.build(d, problem)
     peak, _ = rule_peak(rule, d, problem.q, game.INEXACT_RTOL if rule.finest() else None)
     lower, upper = in_units(solved.lower, float(peak["upper"]), problem)
     adversary = solution.adversary(solved.strategy, problem)
-    weights, used = _mean_weights(rule), rule.used.size
-    return Minimax(
-        policy, lower, upper, upper / lower - 1, weights, used, rule.end_share, adversary, d.copy()
-    )
+    gap = upper / lower - 1 if lower > 0 else math.inf
+    if gap > rtol:
+        solution.warn_unfinished("the minimax policy", upper, lower)
+    usage = _mean_weights(rule), rule.used.size, rule.end_share
+    return Minimax(policy, lower, upper, gap, *usage, adversary, d.copy(), problem, gap <= rtol)
 
 
 def solve_minimax(d: Floats, q: float, rtol: float, progress: Progress | None = None) -> Solution:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +13,12 @@ from regret._checks import Floats, Ints
 from regret._results import Plottable, Progress, round_up
 from regret.analysis import kolmogorov, wasserstein
 from regret.analysis.worst import check_distance
+from regret.design import shortcuts
 from regret.policies.base import NoSampleError, Policy, check_policy, check_setting
 from regret.problem import Newsvendor
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_POINTS = 100_000
 
@@ -51,6 +56,12 @@ class LearningCurve(Plottable):
             f"{round_up(self.upper[best])} at n={self.n[best]}, last {round_up(self.upper[-1])})"
         )
 
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a size: `n`, `lower`, `upper`."""
+        import pandas as pd
+
+        return pd.DataFrame({"n": self.n, "lower": self.lower, "upper": self.upper})
+
 
 def learning_curve(
     policy: Policy,
@@ -68,7 +79,7 @@ def learning_curve(
     """
     d, problem = check_setting(d, problem)
     rtol, n = kolmogorov.check_rtol(rtol), _sizes(sizes, d.size)
-    ranks = check_policy(policy).ranks_on_prefixes(d, problem)
+    ranks = shortcuts.ranks_on_prefixes(check_policy(policy), d, problem)
     relaxed = False
     if check_distance(distance) == "wasserstein" or ranks is None:
         bracket = wasserstein.quick_bracket if distance == "wasserstein" else _kolmogorov

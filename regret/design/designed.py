@@ -1,6 +1,7 @@
 """Policies that design themselves for whatever dissimilarities they are given."""
 
 from abc import abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -21,7 +22,9 @@ class DesignedPolicy(Policy):
         """The ordinary policy that this one stands for at `d`."""
 
     def build(self, d: Floats, problem: Newsvendor) -> Rule:
-        return _rule(self, d.tobytes(), problem.q)
+        # Equality sees only a dataclass's fields, so a policy with other state is not remembered.
+        own = "__dataclass_fields__" in vars(type(self)) and isinstance(self, Hashable)
+        return (_rule if own else _rule.__wrapped__)(self, d.tobytes(), problem.q)
 
 
 @lru_cache(maxsize=16)
@@ -61,4 +64,7 @@ class MinimaxPolicy(DesignedPolicy):
     """The best of all policies. See `minimax`."""
 
     def design(self, d: Floats, problem: Newsvendor) -> Policy:
-        return solution.policy(best_policy.solve_minimax(d, problem.q, best_policy.RTOL), d)
+        solved = best_policy.solve_minimax(d, problem.q, best_policy.RTOL)
+        if not solved.within(best_policy.RTOL):
+            solution.warn_unfinished("the minimax policy", solved.upper, solved.lower)
+        return solution.policy(solved, d)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,13 +11,16 @@ from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import Guarantee, bracket_text
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.kolmogorov import check_rtol, in_units, search_rule, warn_wide
+from regret.analysis.kolmogorov import check_rtol, in_units, search_rule
 from regret.design import game, solution, two_point
 from regret.design.game import Choices, Solution, Strategy
 from regret.policies import Policy
 from regret.policies.base import check_setting
 from regret.problem import Newsvendor
 from regret.tails.base import EPS
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_EQUAL_SAMPLES = 1_000_000
 MAX_UNEQUAL_SAMPLES = 20_000
@@ -40,9 +44,18 @@ class RankMixture(Guarantee):
     probabilities: Floats
     adversary: solution.Adversary
     converged: bool
+    d: Floats | None = None
+    problem: Newsvendor | None = None
+    kind: str | None = None  # "all" or "adjacent"
 
     def __repr__(self) -> str:
         return f"RankMixture(certified {bracket_text(self.lower, self.upper, 8)}, {self.policy!r})"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a rank that is used: `rank`, `probability`."""
+        import pandas as pd
+
+        return pd.DataFrame({"rank": self.ranks, "probability": self.probabilities})
 
 
 def best_rank_mixture(
@@ -57,10 +70,11 @@ def best_rank_mixture(
     rtol = check_rtol(rtol) or RTOL
     solved = solve_ranks(prepare(d), problem.q, check_ranks(ranks), rtol)
     lower, upper = in_units(solved.lower, solved.upper, problem)
-    if not solved.within(rtol):
-        warn_wide(lower, upper)
+    if not (converged := bool(solved.within(rtol))):
+        solution.warn_unfinished("the best rank mixture", upper, lower)
     policy, adversary = solution.policy(solved, d), solution.adversary(solved.strategy, problem)
-    return RankMixture(policy, lower, upper, *rank_shares(solved), adversary, solved.within(rtol))
+    setting = d.copy(), problem, ranks
+    return RankMixture(policy, lower, upper, *rank_shares(solved), adversary, converged, *setting)
 
 
 def rank_shares(solved: Solution) -> tuple[Ints, np.ndarray]:

@@ -9,11 +9,13 @@ from functools import cache
 import numpy as np
 
 from regret import _checks
+from regret._checks import Floats
 from regret._results import Progress
 from regret.analysis.kolmogorov import rule_peak
-from regret.design import erm_horizon, rank_mixture, two_point
+from regret.design import erm_horizon, rank_mixture, shortcuts, solution, two_point
 from regret.design.designed import ERMDagger, KStarERMDagger, MinimaxPolicy
-from regret.design.effective_size import effective_sample_size, smallest_equal_size
+from regret.design.effective_size import best_size, smallest_equal_size
+from regret.design.shortcuts import acts_as
 from regret.dissimilarity import MAX_SAMPLES
 from regret.policies import (
     ERM,
@@ -32,6 +34,7 @@ _MOST_SCANNED = 5_000
 _SCANNED_WITHOUT_PROOF = 500
 _SCANNED_TRUTH_TABLES = 15  # each has 2ⁿ entries
 _TOO_CLOSE = "too close to call"
+_UNFINISHED = "the design for n = {:,} did not converge, so more samples might do worse"
 
 # A size, or None for never; and what stands in the way of proving it, if anything.
 Answer = tuple[int | None, str]
@@ -97,14 +100,14 @@ def needed(
     progress: Progress | None = None,
 ) -> SampleComplexity:
     q, goal = problem.q, target / problem.scale
-    if isinstance(policy, KernelWeights):
+    if acts_as(policy, KernelWeights):
         policy.build(np.array([zeta]), problem)  # all weights are equal, if the kernel covers zeta
-    if isinstance(policy, ERM | KernelWeights) or policy == ExponentialWeights(1):
+    if acts_as(policy, ERM, KernelWeights) or policy == ExponentialWeights(1):
         first, lasting = _erm(zeta, q, goal, None)
-    elif isinstance(policy, NearestNeighbors):
+    elif isinstance(policy, NearestNeighbors) and acts_as(policy, NearestNeighbors):
         first, lasting = _erm(zeta, q, goal, _checks.whole(policy.k, "k", most=MAX_HORIZON))
-    elif isinstance(policy, MinimaxPolicy | KStarERMDagger) or policy == ERMDagger():
-        first = lasting = _improving(policy, zeta, q, goal)
+    elif acts_as(policy, MinimaxPolicy, KStarERMDagger) or policy == ERMDagger():
+        first = lasting = _improving(policy, zeta, q, goal, progress)
     else:
         first, lasting = _scan(policy, zeta, q, goal, progress)
     notes = [
@@ -136,11 +139,15 @@ def _erm(zeta: float, q: float, goal: float, settles: int | None) -> tuple[Answe
     return (None, why) if first[0] is None else first, (None, "" if below else why)
 
 
-def _improving(policy: Policy, zeta: float, q: float, goal: float) -> Answer:
+def _improving(
+    policy: Policy, zeta: float, q: float, goal: float, progress: Progress | None
+) -> Answer:
     """For policies that more samples never hurt, so that both answers are one."""
     lowest = highest = two_point.floor(zeta, q)
     if isinstance(policy, KStarERMDagger) and lowest < goal < lowest * (1.0001 + policy.rtol):
-        settled = effective_sample_size(zeta, Newsvendor(q), policy.rtol)
+        settled = best_size(zeta, Newsvendor(q), policy.rtol, "all")
+        if not settled.converged:
+            return None, _UNFINISHED.format(settled.k)
         lowest, highest = settled.lower, settled.upper
     # Designs are optimal to this precision, so their regrets fall with n only up to it.
     margin = 1 + 2 * rank_mixture.RTOL
@@ -149,22 +156,38 @@ def _improving(policy: Policy, zeta: float, q: float, goal: float) -> Answer:
     if goal <= highest * margin:
         return None, f"{_TOO_CLOSE}: the target equals the limit as n grows"
 
+    unfinished = []
+
     @cache
     def bracket(n: int) -> tuple[float, float]:
         d = np.full(n, zeta)
-        peak, _ = rule_peak(policy.build(d, Newsvendor(q)), d, q)
+        design, converged = _equal_design(policy, d, q)
+        if not converged:
+            unfinished.append(n)
+        peak, _ = rule_peak(design.build(d, Newsvendor(q)), d, q)
         return peak["lower"] / margin, peak["upper"] * margin
 
-    n = smallest_equal_size(lambda n: bracket(n)[1] <= goal, zeta, q, goal)
+    n = smallest_equal_size(lambda n: bracket(n)[1] <= goal, zeta, q, goal, progress)
+    if unfinished:
+        return n, _UNFINISHED.format(min(unfinished))
     if n is None:
         return None, f"more than the limit of {rank_mixture.MAX_EQUAL_SAMPLES:,} samples"
     return n, "" if n == 1 or bracket(n - 1)[0] > goal else f"n = {n - 1} is {_TOO_CLOSE}"
 
 
+def _equal_design(policy: Policy, d: Floats, q: float) -> tuple[Policy, bool]:
+    """What a designed policy stands for at equal `d`, and whether that is proved to be optimal."""
+    if isinstance(policy, KStarERMDagger):
+        found = best_size(d, Newsvendor(q), policy.rtol, "all")
+        return found.policy, bool(found.converged)
+    solved = rank_mixture.solve_ranks(rank_mixture.prepare(d), q, "all", rank_mixture.RTOL)
+    return solution.policy(solved, d), solved.within(rank_mixture.RTOL)
+
+
 def _scan(
     policy: Policy, zeta: float, q: float, goal: float, progress: Progress | None
 ) -> tuple[Answer, Answer]:
-    settles = policy.settles_at()
+    settles = shortcuts.settles_at(policy)
     last = settles if settles and settles <= _MOST_SCANNED else _SCANNED_WITHOUT_PROOF
     if isinstance(policy, CountingPolicy):
         last = _SCANNED_TRUTH_TABLES

@@ -1,15 +1,21 @@
 """A solved game in the user's terms: a policy, and an adversary in demand's units."""
 
+import warnings
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from regret._checks import Floats
+from regret._results import WideBracketWarning
 from regret.analysis import branches
 from regret.design.game import Solution, Strategy
 from regret.policies import Mixture, OrderStatistic, Policy, WeightedERM
 from regret.policies.base import nearest_first
 from regret.problem import Newsvendor
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +28,23 @@ class Adversary:
     def __repr__(self) -> str:
         plays = zip(self.means, self.probabilities, strict=True)
         return f"Adversary({', '.join(f'mean {m:.6g} with chance {p:.4g}' for m, p in plays)})"
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a future law: `mean`, `probability`."""
+        import pandas as pd
+
+        return pd.DataFrame({"mean": self.means, "probability": self.probabilities})
+
+
+def warn_unfinished(search: str, upper: float, bound: float) -> None:
+    """Say that a design, of worst case `upper`, is not known to be as near the best as asked."""
+    gap = f"up to {100 * (upper / bound - 1):.2g} %" if bound > 0 else "far"
+    warnings.warn(
+        f"the search for {search} stopped short of the precision asked for; its policy's "
+        f"guarantee holds, but may be {gap} above the best",
+        WideBracketWarning,
+        stacklevel=3,
+    )
 
 
 def adversary(strategy: Strategy, problem: Newsvendor) -> Adversary:

@@ -7,6 +7,7 @@ those that may still be the best are bracketed more finely.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +17,19 @@ from regret._checks import Floats
 from regret._results import Guarantee, Plottable, Progress, bracket_text
 from regret.analysis import branches
 from regret.analysis.kolmogorov import EXACT_RTOL, in_units, rule_peak
+from regret.design import solution
 from regret.design.curve import rank_curve, spaced_sizes
 from regret.policies import ExponentialWeights, KernelWeights, NearestNeighbors, Policy, Rule
-from regret.policies.base import NoSampleError, check_setting
+from regret.policies.base import NoSampleError, check_policy, check_setting
 from regret.policies.kernels import KERNELS
 from regret.problem import Newsvendor, quantile_rank
 from regret.tails.base import EPS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The name of a family of weights, or a function from a parameter to a policy.
+Family = str | Callable[[Any], Policy]
 
 FAMILIES = ("nearest", "exponential", *KERNELS)
 MAX_SAMPLES = 20_000
@@ -37,7 +45,8 @@ class Tuning(Guarantee, Plottable):
     """The best `parameter` found, its `policy`, and that policy's certified bracket.
 
     `searched` says in words how finely the search went. Each of the `candidates` has the certified
-    bracket [`lowers`, `uppers`], which is coarse for those that were clearly worse.
+    bracket [`lowers`, `uppers`], which is coarse for those that were clearly worse. `converged` is
+    false if some candidate may be better than `policy` by more than 0.1 %.
     """
 
     family: str
@@ -49,6 +58,9 @@ class Tuning(Guarantee, Plottable):
     candidates: Floats
     lowers: Floats
     uppers: Floats
+    d: Floats | None = None
+    problem: Newsvendor | None = None
+    converged: bool | None = None
 
     drawn_by = "design.tuning"
 
@@ -56,9 +68,21 @@ class Tuning(Guarantee, Plottable):
         bracket = bracket_text(self.lower, self.upper, 6)
         return f"Tuning({self.policy!r}, certified {bracket}; searched {self.searched})"
 
+    @property
+    def parameter_name(self) -> str:
+        names = {"nearest": "k", "exponential": "gamma", **dict.fromkeys(KERNELS, "bandwidth")}
+        return names.get(self.family, "parameter")
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a candidate: `parameter`, `lower`, `upper`."""
+        import pandas as pd
+
+        columns = {"parameter": self.candidates, "lower": self.lowers, "upper": self.uppers}
+        return pd.DataFrame(columns).astype({"parameter": type(self.parameter)})
+
 
 def tune(
-    family: str,
+    family: Family,
     d: ArrayLike,
     problem: Newsvendor,
     *,
@@ -67,15 +91,15 @@ def tune(
 ) -> Tuning:
     """The k ("nearest"), gamma ("exponential") or bandwidth (a kernel's name) of least worst case.
 
-    `grid` replaces the candidates that are searched by default.
+    `grid` replaces the candidates that are searched by default. Your own `family` is a function
+    from a number to a policy, and needs a `grid`; a grid of integers is passed on as integers.
     """
     d, problem = check_setting(d, problem)
     _checks.whole(d.size, "the number of samples", most=MAX_SAMPLES)
-    family = str(family).lower()
-    make = _maker(family)
+    make, family = _maker(family, grid)
     search = _Search(make, d, problem, progress)
     if grid is not None:
-        search.add(_checks.vector(grid, "grid values"))
+        search.add(_grid(grid))
         searched = f"the {len(search.brackets)} values given"
     elif family in ("nearest", "box"):
         search.brackets = _every_window(np.sort(d), problem.q, by_distance=family == "box")
@@ -90,29 +114,39 @@ def tune(
     rule = policy.build(d, problem)
     peak, _ = rule_peak(rule, d, problem.q, _LAST_RTOL if rule.finest() else None)
     lower, upper = in_units(float(peak["lower"]), float(peak["upper"]), problem)
+    search.brackets[parameter] = float(peak["lower"]), float(peak["upper"])
     candidates = sorted(search.brackets)
     brackets = np.array([search.brackets[c] for c in candidates])
     lowers, uppers = in_units(brackets[:, 0], brackets[:, 1], problem)
-    parameter = int(parameter) if family == "nearest" else parameter
+    if not (converged := bool(upper <= lowers.min() * (1 + _STAGES[-1]) * (1 + _LAST_RTOL))):
+        solution.warn_unfinished("the best parameter", upper, lowers.min())
+    if family != "custom":
+        parameter = int(parameter) if family == "nearest" else float(parameter)
+    table = np.array(candidates, float), lowers, uppers
     return Tuning(
-        family,
-        parameter,
-        policy,
-        lower,
-        upper,
-        searched,
-        np.array(candidates),
-        lowers,
-        uppers,
+        family, parameter, policy, lower, upper, searched, *table, d.copy(), problem, converged
     )
 
 
-def _maker(family: str) -> Callable[..., Policy]:
-    if family not in FAMILIES:
-        raise ValueError(f"cannot tune {family!r}; choose from {', '.join(FAMILIES)}")
-    if family in KERNELS:
-        return partial(KernelWeights, family)
-    return NearestNeighbors if family == "nearest" else ExponentialWeights
+def _maker(family: Family, grid: ArrayLike | None) -> tuple[Callable[..., Policy], str]:
+    if callable(family):
+        if grid is None:
+            raise ValueError("a family given as a function needs grid=, the parameters to try")
+        return lambda value: check_policy(family(value)), "custom"
+    name = family.lower() if isinstance(family, str) else family
+    if name not in FAMILIES:
+        raise ValueError(
+            f"cannot tune {family!r}; choose from {', '.join(FAMILIES)}, or pass a function from "
+            "a parameter to a policy"
+        )
+    if name in KERNELS:
+        return partial(KernelWeights, name), name
+    return NearestNeighbors if name == "nearest" else ExponentialWeights, name
+
+
+def _grid(grid: ArrayLike) -> np.ndarray:
+    values = np.unique(_checks.vector(grid, "grid values"))
+    return values.astype(np.int64) if np.asarray(grid).dtype.kind in "iu" else values
 
 
 class _Search:
@@ -126,7 +160,7 @@ class _Search:
 
     def ranked(self) -> list[float]:
         if not self.brackets:
-            raise NoSampleError("no bandwidth of the grid covers a sample")
+            raise NoSampleError("no value of the grid gives any sample a weight")
         return sorted(self.brackets, key=lambda value: (self.brackets[value][1], value))
 
     def add(self, values: Floats) -> None:
