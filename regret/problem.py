@@ -44,6 +44,11 @@ class Newsvendor:
             underage = _checks.positive(underage, "underage")
             overage = _checks.positive(overage, "overage")
             q = underage / (underage + overage)
+            if not 0 < q < 1 and underage + overage < math.inf:
+                raise ValueError(
+                    f"underage {underage:g} and overage {overage:g} are too far apart: "
+                    f"their critical ratio rounds to {q:g}"
+                )
         else:
             raise ValueError("give either q, or both underage and overage")
         if not 0 < q < 1:

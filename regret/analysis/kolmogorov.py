@@ -22,6 +22,8 @@ EXACT_RTOL = 1e-8
 GENERAL_RTOL = 1e-3
 MAX_UNEQUAL_SAMPLES = 1_000_000
 
+_EXTREME_EDGE = 2e-6  # nearer than this to 0 or 1, the rounding of q can set a bracket's width
+
 
 @dataclass(frozen=True, eq=False)
 class WorstCase(Guarantee, Plottable):
@@ -164,10 +166,13 @@ def check_rtol(rtol: float | None) -> float | None:
     return rtol
 
 
-def warn_wide(lower: float, upper: float) -> None:
+def warn_wide(lower: float, upper: float, q: float = 0.5, stacklevel: int = 3) -> None:
     width = f"{upper / lower - 1:.1e}" if lower > 0 else "unbounded"
+    edge = min(q, 1 - q)
+    cause = f", since q is within {edge:.1g} of {round(q)}" if edge < _EXTREME_EDGE else ""
     warnings.warn(
-        f"the requested width is out of reach; the bracket is valid, with relative width {width}",
+        f"the requested width is out of reach{cause}; "
+        f"the bracket is valid, with relative width {width}",
         WideBracketWarning,
-        stacklevel=3,
+        stacklevel=stacklevel,
     )

@@ -199,8 +199,8 @@ def _share(point: np.void, regret: float) -> float:
 
 @kernel
 def cost_rounding(q: float, side: int) -> float:
-    """A factor that covers the rounding of a ratio, and of q or 1 − q in the oracle's cost."""
-    return 1 + 8 * EPS + (4 * EPS / (1 - q) if side == TOO_LITTLE else 0.0)
+    """A factor that covers the rounding of a ratio, and of 1 − q ≥ 1e-14 in the oracle's cost."""
+    return 1 + 8 * EPS + (1.1 * EPS / (1 - q) if side == TOO_LITTLE else 0.0)
 
 
 @kernel

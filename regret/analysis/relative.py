@@ -1,6 +1,7 @@
 """The worst regret as a share of the oracle's cost."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from regret import _checks
 from regret._checks import Floats, Ints
-from regret._results import Guarantee, Progress, bracket_text, round_up
+from regret._results import Guarantee, Progress, WideBracketWarning, bracket_text, round_up
 from regret.analysis import branches, kolmogorov
 from regret.analysis.branches import RATIO
 from regret.analysis.least_slack import MARGIN, least_slack, prefix_least_slacks
@@ -20,6 +21,8 @@ from regret.problem import Newsvendor
 from regret.tails.base import EPS
 
 EXACT_RTOL = 1e-6
+
+_LEAST_EDGE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,7 @@ class RelativeWorstCase(Guarantee):
             verdict = "infinite" if self.lower == math.inf else "not proved finite"
             return (
                 f"RelativeWorstCase({verdict} at slack={self.slack:.6g}; "
-                f"a slack of {round_up(MARGIN * self.least_slack, 3)} would do)"
+                f"a slack of {_enough(self.least_slack)} would do)"
             )
         note = "" if self.converged else ", wider than asked"
         bracket = bracket_text(self.lower, self.upper, 8)
@@ -77,17 +80,35 @@ def relative_worst_case(
     The bracket's width is at most `rtol` of ρ, or of 0.01 if ρ is smaller: by default 1e-6 where
     P can be computed exactly, and 1e-3 for general weights.
     """
-    d, problem = check_setting(d, problem)
-    rtol, unit = kolmogorov.check_rtol(rtol), unit_slack(slack, problem)
-    rule = checked_rule(check_policy(policy), d, problem)
+    setting = (check_policy(policy), *check_setting(d, problem), kolmogorov.check_rtol(rtol))
+    return certify(*setting, progress, slack)
+
+
+def certify(
+    policy: Policy,
+    d: Floats,
+    problem: Newsvendor,
+    rtol: float | None,
+    progress: Progress | None,
+    slack: float | None,
+) -> RelativeWorstCase:
+    """`relative_worst_case` for checked inputs. Its warnings point at its caller's caller."""
+    unit, rule = unit_slack(slack, problem), checked_rule(policy, d, problem)
     ratio, rtol = rule_ratio(rule, d, problem.q, unit, rtol, progress)
     lower, upper = float(ratio["lower"]), float(ratio["upper"])
     least, used = (float(slack_in_units(ratio[name], problem)) for name in ("least", "slack"))
     means = branches.means(ratio["side"], np.minimum(ratio["x"] + np.append(0.0, d), 1.0), problem)
     converged = bool(within(lower, upper, rtol))
-    if not converged:
-        kolmogorov.warn_wide(lower, upper)
-    slack = used if slack is None else float(slack)
+    slack = used if slack is None else _checks.number(slack, "slack")
+    if not converged and upper == math.inf:
+        warnings.warn(
+            f"a slack of {slack:.6g} is too near the least to tell whether it suffices; "
+            f"{_enough(least)} would do",
+            WideBracketWarning,
+            stacklevel=3,
+        )
+    elif not converged:
+        kolmogorov.warn_wide(lower, upper, problem.q, stacklevel=4)
     return RelativeWorstCase(
         lower, upper, slack, least, float(means[0]), means[1:], converged, policy, d.copy(), problem
     )
@@ -102,6 +123,7 @@ def rule_ratio(
     progress: Progress | None = None,
 ) -> tuple[np.void, float]:
     """ρ on the unit problem as a `RATIO` record, and the `rtol` that applied; it does not warn."""
+    _check_q(q)
     used = kolmogorov.used_dissimilarities(rule, d)
     if rank := rule.single_rank:
         rtol, sizes, ranks = rtol or EXACT_RTOL, np.array([used.size]), np.array([rank])
@@ -125,6 +147,7 @@ def prefix_rank_ratios(
     progress: Progress | None = None,
 ) -> NDArray[np.void]:
     """`RATIO` records for rank `ranks[j]` of the first `sizes[j]` samples, for all j at once."""
+    _check_q(q)
     d = d[: sizes.max()]
     if d.min() == d.max():
         return rank_ratios(sizes, ranks, d[0], q, slack, rtol)
@@ -152,6 +175,17 @@ def unit_slack(slack: float | None, problem: Newsvendor) -> float | None:
 def slack_in_units(slack: ArrayLike, problem: Newsvendor) -> Floats:
     """Slacks on the unit problem in regret's units, rounded up so that they still do."""
     return np.multiply(slack, problem.scale * (1 + 16 * EPS))
+
+
+def _enough(least: float) -> str:
+    return round_up(MARGIN * least, 3)
+
+
+def _check_q(q: float) -> None:
+    if 1 - q < _LEAST_EDGE:
+        raise ValueError(
+            f"q is within {_LEAST_EDGE:g} of 1, so the oracle's cost is lost in its rounding"
+        )
 
 
 def _with_slacks(least: Floats, slack: float | None) -> tuple[NDArray[np.void], Ints]:

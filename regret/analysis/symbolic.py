@@ -33,7 +33,11 @@ def exact_worst_case(policy: Policy, d: ArrayLike, problem: Newsvendor) -> sympy
     """
     d, problem = check_setting(d, problem)
     rule = _small_rule(policy, d, problem, MAX_EXACT_SAMPLES)
-    q, shifts = _rational(problem.q), [_rational(value) for value in d[rule.used]]
+    underage, shifts = _rational(problem.underage), [_rational(value) for value in d[rule.used]]
+    # Neither 1 − q nor a ratio of costs survives rounding when q is near 1.
+    from_q = problem.underage == problem.q and problem.overage == 1 - problem.q
+    costs = sympy.S.One if from_q else underage + _rational(problem.overage)
+    q = underage / costs
     ring, x = sympy.ring("x", sympy.QQ)
     candidates = []
     for too_little, edge in ((True, q), (False, 1 - q)):
@@ -46,7 +50,6 @@ def exact_worst_case(policy: Policy, d: ArrayLike, problem: Newsvendor) -> sympy
                 error = 1 - _probability(rule, [1 - chance for chance in tempting], ring)
             regret = sympy.Poly(((edge - x) * error).as_expr(), *ring.symbols)
             candidates += [regret.eval(start), *_stationary_values(regret, start, stop)]
-    costs = _rational(problem.underage) + _rational(problem.overage)
     width = _rational(problem.support[1]) - _rational(problem.support[0])
     return costs * width * max(candidates, key=lambda value: value.evalf(40))
 

@@ -1,6 +1,7 @@
-"""One-sided bounds on the worst case, to set against the exact value. Each returns a float."""
+"""One-sided bounds on the worst case or the service level, to set against the exact value."""
 
 from regret.bounds.concentration import chernoff, hoeffding
+from regret.bounds.coverage import conformal
 from regret.bounds.general import mohri_medina, universal_lower
 
-__all__ = ["chernoff", "hoeffding", "mohri_medina", "universal_lower"]
+__all__ = ["chernoff", "conformal", "hoeffding", "mohri_medina", "universal_lower"]

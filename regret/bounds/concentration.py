@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize_scalar
 
 from regret._checks import Floats
-from regret.policies.base import Policy, check_policy, check_setting
+from regret.policies.base import Policy, check_policy, check_setting, checked_rule
 from regret.policies.parts import Thresholds
 from regret.problem import TIE_RTOL, Newsvendor
+from regret.tails.base import EPS
 
 _ROUNDING = 1 + 1e-9
 
@@ -48,8 +49,8 @@ def chernoff(policy: Policy, d: ArrayLike, problem: Newsvendor) -> float:
 
 def _bound(side_bound: SideBound, policy: Policy, d: ArrayLike, problem: Newsvendor) -> float:
     d, problem = check_setting(d, problem)
-    rule, q = check_policy(policy).build(d, problem), problem.q
-    too_little, too_much = rule.bottom * q, rule.top * (1 - q)
+    rule, q = checked_rule(check_policy(policy), d, problem), problem.q
+    too_little, too_much = rule.bottom * q, rule.top * _other_edge(q)
     for part in rule.parts:
         if not isinstance(part, Thresholds):
             raise ValueError("concentration bounds need weights, and a counting function has none")
@@ -61,14 +62,20 @@ def _bound(side_bound: SideBound, policy: Policy, d: ArrayLike, problem: Newsven
             if missed - 2 * TIE_RTOL <= q <= reached + 2 * TIE_RTOL:
                 reached = missed = q  # the q-quantile itself, as the textbook bound has it
             too_little += share * side_bound(samples, q, reached - 4 * TIE_RTOL)
-            too_much += share * side_bound(samples, 1 - q, 1 - missed - 4 * TIE_RTOL)
+            too_much += share * side_bound(samples, _other_edge(q), 1 - missed - 4 * TIE_RTOL)
     return float(max(too_little, too_much) * problem.scale * _ROUNDING)
 
 
 def unit_erm_bound(side_bound: SideBound, n: int, zeta: float, q: float) -> float:
     """The bound for ERM on `n` samples at `zeta`, without making an array of them."""
     samples = Samples(np.ones(1), np.array([min(zeta, 1.0)]), np.array([float(n)]))
-    return max(side_bound(samples, edge, edge - 4 * TIE_RTOL) for edge in (q, 1 - q)) * _ROUNDING
+    sides = (side_bound(samples, edge, edge - 4 * TIE_RTOL) for edge in (q, _other_edge(q)))
+    return max(sides) * _ROUNDING
+
+
+def _other_edge(q: float) -> float:
+    """No less than overage / (underage + overage): near 1, q's rounding is much of 1 − q."""
+    return 1 - q + 2 * EPS
 
 
 def hoeffding_side(samples: Samples, edge: float, level: float) -> float:
