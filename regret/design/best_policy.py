@@ -91,7 +91,7 @@ def solve_minimax(d: Floats, q: float, rtol: float, progress: Progress | None = 
     report = progress or (lambda done, total: None)
     if d[0] == d[-1]:  # the samples are exchangeable, so counting them loses nothing
         return _by_ranks(d, q, rtol)
-    x = two_point.hardest_pair(d, q, max(_SEARCH_CELLS, 80 * math.sqrt(d.size)))
+    x = two_point.hardest_pair(d, q, _search_cells(d))
     report(1, 3)
     lower, strategy = _best_bound(d, q, x)
     test = game.equalize(_test_weights(d, q, x), d, q, x, min(rtol, 1e-6))
@@ -107,6 +107,17 @@ def solve_minimax(d: Floats, q: float, rtol: float, progress: Progress | None = 
 
     pool = [choices for choices, _ in test.mixture] + _rank_choices(d, q, x)
     return game.solve(pool, respond, d, q, best, lambda found: found.within(rtol), rtol)
+
+
+def minimax_weights(d: Floats, q: float) -> Ints:
+    """The whole weights of the likelihood-ratio test on the nearest of the prepared `d`."""
+    if d[0] == d[-1]:
+        return np.ones(d.size, np.int64)
+    return _test_weights(d, q, two_point.hardest_pair(d, q, _search_cells(d)))
+
+
+def _search_cells(d: Floats) -> float:
+    return max(_SEARCH_CELLS, 80 * math.sqrt(d.size))
 
 
 def _by_ranks(d: Floats, q: float, rtol: float) -> Solution:

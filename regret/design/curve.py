@@ -13,7 +13,6 @@ from regret._checks import Floats, Ints
 from regret._results import Plottable, Progress, round_up
 from regret.analysis import kolmogorov, wasserstein
 from regret.analysis.worst import check_distance
-from regret.design import shortcuts
 from regret.policies.base import NoSampleError, Policy, check_policy, check_setting
 from regret.problem import Newsvendor
 
@@ -79,7 +78,7 @@ def learning_curve(
     """
     d, problem = check_setting(d, problem)
     rtol, n = kolmogorov.check_rtol(rtol), _sizes(sizes, d.size)
-    ranks = shortcuts.ranks_on_prefixes(check_policy(policy), d, problem)
+    ranks = check_policy(policy).ranks_on_prefixes(d, problem)
     relaxed = False
     if check_distance(distance) == "wasserstein" or ranks is None:
         bracket = wasserstein.quick_bracket if distance == "wasserstein" else _kolmogorov

@@ -41,10 +41,6 @@ class Choices:
     weights: Ints
     thresholds: Ints
 
-    def rule(self, size: int, shares: Floats) -> Rule:
-        samples, kept = np.arange(self.weights.size), shares > 0
-        return Rule.thresholds(size, samples, self.weights, self.thresholds[kept], shares[kept])
-
     def regrets(self, d: Floats, q: float, side: Ints, x: Floats) -> Floats:
         """Lower bounds, tight up to rounding, with one row a point and one column a threshold."""
         regrets = np.empty((x.size, self.thresholds.size))
@@ -82,9 +78,11 @@ class Solution:
 
 
 def mixed_rule(mixture: Sequence[tuple[Choices, Floats]], size: int) -> Rule:
-    return Rule.mix(
-        (1.0, choices.rule(size, shares)) for choices, shares in mixture if shares.any()
+    groups = (
+        (np.arange(choices.weights.size), choices.weights, choices.thresholds, shares)
+        for choices, shares in mixture
     )
+    return Rule.mix_thresholds(size, groups)
 
 
 def crossing(regrets: Floats) -> tuple[int, float, float, Floats]:

@@ -11,7 +11,7 @@ from regret._checks import Floats
 from regret._results import Plottable, Progress, round_up, stage
 from regret.analysis.kolmogorov import in_units, rule_peak, warn_wide
 from regret.design.tuning import Family, tune
-from regret.policies.base import Policy, check_policy, check_setting
+from regret.policies.base import Policy, check_policy, check_setting, checked_rule
 from regret.problem import Newsvendor
 
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ def sensitivity(
             report = stage(progress, column, factors.size)
             fitted = tune(fitted, believed * d, problem, grid=grid, progress=report).policy
         chosen.append(check_policy(fitted))
-        rule = fitted.build(believed * d, problem)
+        rule = checked_rule(fitted, believed * d, problem)
         for row, true in enumerate(factors):
             peak, rtol = rule_peak(rule, true * d, problem.q)
             if peak["upper"] > peak["lower"] * (1 + rtol):

@@ -12,10 +12,9 @@ from regret import _checks
 from regret._checks import Floats
 from regret._results import Progress
 from regret.analysis.kolmogorov import rule_peak
-from regret.design import erm_horizon, rank_mixture, shortcuts, solution, two_point
+from regret.design import erm_horizon, rank_mixture, solution, two_point
 from regret.design.designed import ERMDagger, KStarERMDagger, MinimaxPolicy
 from regret.design.effective_size import best_size, smallest_equal_size
-from regret.design.shortcuts import acts_as
 from regret.dissimilarity import MAX_SAMPLES
 from regret.policies import (
     ERM,
@@ -100,13 +99,13 @@ def needed(
     progress: Progress | None = None,
 ) -> SampleComplexity:
     q, goal = problem.q, target / problem.scale
-    if acts_as(policy, KernelWeights):
+    if _acts_as(policy, KernelWeights):
         policy.build(np.array([zeta]), problem)  # all weights are equal, if the kernel covers zeta
-    if acts_as(policy, ERM, KernelWeights) or policy == ExponentialWeights(1):
+    if _acts_as(policy, ERM, KernelWeights) or policy == ExponentialWeights(1):
         first, lasting = _erm(zeta, q, goal, None)
-    elif isinstance(policy, NearestNeighbors) and acts_as(policy, NearestNeighbors):
+    elif isinstance(policy, NearestNeighbors) and _acts_as(policy, NearestNeighbors):
         first, lasting = _erm(zeta, q, goal, _checks.whole(policy.k, "k", most=MAX_HORIZON))
-    elif acts_as(policy, MinimaxPolicy, KStarERMDagger) or policy == ERMDagger():
+    elif _acts_as(policy, MinimaxPolicy, KStarERMDagger) or policy == ERMDagger():
         first = lasting = _improving(policy, zeta, q, goal, progress)
     else:
         first, lasting = _scan(policy, zeta, q, goal, progress)
@@ -116,6 +115,19 @@ def needed(
     if first[1] and first[1] == lasting[1]:
         notes = [first[1]]
     return SampleComplexity(first[0], lasting[0], target, not notes, "; ".join(notes))
+
+
+def _acts_as(policy: Policy, *kinds: type[Policy]) -> bool:
+    """Whether `policy` makes its rules as one of `kinds` does; a subclass need not."""
+    return any(
+        isinstance(policy, kind)
+        and all(
+            getattr(getattr(policy, name), "__func__", None) is getattr(kind, name)
+            for name in ("build", "design", "on_first")
+            if hasattr(kind, name)
+        )
+        for kind in kinds
+    )
 
 
 def _erm(zeta: float, q: float, goal: float, settles: int | None) -> tuple[Answer, Answer]:
@@ -187,7 +199,7 @@ def _equal_design(policy: Policy, d: Floats, q: float) -> tuple[Policy, bool]:
 def _scan(
     policy: Policy, zeta: float, q: float, goal: float, progress: Progress | None
 ) -> tuple[Answer, Answer]:
-    settles = shortcuts.settles_at(policy)
+    settles = policy.settles_at()
     last = settles if settles and settles <= _MOST_SCANNED else _SCANNED_WITHOUT_PROOF
     if isinstance(policy, CountingPolicy):
         last = _SCANNED_TRUTH_TABLES
