@@ -25,8 +25,7 @@ def split_header(
     `is_known` tells the names that the caller expects, which mark the likeliest row. With
     `units_row`, a first row of words above rows of numbers is left out.
     """
-    filled = (table.codes != BLANK) & ~matches(table.texts, r"```\w*|sep=.?")[table.codes]
-    table = table.keep(filled.any(axis=1))
+    table = _without_empty_rows(table)
     if not table.codes.size:
         raise ValueError("the file is empty")
     if header_row is None:
@@ -55,6 +54,14 @@ def split_header(
     used = np.flatnonzero((table.codes != BLANK).any(axis=0) | np.array(titles, dtype=bool))
     titles = [titles[i] or f"column {i + 1}" for i in used]
     return replace(table, codes=table.codes[:, used], names=titles)
+
+
+def _without_empty_rows(table: Table) -> Table:
+    """Also without a code fence or Excel's sep= line, which stand alone on their rows."""
+    counts = (table.codes != BLANK).sum(axis=1, dtype=np.int32)
+    lone = np.flatnonzero(counts == 1)
+    counts[lone[matches(table.texts.take(table.codes[lone].max(axis=1)), r"```\w*|sep=.?")]] = 0
+    return table if counts.all() else table.keep(counts > 0)
 
 
 def _find(table: Table, is_known: Callable[[str], bool]) -> tuple[int, bool]:

@@ -32,8 +32,9 @@ def read_numbers(
     """
     cells = table.codes[:, columns]
     used = table.distinct(cells)
-    texts, typed = _plain(table.texts.take(used)), table.typed[used]
-    fits = {mark: matches(texts, pattern) & ~typed for mark, pattern in _SPELLINGS.items()}
+    stored, used = used[table.typed[used]], used[~table.typed[used]]
+    texts = _plain(table.texts.take(used))
+    fits = {mark: matches(texts, pattern) for mark, pattern in _SPELLINGS.items()}
 
     def example(which: Mask) -> str:
         row, column = np.unravel_index(np.argmax(np.isin(cells, used[which])), cells.shape)
@@ -58,13 +59,14 @@ def read_numbers(
     values = np.full(len(table.texts), np.nan)
     for start in range(0, used.size, _SLICE):
         part = slice(start, start + _SLICE)
-        spelled, stored, where = fits[decimal][part], typed[part], used[part]
+        spelled, where = fits[decimal][part], used[part]
         digits = pc.replace_substring_regex(texts[part].filter(spelled), rf"[^-\deE{decimal}]", "")
         values[where[spelled]] = pc.replace_substring(digits, ",", ".").cast(pa.float64())
-        values[where[stored]] = texts[part].filter(stored).cast(pa.float64())
+    values[stored] = table.texts.take(stored).cast(pa.float64())
     values[np.isinf(values)] = np.nan
     unreadable = np.zeros(len(table.texts), dtype=bool)
-    unreadable[used] = np.isnan(values[used]) & ~matches(texts, MISSING)
+    unread = np.concatenate([codes[np.isnan(values[codes])] for codes in (used, stored)])
+    unreadable[unread] = ~matches(table.texts.take(unread), MISSING)
     return values + 0.0, unreadable  # the sum turns -0 into 0
 
 

@@ -14,7 +14,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-Codes = NDArray[np.int32]
+from regret.tables.pool import Codes as Codes
+from regret.tables.pool import Pool
+
 Mask = NDArray[np.bool_]
 
 MAX_CELLS = 200_000_000
@@ -85,8 +87,7 @@ def matches(texts: pa.Array, pattern: str) -> Mask:
 
 def from_rows(rows: Iterable[Sequence[str]], typed: Iterable[str] = ()) -> tuple[Table, Codes]:
     """Rows of text as a table, with short rows padded; and how long each row was."""
-    pieces: list[pa.DictionaryArray] = []
-    counts = array("i")
+    pool, pieces, counts = Pool(), list[Codes](), array("i")
     cells: list[str] = []
     for row in rows:
         counts.append(len(row))
@@ -94,25 +95,30 @@ def from_rows(rows: Iterable[Sequence[str]], typed: Iterable[str] = ()) -> tuple
         # A few rows at a time: as Python strings, a large file would take ten times its size.
         if len(cells) >= _BATCH_CELLS:
             check_size(len(pieces) * _BATCH_CELLS)
-            pieces.append(pa.array(cells, pa.large_string()).dictionary_encode())
+            pieces.append(pool.add(pa.array(cells, pa.large_string())))
             cells = []
-    pieces.append(pa.array(cells, pa.large_string()).dictionary_encode())
+    pieces.append(pool.add(pa.array(cells, pa.large_string())))
     lengths = np.asarray(counts, np.int32)
     height, width = lengths.size, int(lengths.max(initial=1))
     check_size(height * width)
-    flat, texts = _merged(pieces)
     codes = np.zeros((height, width), np.int32)
-    codes[np.arange(width) < lengths[:, None]] = flat
-    stored = pa.array(list(typed), pa.large_string())
-    return Table(codes, texts, _among(texts, stored), _numbered(height)), lengths
+    codes[np.arange(width) < lengths[:, None]] = np.concatenate(pieces)
+    return from_pool(pool, codes, [pool.add(pa.array(list(typed), pa.large_string()))]), lengths
 
 
-def from_pieces(pieces: list[pa.DictionaryArray], width: int) -> Table:
-    """A table from dictionary-encoded text, one column after another."""
-    flat, texts = _merged(pieces)
-    check_size(flat.size)
-    codes = flat.reshape(width, -1).T
-    return Table(codes, texts, np.zeros(len(texts), dtype=bool), _numbered(len(codes)))
+def from_pool(pool: Pool, codes: Codes, typed: Iterable[Codes] = ()) -> Table:
+    """The table of `codes`, with its texts tidied. The `typed` ones were stored as numbers."""
+    odd, texts = pool.unusual()
+    mended = pool.add(pa.array(map(tidy, texts), pa.large_string()))
+    everything = pool.texts()
+    if (mended != odd).any():
+        renumbered = np.arange(len(everything), dtype=np.int32)
+        renumbered[odd] = mended
+        codes = renumbered[codes]
+    is_typed = np.zeros(len(everything), dtype=bool)
+    for stored in typed:
+        is_typed[stored] = True
+    return Table(codes, everything, is_typed, np.arange(1, len(codes) + 1, dtype=np.int32))
 
 
 def from_frame(frame: Any) -> Table:
@@ -143,15 +149,15 @@ def from_frame(frame: Any) -> Table:
         else:
             blocks.append([column])
     blocks += numeric.values()
-    pieces, typed = [], [pa.array([], pa.large_string())]
+    pool, typed = Pool(), []
+    codes = np.empty(frame.shape, np.int32, order="F")
     for block in blocks:
         cells = frame.iloc[:, block].to_numpy().ravel("F") if block[1:] else frame.iloc[:, block[0]]
-        piece, stored = _encoded(cells)
-        pieces.append(piece)
-        typed.append(stored)
-    table = from_pieces(pieces, frame.shape[1])
-    codes = table.codes[:, np.argsort(np.concatenate(blocks))]
-    table = Table(codes, table.texts, _among(table.texts, pa.concat_arrays(typed)), rows)
+        index, texts, stored = _encoded(cells)
+        found = np.append(pool.add(texts), np.int32(BLANK))  # a missing cell has the index -1
+        codes[:, block] = found[index].reshape(len(block), -1).T
+        typed.append(found[:-1][stored])
+    table = replace(from_pool(pool, codes, typed), rows=rows)
     labels = (label if isinstance(label, tuple) else (label,) for label in frame.columns)
     names = [tidy(" / ".join(filter(None, map(as_text, label)))) for label in labels]
     notes = tuple(
@@ -169,26 +175,24 @@ def _beyond_precision(values: NDArray[Any]) -> Mask:
     return ((values > 2 / np.finfo(values.dtype).eps) & (values < np.inf)).any(axis=0)
 
 
-def _encoded(cells: Any) -> tuple[pa.DictionaryArray, pa.Array]:
-    """A DataFrame's cells as text, and which of the texts were numbers."""
+def _encoded(cells: Any) -> tuple[Any, pa.Array, Mask]:
+    """Each cell's index among the distinct ones; those as text; and which of them are numbers."""
     import pandas as pd
 
     try:
         index, values = pd.factorize(cells)
     except TypeError:  # cells that hold lists
         index, values = pd.factorize(cells.astype(str))
-    typed = pa.array([], pa.large_string())
+    typed = np.zeros(len(values), dtype=bool)
     if values.dtype.kind in "iuf" and values.dtype != np.float16:
-        texts = typed = _number_texts(np.asarray(values))
-    elif values.dtype.kind == "M":
-        texts = _time_texts(pd.DatetimeIndex(values))
-    elif pd.api.types.infer_dtype(values) == "string":
-        texts = pa.chunked_array([pa.array(values)]).combine_chunks().cast(pa.large_string())
-    else:
-        texts = pa.array([as_text(value) for value in values], pa.large_string())
-        typed = texts.filter(pa.array(map(is_number, values), pa.bool_()))
-    texts = pa.concat_arrays([pa.array([""], texts.type), texts])  # for missing cells, at -1
-    return pa.DictionaryArray.from_arrays(index.astype(np.int32) + 1, texts), typed
+        return index, _number_texts(np.asarray(values)), ~typed
+    if values.dtype.kind == "M":
+        return index, _time_texts(pd.DatetimeIndex(values)), typed
+    if pd.api.types.infer_dtype(values) == "string":
+        texts = pa.array(values, pa.large_string())
+        return index, texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts, typed
+    typed[:] = [is_number(value) for value in values]
+    return index, pa.array([as_text(value) for value in values], pa.large_string()), typed
 
 
 def _number_texts(values: NDArray[Any]) -> pa.Array:
@@ -254,34 +258,3 @@ def tidy(text: str) -> str:
 def check_size(cells: int) -> None:
     if cells > MAX_CELLS:
         raise ValueError(f"the table has more than {MAX_CELLS:,} cells; split it by product")
-
-
-def _merged(pieces: list[pa.DictionaryArray]) -> tuple[Codes, pa.Array]:
-    """The cells of all pieces as codes, and the tidied texts. Empties `pieces`, to save memory."""
-    shared, apart, steps = [pa.array([""], pa.large_string())], [], []
-    while pieces:
-        piece = pieces.pop(0)
-        # Long decimals seldom repeat and name nothing; looking for repeats would double the memory.
-        long = matches(piece.dictionary, r"\d+\.\d{7,}")
-        texts = piece.dictionary.filter(~long)
-        untidy = pa.array(~matches(texts, r"[!-~]*[!-^`-~]( [!-~]*[!-^`-~])*"))
-        mended = pa.array([tidy(text) for text in texts.filter(untidy).to_pylist()], texts.type)
-        shared.append(pc.replace_with_mask(texts, untidy, mended))
-        apart.append(piece.dictionary.filter(long))
-        steps.append((piece.indices.to_numpy(), long))
-    pa.default_memory_pool().release_unused()
-    merged = pa.concat_arrays(shared).dictionary_encode()
-    is_long = np.concatenate([long for _, long in steps])
-    new = is_long.cumsum(dtype=np.int32) + (len(merged.dictionary) - 1)
-    new[~is_long] = merged.indices.to_numpy()[1:]
-    starts = np.cumsum([0, *(long.size for _, long in steps)])
-    codes = [new[start:][old] for start, (old, _) in zip(starts, steps, strict=False)]
-    return np.concatenate(codes), pa.concat_arrays([merged.dictionary, *apart])
-
-
-def _among(texts: pa.Array, others: pa.Array) -> Mask:
-    return pc.is_in(texts, others).to_numpy(zero_copy_only=False)
-
-
-def _numbered(height: int) -> Codes:
-    return np.arange(1, height + 1, dtype=np.int32)

@@ -7,14 +7,17 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from regret._results import Progress
-from regret.tables.table import Codes, Table, from_pieces, from_rows
+from regret.tables.pool import Pool
+from regret.tables.table import Codes, Table, check_size, from_pool, from_rows
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -24,6 +27,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_BLOCK_BYTES = 2**21
+_MOST_SHORT_ROWS = 10_000
 _LONE_DELIMITER = "\x1f"  # for a file of one column
 
 
@@ -33,57 +38,101 @@ def read_text(
     """The cells of a text file, and the number of fields on each row."""
     encoding, notes = _encoding(data, encoding)
 
-    def lines() -> Iterator[str]:
-        return io.TextIOWrapper(io.BytesIO(data), encoding)
-
+    lines = partial(_lines, data, encoding)
     head = list(islice((line for line in lines() if line.strip()), 100))
     declared = re.fullmatch(r'"?sep=(.)"?\n', head[0], re.IGNORECASE) if head else None
     delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
     delimiter = delimiter or (declared[1] if declared else _delimiter(head))
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise ValueError(f"--delimiter must be one character, tab or space, not {delimiter!r}")
-    if b'"' in data:
+    try:
+        widths = Counter(len(row) for row in _split(head[len(head) // 2 :], delimiter))
+        width = max(widths, key=widths.__getitem__, default=0)
+        quick = _read_regular(data, encoding, delimiter, width, progress)
+    except csv.Error:
+        quick = None
+    # Where each line is a row, no quote has swallowed any.
+    if b'"' in data and not (quick and len(quick[1]) == _count_lines(data)):
         _check_quotes(lines(), delimiter)
     try:
-        width = len(next(_split(lines(), delimiter), ()))
-        quick = _read_regular(data, encoding, delimiter, width, progress)
-        table, lengths = quick or from_rows(_split(lines(), delimiter))
+        table, lengths = quick or from_rows(_split(lines(progress), delimiter))
     except csv.Error as error:
         raise ValueError(f"this is not a table ({error})") from None
     return replace(table, delimiter=delimiter, notes=notes), lengths
 
 
+def _lines(data: bytes, encoding: str, progress: Progress | None = None) -> Iterator[str]:
+    stream = io.BytesIO(data)
+    text = io.TextIOWrapper(stream, encoding)
+    while block := text.readlines(_BLOCK_BYTES // 32):
+        yield from block
+        if progress:
+            progress(stream.tell(), len(data))
+
+
+def _count_lines(data: bytes) -> int:
+    ends = data.count(b"\n") + (b"\r" in data and data.count(b"\r") - data.count(b"\r\n"))
+    return ends + (not data.endswith((b"\n", b"\r")))
+
+
 def _read_regular(
     data: bytes, encoding: str, delimiter: str, width: int, progress: Progress | None = None
 ) -> tuple[Table, Codes] | None:
-    """Arrow reads a long file many times faster, but only if every row has `width` fields."""
-    # Unlike `_split`, Arrow does not see a quote that follows a space.
-    plain = encoding in ("utf-8", "utf-8-sig") and delimiter in ",;\t|" and b' "' not in data
-    if not (plain and 1 < width <= 200):
+    """Arrow reads a long file many times faster, if nearly every row has `width` fields."""
+    if delimiter not in ",;\t|" or not 1 < width <= 200:
         return None
-    titles = [str(i) for i in range(width)]
+    if encoding not in ("utf-8", "utf-8-sig"):
+        data = data.decode(encoding).encode()
+    if _has_indented_quote(data, delimiter):
+        return None
+    short: dict[int, list[str]] = {}  # titles and footers, by their place among the rows
+
+    def set_aside(row: Any) -> str:
+        if row.actual_columns > width or row.number is None or len(short) == _MOST_SHORT_ROWS:
+            return "error"
+        short[row.number - 1] = next(_split([row.text], delimiter))
+        return "skip"
+
+    titles, pool, blocks, cells = [str(i) for i in range(width)], Pool(), [], 0
     try:
-        reader = arrow_csv.open_csv(
+        for batch in arrow_csv.open_csv(
             pa.BufferReader(data),
-            arrow_csv.ReadOptions(column_names=titles, block_size=2**23, use_threads=False),
+            arrow_csv.ReadOptions(column_names=titles, block_size=_BLOCK_BYTES, use_threads=False),
             arrow_csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+                delimiter=delimiter,
+                newlines_in_values=True,
+                ignore_empty_lines=False,
+                invalid_row_handler=set_aside,
             ),
             arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(titles, pa.dictionary(pa.int32(), pa.large_string()))
+                column_types=dict.fromkeys(titles, pa.large_string()),
+                check_utf8=False,
             ),
-        )
-        batches = []
-        for batch in reader:
-            batches.append(batch)
+        ):
+            check_size(cells := cells + width * len(batch))
+            blocks.append(np.stack([pool.add(column) for column in batch.columns]))
             if progress:
-                progress(min(len(batches) * 2**23, len(data)), len(data))
+                progress(len(blocks), max(len(data) // _BLOCK_BYTES + 1, len(blocks)))
     except pa.ArrowInvalid:
         return None
-    pieces = [batch.column(i) for i in range(width) for batch in batches]
-    del batches, batch
-    table = from_pieces(pieces, width)
-    return table, np.full(len(table.codes), width, np.int32)
+    codes = np.hstack([np.empty((width, 0), np.int32), *blocks]).T
+    del blocks
+    lengths = np.full(len(codes) + len(short), width, np.int32)
+    if short:
+        places = np.array(list(short))
+        lengths[places] = [len(row) for row in short.values()]
+        padded = [cell for row in short.values() for cell in row + [""] * (width - len(row))]
+        rows = pool.add(pa.array(padded)).reshape(-1, width)
+        codes = np.insert(codes, places - np.arange(places.size), rows, axis=0)
+    return from_pool(pool, codes), lengths
+
+
+def _has_indented_quote(data: bytes, delimiter: str) -> bool:
+    """Unlike `_split`, Arrow does not see a quote that follows a space."""
+    if data.find(b' "', 0, data.rfind(b'"') + 1) < 0:
+        return False
+    starts = (f'{before} "'.encode() for before in (delimiter, " ", "\n", "\r", "\ufeff"))
+    return data.startswith(b' "') or any(start in data for start in starts)
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -101,7 +150,8 @@ def _encoding(data: bytes, given: str | None) -> tuple[str, tuple[str, ...]]:
             raise ValueError("this is not a CSV, TSV, xlsx or Parquet file")
     name = marked or given or "utf-8"
     try:
-        data.decode(name)
+        if name != "utf-8" or not data.isascii():
+            data.decode(name)
     except LookupError:
         raise ValueError(f"--encoding {name} is unknown; try cp1252, cp1251 or gbk") from None
     except UnicodeDecodeError as error:

@@ -2,31 +2,60 @@
 
 import csv
 import io
+from itertools import pairwise
 
+import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from regret.tables import text_files
-from regret.tables.reading import read_column
-from regret.tables.table import from_rows
+from regret.tables.pool import Pool
+from regret.tables.reading import read_column, read_table
+from regret.tables.table import BLANK, from_rows
 
 
 @given(
-    st.lists(
-        st.lists(st.text('a1é ,"\n', max_size=4), min_size=3, max_size=3) | st.just([]), min_size=1
-    )
+    st.lists(st.lists(st.text('a1é ,"\n_', max_size=4), max_size=3), min_size=1),
+    st.sampled_from(["utf-8", "utf-16", "cp1252"]),
 )
-def test_the_quick_reader_agrees_with_the_general_one(rows):
+def test_the_quick_reader_agrees_with_the_general_one(rows, encoding):
     text = io.StringIO()
     csv.writer(text).writerows([["x", "y", "z"], *rows])
-    quick = text_files._read_regular(text.getvalue().encode(), "utf-8", ",", 3)
+    quick = text_files._read_regular(text.getvalue().encode(encoding), encoding, ",", 3)
     general, _ = from_rows(csv.reader(io.StringIO(text.getvalue()), skipinitialspace=True))
-    table = quick[0] if quick else general
-    expected = [" ".join(cell.split()) for row in rows for cell in row or [""] * 3]
-    assert (
-        table.words(table.codes[1:].ravel()) == general.words(general.codes[1:].ravel()) == expected
-    )
+    expected = [" ".join(cell.split()) for row in rows for cell in [*row, "", "", ""][:3]]
+    for table in (quick[0] if quick else general, general):
+        codes = table.codes[1:].ravel()
+        assert table.words(codes) == expected and len(set(codes)) == len(set(expected))
+        assert ((codes == BLANK) == [not text for text in expected]).all()
+
+
+def test_a_pool_numbers_texts_as_a_dictionary_does():
+    # So many that some share a hash.
+    texts = [f"{n:x}" if n else "" for n in np.random.default_rng(0).integers(0, 10**6, 300_000)]
+    pool, numbers = Pool(), {"": 0}
+    runs = [
+        pool.add(pa.array(texts)[start:stop]) for start, stop in pairwise([0, 0, 9, 999, 300_000])
+    ]
+    assert np.concatenate(runs).tolist() == [numbers.setdefault(t, len(numbers)) for t in texts]
+    assert pool.texts().to_pylist() == list(numbers)
+
+
+def test_a_long_log_with_a_title_and_a_footer_is_read_quickly(monkeypatch, tmp_path):
+    monkeypatch.setattr(text_files, "from_rows", None)
+    monkeypatch.setattr(text_files, "_BLOCK_BYTES", 2**14)
+    times = np.datetime64("2024-01-01T00:00:00") + 7 * np.arange(6000)
+    rows = [[str(time), f"item {i % 9}", str(i)] for i, time in enumerate(times)]
+    lines = ["Till 4", "", "time,item,receipt", *map(",".join, rows), "Printed,today"]
+    lines[4000] = lines[4000].replace(",", " ,")
+    lines.insert(5000, "Page 2")
+    (tmp_path / "log.csv").write_text("\n".join(lines))
+    table = read_table(tmp_path / "log.csv", "item".__eq__)
+    rows.insert(4997, ["Page 2", "", ""])
+    assert table.words(table.codes[:-1].ravel()) == [cell for row in rows for cell in row]
+    assert table.rows[-1] == len(lines) and table.distinct(table.codes[:, 1]).size == 10
 
 
 @pytest.mark.parametrize(
