@@ -21,15 +21,18 @@ from regret.tails.binomial import tail_and_slope
 
 _MOST_NODES = 32  # of one Gauss-Legendre rule
 _SMALL = 64  # so few samples are integrated from kink to kink
+_FINE = 5e-11
+_FIRST_DOUBT = 50  # the tolerance first asked of P, in units of the integral's
 _FIRST_PIECES = 3
 _MOST_PIECES = 4096
 _MOST_ROUNDS = 6
+_MOST_SHARPENINGS = 4
 _BELOW, _ON, _ABOVE = -1, 0, 1  # which path a node is on
 
 # `weight` is the node's in the rule for [start, stop], which is part of interval number `owner`.
 _NODE = np.dtype(
     [
-        *((name, "f8") for name in ("x", "weight", "start", "stop")),
+        *((name, "f8") for name in ("x", "weight", "start", "stop", "tolerance", "low", "high")),
         *((name, "i8") for name in ("owner", "path")),
     ]
 )
@@ -40,33 +43,38 @@ def error_integral(rule: Rule, d: Floats, side: int, tolerance: float) -> tuple[
     rule, d = rule.on_used(), d[rule.used]
     if not rule.parts or (rule.counts_only and d.min() == d.max()):
         return _of_ranks(rule, min(d.max(initial=0.0), 1.0), side)
-    exact = rule.finest() == 0
-    lavish = exact and d.size <= _SMALL and tolerance <= 1e-6  # further digits come cheaply
-    smooth = min(tolerance / 4, 5e-11) if lavish else tolerance / 4
-    start, stop = window(rule, d, side, smooth / 4)
-    certain, unsure = rule.bottom if side == TOO_LITTLE else rule.top, 1 - rule.end_share
-    low = high = certain * start + (certain + unsure) * (1 - stop)
-    low, high = low - smooth / 4 * (1 - stop), high + smooth / 4 * start
+    if bracket := _of_unclipped_rank(rule, d, side, min(tolerance / 4, _FINE)):
+        return bracket
+    lavish = d.size <= _SMALL and tolerance <= 1e-6 and not rule.finest()  # digits come cheaply
+    smooth = min(tolerance / 10, _FINE) if lavish else tolerance / 10
+    start, stop = window(rule, d, side, smooth / 2)
+    certain = rule.bottom if side == TOO_LITTLE else rule.top
+    outside = certain * start + (certain + 1 - rule.end_share) * (1 - stop)
 
     kinks = np.sort(1 - d)
     starts, stops = _first_intervals(kinks, start, stop, _SMALL if lavish else 0)
-    density = smooth / 2 / max(stop - start, EPS)  # each rule's error, per unit of length
-    doubt, budget = 0.3 * tolerance / max(stop - start, EPS), 0.3 * tolerance
+    density = smooth / 4 / max(stop - start, EPS)  # each rule's error, per unit of length
+    budget = (0.4 if rule.finest() else 0.8) * tolerance  # for the gaps between paths
+    finished = []
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         nodes = _nodes(kinks, starts, stops, density, _gauss_rules())
-        lows, highs = _evaluate(rule, d, side, nodes, doubt)
-        below, above, apart = _sums(nodes, lows, highs, starts.size)
+        nodes["tolerance"] = min(_FIRST_DOUBT * tolerance, 0.02)
+        _evaluate(rule, d, side, nodes)
+        apart = _apart(nodes, starts.size)
         pieces = _pieces(apart, budget)
-        if not rounds_left or pieces.sum() > _MOST_PIECES:
-            pieces[:] = 1
-        done = pieces == 1
-        low, high = low + below[done].sum(), high + above[done].sum()
-        if done.all():
+        if not rounds_left or pieces.sum() > _MOST_PIECES or pieces.max() == 1:
+            finished.append(nodes)
             break
+        done = pieces == 1
+        finished.append(nodes[done[nodes["owner"]]])
         budget = max(budget - apart[done].sum(), budget / 4)
         starts, stops = _cut(starts[~done], stops[~done], pieces[~done])
-    error = smooth / 2 + 16 * EPS * (d.size + _MOST_PIECES)
-    return max(float(low) - error, 0.0), min(float(high) + error, 1.0)
+    nodes = finished[0] if len(finished) == 1 else np.concatenate(finished)
+    error = smooth * 3 / 4 + 16 * EPS * (d.size + nodes.size + 8)
+    if rule.finest():
+        _sharpen(rule, d, side, nodes, tolerance - 2 * error)
+    low, high = _sums(nodes)
+    return max(outside + low - error, 0.0), min(outside + high + error, 1.0)
 
 
 def window(rule: Rule, d: Floats, side: int, outside: float) -> tuple[float, float]:
@@ -104,6 +112,21 @@ def _of_rank(n: int, rank: int, zeta: float) -> tuple[float, float]:
     under, _, error = tail_and_slope(n, rank, zeta)
     biased, _, more = tail_and_slope(n + 1, rank + 1, zeta)
     return 1 - mean * (1 - biased) + zeta * (1 - under), error * under + more * biased + 4 * EPS
+
+
+def _of_unclipped_rank(
+    rule: Rule, d: Floats, side: int, error: float
+) -> tuple[float, float] | None:
+    """A closed form for one rank, if H all but goes from 0 to 1 before the first kink."""
+    rank, n, farthest = rule.single_rank, d.size, float(d.max())
+    if not rank or n <= _SMALL:
+        return None
+    start, stop = window(rule, d, side, error / (2 * n + 4))
+    if start == 0 or stop >= 1 - farthest:
+        return None
+    rank = rank if side == TOO_LITTLE else n + 1 - rank
+    value = 1 - rank * (1 - farthest ** (n + 1)) / (n + 1) + float(d.mean()) * (1 - farthest**n)
+    return value - error - 64 * EPS, value + error + 64 * EPS
 
 
 @kernel
@@ -212,13 +235,32 @@ def _order(kinks: Floats, start: float, stop: float, density: float) -> int:
     return max(math.ceil(best), 1)
 
 
-def _evaluate(
-    rule: Rule, d: Floats, side: int, nodes: np.ndarray, doubt: float
-) -> tuple[Floats, Floats]:
+def _evaluate(rule: Rule, d: Floats, side: int, nodes: np.ndarray) -> None:
     low, high = np.empty((2, nodes.size))
     for rows in branches.row_blocks(nodes.size, d.size):
-        low[rows], high[rows] = rule.probability(_chances(d, side, nodes[rows]), doubt)
-    return branches.orient(low, high, np.full(nodes.size, side), np.full(nodes.size, 2 * d.size))
+        p = _chances(d, side, nodes[rows])
+        low[rows], high[rows] = rule.probability(p, nodes["tolerance"][rows])
+    sides, sizes = np.full(nodes.size, side), np.full(nodes.size, 2 * d.size)
+    nodes["low"], nodes["high"] = branches.orient(low, high, sides, sizes)
+
+
+def _sharpen(rule: Rule, d: Floats, side: int, nodes: np.ndarray, width: float) -> None:
+    """Ask for P again, where that narrows the bracket most for the work."""
+    for _ in range(_MOST_SHARPENINGS):
+        low, high = _sums(nodes)
+        # A node on one of two paths counts towards one end of the bracket only.
+        doubts = nodes["weight"] * (nodes["high"] - nodes["low"]) / (1 + np.abs(nodes["path"]))
+        if high - low <= width or not doubts.any():
+            return
+        allowed = 0.9 * max(width - (high - low - doubts.sum()), width / 8)
+        roots = np.sqrt(doubts)  # work is inverse to the tolerance
+        factors = allowed / roots.sum() / roots.clip(1e-300)
+        again = np.flatnonzero((factors < 1) & (nodes["tolerance"] > rule.finest()))
+        redone = nodes[again]
+        asked = np.minimum(redone["tolerance"], 2 * (redone["high"] - redone["low"]))
+        redone["tolerance"] = np.maximum(asked * factors[again], width / 16)
+        _evaluate(rule, d, side, redone)
+        nodes[again] = redone
 
 
 @kernel
@@ -236,15 +278,18 @@ def _chances(d: Floats, side: int, nodes: np.ndarray) -> Floats:
 
 
 @kernel
-def _sums(nodes: np.ndarray, low: Floats, high: Floats, intervals: int) -> Floats:
-    """For each interval: the rules' lower sum, their upper sum, and how far apart the paths are."""
-    sums = np.zeros((3, intervals))
-    for j in range(nodes.size):
-        owner, path, weight = nodes[j]["owner"], nodes[j]["path"], nodes[j]["weight"]
-        if path != _ABOVE:
-            sums[0, owner] += weight * low[j]
-        if path != _BELOW:
-            sums[1, owner] += weight * high[j]
-        sums[2, owner] += path * weight * (low[j] + high[j]) / 2
-    sums[2] = np.maximum(sums[2], 0.0)
-    return sums
+def _sums(nodes: np.ndarray) -> tuple[float, float]:
+    low = high = 0.0
+    for node in nodes:
+        low += node["weight"] * node["low"] * (node["path"] != _ABOVE)
+        high += node["weight"] * node["high"] * (node["path"] != _BELOW)
+    return low, high
+
+
+@kernel
+def _apart(nodes: np.ndarray, intervals: int) -> Floats:
+    """For each interval, about how far apart the integrals along its two paths are."""
+    apart = np.zeros(intervals)
+    for node in nodes:
+        apart[node["owner"]] += node["path"] * node["weight"] * (node["low"] + node["high"]) / 2
+    return np.maximum(apart, 0.0)
