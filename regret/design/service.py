@@ -54,7 +54,7 @@ class ServiceLevelPolicy(DesignedPolicy):
         fewest = _fewest_for_largest(near, self.level)
         if fewest is None:
             raise _too_few(near, self.level)
-        weights = _minimax_weights(near, self.level)
+        weights = best_policy.minimax_weights(near, self.level)
         threshold = _lowest_threshold(weights, near[: weights.size], self.level)
         if threshold is None:
             weights, threshold = np.ones(fewest, np.int64), fewest
@@ -65,13 +65,6 @@ class ServiceLevelPolicy(DesignedPolicy):
         spread = np.zeros(d.size)
         spread[nearest_first(d)[: weights.size]] = weights
         return WeightedERM(spread, threshold / int(weights.sum()))
-
-
-def _minimax_weights(d: Floats, level: float) -> Ints:
-    if d[0] == d[-1]:
-        return np.ones(d.size, np.int64)
-    cells = max(best_policy._SEARCH_CELLS, 80 * math.sqrt(d.size))
-    return best_policy._test_weights(d, level, best_policy.two_point.hardest_pair(d, level, cells))
 
 
 def _guaranteed(weights: Ints, threshold: int, d: Floats) -> float:

@@ -19,7 +19,6 @@ from regret.tails.integers import as_integers
 
 _MOST_CELLS = 2**22  # of a matrix of demands handled at once
 _SHARES_ATOL = 1e-6
-PARTIAL = True  # until design.game builds its mixtures with `mix_thresholds`
 
 Part = Thresholds | TruthTable
 _Pieces = tuple[tuple[Part, ...], float, float]  # parts, bottom, top
@@ -54,8 +53,6 @@ class Rule:
             raise ValueError("make a rule with Rule.weighted, Rule.ranks or Rule.mix")
         parts = tuple(part.checked(size) for part in self.parts)
         total = math.fsum([bottom, top, *(s for part in parts for s in part.shares.tolist())])
-        if PARTIAL and total < 1 - _SHARES_ATOL:
-            total = 1.0
         if abs(total - 1) > _SHARES_ATOL:
             raise ValueError(f"a rule's shares must sum to 1, not {total:.10g}")
         if abs(total - 1) > 4 * EPS:  # more than `probability` allows for
