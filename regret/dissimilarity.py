@@ -4,8 +4,7 @@ A sample's dissimilarity bounds the Kolmogorov distance between its law and the 
 two CDFs differ nowhere by more. 0 is the same law; 1 or more says nothing.
 """
 
-from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,16 +31,16 @@ def from_contexts(
     x0: ArrayLike,
     lipschitz: float = 1.0,
     *,
-    metric: str | Callable[[Floats, Floats], float] = "euclidean",
+    metric: Any = "euclidean",
     floor: float = 0.0,
 ) -> Floats:
     """`lipschitz` · metric(xᵢ, x0) + `floor`, for each row of `X`.
 
-    `metric` is a name known to `scipy.spatial.distance.cdist`, or a function of two rows.
+    `metric` is any that the estimators take, scaled on `X` as they scale it ("standardized",
+    "mahalanobis", a `robust.MixedMetric`, a function of two rows), or a name known to SciPy's
+    `cdist`.
     `floor` stands for factors that are not observed (Besbes, Ma and Mouchtaki, Remark 1).
     """
-    from scipy.spatial.distance import cdist
-
     lipschitz = _checks.non_negative(lipschitz, "lipschitz")
     floor = _checks.non_negative(floor, "floor")
     past = _contexts(X, "X")
@@ -51,10 +50,8 @@ def from_contexts(
     past = past.reshape(len(past), -1)
     if past.shape[1] != future.size:
         raise ValueError(f"X has {past.shape[1]} columns, but x0 has {future.size} values")
-    distances = _checks.non_negative_vector(
-        cdist(past, future, metric)[:, 0], "the metric's values"
-    )
-    return lipschitz * distances + floor
+    distances = _distances(metric, past, future, getattr(X, "columns", None))
+    return lipschitz * _checks.non_negative_vector(distances[:, 0], "the metric's values") + floor
 
 
 def check(d: ArrayLike) -> Floats:
@@ -64,9 +61,27 @@ def check(d: ArrayLike) -> Floats:
     return values
 
 
+def _distances(metric: Any, past: Floats, future: Floats, names: Any) -> Floats:
+    from scipy.spatial.distance import cdist
+
+    from regret._metrics import NAMES, fit_metric
+
+    if not isinstance(metric, str) or metric in NAMES:
+        return fit_metric(metric, past, names)(past, future)
+    try:
+        return cdist(past, future, metric)
+    except ValueError:
+        raise ValueError(
+            f"unknown metric {metric!r}; choose from {', '.join(NAMES)}, a name known to SciPy's "
+            "cdist, a robust.MixedMetric, or a function of two rows"
+        ) from None
+
+
 def _contexts(values: ArrayLike, name: str) -> Floats:
     try:
-        array = np.asarray(values, dtype=float)
+        array = np.asarray(
+            cast(Any, values).toarray() if hasattr(values, "toarray") else values, dtype=float
+        )
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be a table of numbers ({error})") from None
     if array.size == 0:

@@ -114,7 +114,7 @@ def _fitted(estimator: Any, X: Any, problem: Newsvendor) -> Any:
 
 
 def _support(estimator: Any) -> tuple[float, float]:
-    (low,), (high,) = demand_support(getattr(estimator, "support", None), np.empty((0, 1)))
+    (low,), (high,) = demand_support(getattr(estimator, "support", None), 1)
     return low, high
 
 

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import Tags, check_array, gen_batches
+from sklearn.utils import Tags, _safe_indexing, check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from regret import _checks
-from regret._checks import Floats
+from regret._checks import Floats, Ints
+from regret._spread import FENCE, deviation, middle
+from regret.robust._inputs import dense, read_contexts, read_counts
 from regret.robust.scoring import newsvendor_cost, per_product, product_costs
-
-_BATCH_CELLS = 250_000  # contexts times samples held at once: small enough to stay in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,29 +38,63 @@ class WorstDistribution:
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Training:
+    """Checked data, less any rows of weight 0."""
+
+    X: Floats
+    Y: Floats  # one column a product
+    counts: Floats | None  # how many samples each row stands for, if not one
+    table: Any  # X with any column names
+    rows: Ints  # where each row stood in what the caller gave
+
+    @property
+    def times(self) -> Floats:
+        return np.ones(len(self.Y)) if self.counts is None else self.counts
+
+
 class NewsvendorEstimator(RegressorMixin, BaseEstimator):
     """Checks the input, and keeps track of one product or many."""
 
     underage: Any
     overage: Any
 
-    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Learn from contexts `X` and demands `y`, which has one column a product if 2-D."""
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Learn from contexts `X` and demands `y`, which has one column a product if 2-D.
+
+        A row counts as `sample_weight` samples. Weights that average under 1 are scaled up to that.
+        """
+        with self._fitting():
+            self._fit(self._read(X, y, sample_weight))
+        return self
+
+    def _read(self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None) -> Training:
+        if X is None:
+            raise ValueError("X is None; without contexts, pass np.zeros((len(y), 1))")
+        contexts, demands = validate_data(
+            self, X, y, accept_sparse="csr", dtype=np.float64, multi_output=True
+        )
+        contexts = dense(contexts)
+        demands = check_array(demands, dtype=np.float64, ensure_2d=False, input_name="y")
+        self._one_product = demands.ndim == 1
+        demands = demands.reshape(len(contexts), -1)
+        self._costs = product_costs(self.underage, self.overage, demands.shape[1])
+        counts, rows = read_counts(sample_weight, len(contexts)), np.arange(len(contexts))
+        if counts is not None:
+            rows = np.flatnonzero(counts)
+            contexts, demands, counts = contexts[rows], demands[rows], counts[rows]
+        table = _safe_indexing(X, rows) if hasattr(X, "columns") else contexts
+        return Training(contexts, demands, counts, table, rows)
+
+    @contextmanager
+    def _fitting(self) -> Iterator[None]:
         try:
-            if X is None:
-                raise ValueError("X is None; without contexts, pass np.zeros((len(y), 1))")
-            contexts, demands = validate_data(self, X, y, dtype=np.float64, multi_output=True)
-            demands = check_array(demands, dtype=np.float64, ensure_2d=False, input_name="y")
-            self._one_product = demands.ndim == 1
-            demands = demands.reshape(len(contexts), -1)
-            self._costs = product_costs(self.underage, self.overage, demands.shape[1])
-            self._fit(contexts, demands, X)
+            yield
         except BaseException:
             # A failed fit must not leave a mix of the old model and the new.
             for name in [name for name in vars(self) if name.endswith("_")]:
                 delattr(self, name)
             raise
-        return self
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Minus the mean newsvendor cost, so that a search minimizes the cost by default."""
@@ -68,17 +103,17 @@ class NewsvendorEstimator(RegressorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
         tags.target_tags.multi_output = True
         tags.regressor_tags.poor_score = True  # the score is a cost, not R²
         return tags
 
-    def _fit(self, X: Floats, Y: Floats, table: Any) -> None:
-        """`Y` has one column a product; `table` is `X` as given, with any column names."""
+    def _fit(self, data: Training) -> None:
         raise NotImplementedError
 
     def _contexts(self, X: ArrayLike) -> Floats:
         check_is_fitted(self)
-        return validate_data(self, X, dtype=np.float64, reset=False)
+        return read_contexts(self, X, reset=False)
 
     def _shaped(self, values: ArrayLike) -> Any:
         """`values`, whose last axis is the products, without that axis if y was 1-D."""
@@ -93,19 +128,24 @@ class NewsvendorEstimator(RegressorMixin, BaseEstimator):
         return _checks.whole(product, "product", least=0, most=len(self._costs) - 1)
 
 
-def batches(contexts: int, samples: int) -> Iterator[slice]:
-    """Slices of the contexts, so that memory does not grow with their number."""
-    return gen_batches(contexts, max(32, _BATCH_CELLS // samples))
-
-
-def demand_radii(radius: Any, Y: Floats) -> Floats:
+def demand_radii(radius: Any, data: Training) -> Floats:
     """Each product's radius in units of demand; by default the standard error of its mean."""
-    if radius is None:
-        return Y.std(axis=0) / math.sqrt(len(Y))
-    return np.array(per_product(radius, "radius", Y.shape[1], _checks.non_negative))
+    if radius is not None:
+        return np.array(per_product(radius, "radius", data.Y.shape[1], _checks.non_negative))
+    spreads = [_demand_spread(demands, data.counts) for demands in data.Y.T]
+    return np.array(spreads) / math.sqrt(data.times.sum())
 
 
-def demand_support(support: Any, Y: Floats) -> tuple[Floats, Floats]:
+def _demand_spread(demands: Floats, counts: Floats | None) -> float:
+    # Beside a constant demand, only its size can tell that the one other value is an outlier.
+    usual = middle(demands)
+    others = demands[demands != usual]
+    if others.size == 1 and len(demands) > 2 and 0 < FENCE * abs(usual) < abs(others[0]):
+        return 0.0
+    return deviation(demands, counts)
+
+
+def demand_support(support: Any, products: int) -> tuple[Floats, Floats]:
     """Each product's lowest and highest possible demand; None stands for no limit."""
     try:
         low, high = (None, None) if support is None else support
@@ -116,16 +156,19 @@ def demand_support(support: Any, Y: Floats) -> tuple[Floats, Floats]:
         def check(end: Any, name: str) -> float:
             return unlimited if end is None or end == unlimited else _checks.number(end, name)
 
-        return np.array(per_product(given, "each end of the support", Y.shape[1], check))
+        return np.array(per_product(given, "each end of the support", products, check))
 
     lows, highs = ends(low, -math.inf), ends(high, math.inf)
     if (lows >= highs).any():
         raise ValueError(f"support must have low < high, not {support!r}")
-    outside = np.argwhere((lows > Y) | (highs < Y))
+    return lows, highs
+
+
+def check_within(lows: Floats, highs: Floats, data: Training) -> None:
+    outside = np.argwhere((lows > data.Y) | (highs < data.Y))
     if outside.size:
         row, product = outside[0]
         raise ValueError(
-            f"demand {Y[row, product]:.12g} in row {row} is outside the support "
+            f"demand {data.Y[row, product]:.12g} in row {data.rows[row]} is outside the support "
             f"[{lows[product]:.12g}, {highs[product]:.12g}]"
         )
-    return lows, highs

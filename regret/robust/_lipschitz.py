@@ -11,36 +11,78 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
+from regret._results import Progress
+from regret.robust._outliers import fit_from_near
 
 _TOLERANCE = 1e-9  # on orders of unit spread
 _MAX_ROUNDS = 1000
+_NOT_CONVERGED = f"the Shapley in-sample problem did not converge in {_MAX_ROUNDS} rounds"
 
 
 def fit_orders(
-    distances: Floats, groups: Ints, demands: Floats, q: float, price: float, floor: float
+    distances: Floats,
+    groups: Ints,
+    demands: Floats,
+    counts: Floats,
+    q: float,
+    price: float,
+    floor: float,
+    progress: Progress | None,
 ) -> tuple[Floats, float]:
-    """Minimize price · L + Σ loss(order[group], demand) over L-Lipschitz orders, L ≥ floor.
+    """Minimize price · L + Σ count · loss(order[group], demand) over L-Lipschitz orders, L ≥ floor.
 
-    The loss has costs q and 1 − q, and the demands are not all equal. Returns the orders and L.
+    The loss has costs q and 1 − q, and there are two contexts or more. Returns the orders and L.
     """
-    count, samples = len(distances), len(demands)
-    level, unit, length = np.median(demands), demands.std(), distances.mean()
-    floor *= length / unit
+    probes = distances[:: 1 + len(distances) // 100]
+    length = float(np.median(probes[probes > 0]))
 
+    # Across such a distance a steeper slope gains far more than it costs, so no constraint there
+    # is worth keeping the slope down for; and the solver could not resolve one.
+    far = 1e4 * max(length, price / (min(q, 1 - q) * counts.min()))
+
+    def fit(targets: Floats, level: float, unit: float) -> tuple[tuple[Floats, float], Floats]:
+        least = floor / unit
+        for _ in range(_MAX_ROUNDS):
+            setting = (counts, q, price / length, least * length, length, far, progress)
+            orders, slope = _solve(distances, groups, targets, *setting)
+            least = lipschitz_constant(distances, orders, far)
+            if least <= slope * (1 + _TOLERANCE):
+                # Within the solver's tolerance, but between very close contexts that is not enough.
+                slope = max(slope, least)
+                orders = _flattened(distances, orders, slope)
+                return (level + unit * orders, slope * unit), orders[groups]
+        raise RuntimeError(_NOT_CONVERGED)
+
+    return fit_from_near(demands, counts, fit, largest=1e7)
+
+
+def _solve(
+    distances: Floats,
+    groups: Ints,
+    targets: Floats,
+    counts: Floats,
+    q: float,
+    price: float,
+    floor: float,
+    length: float,
+    far: float,
+    progress: Progress | None,
+) -> tuple[Floats, float]:
+    """`fit_orders` less the pairs over `far` apart, with `price` and `floor` per `length`."""
+    count, samples = len(distances), len(targets)
     model = highspy.Highs()
     model.silent()
     model.setOptionValue("presolve", "off")
     model.setOptionValue("dual_feasibility_tolerance", _TOLERANCE)
     lower, upper = np.zeros((2, count + 1))
-    lower[-1], upper[-1] = -highspy.kHighsInf, price / length
+    lower[-1], upper[-1] = -highspy.kHighsInf, price
     model.addRows(count + 1, lower, upper, 0, [], [], [])
-    supplies = np.full(samples, q - 1), np.full(samples, q)
+    supplies = counts * (q - 1), counts * q
     starts = np.arange(samples)
-    model.addCols(
-        samples, (level - demands) / unit, *supplies, samples, starts, groups, np.ones(samples)
-    )
+    model.addCols(samples, -targets, *supplies, samples, starts, groups, np.ones(samples))
 
     known: set[tuple[int, int]] = set()
+    done = 0
     for _ in range(_MAX_ROUNDS):
         model.run()
         if model.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -48,11 +90,13 @@ def fit_orders(
             raise RuntimeError(f"HiGHS failed on the Shapley in-sample problem: {status}")
         duals = -np.array(model.getSolution().row_dual)
         orders, slope = duals[:-1], (floor + max(duals[-1], 0.0)) / length
-        arcs = sorted(set(map(tuple, _violated(distances, orders, slope).tolist())) - known)
+        arcs = sorted(set(map(tuple, _violated(distances, orders, slope, far).tolist())) - known)
         if not arcs:
-            # Within the solver's tolerance, but between very close contexts that is not enough.
-            return level + unit * _flattened(distances, orders, slope), slope * unit
+            return orders, slope
         known.update(arcs)
+        if progress:  # the arcs found in a round dwindle, about geometrically
+            done = max(done, int(99 * (1 - np.log(len(arcs)) / np.log(2 * count))))
+            progress(done, 100)
         high, low = np.transpose(arcs)
         gaps, ones = distances[high, low] / length, np.ones(len(arcs))
         model.addCols(
@@ -61,18 +105,18 @@ def fit_orders(
             np.column_stack([high, low, np.full(len(arcs), count)]).ravel(),
             np.column_stack([-ones, ones, gaps]).ravel(),
         )
-    raise RuntimeError(f"the Shapley in-sample problem did not converge in {_MAX_ROUNDS} rounds")
+    raise RuntimeError(_NOT_CONVERGED)
 
 
 @kernel
-def _violated(distances: Floats, orders: Floats, slope: float) -> Ints:
+def _violated(distances: Floats, orders: Floats, slope: float, far: float) -> Ints:
     """Pairs (high, low): each context's steepest violated constraint downhill and uphill."""
     arcs = np.empty((2 * len(orders), 2), dtype=np.int64)
     found = 0
     for k in range(len(orders)):
         down, up, steepest_down, steepest_up = -1, -1, slope, slope
         for j in range(len(orders)):
-            drop = orders[k] - orders[j]
+            drop = orders[k] - orders[j] if distances[k, j] <= far else 0.0
             if drop - _TOLERANCE > steepest_down * distances[k, j]:
                 down, steepest_down = j, (drop - _TOLERANCE) / distances[k, j]
             if -drop - _TOLERANCE > steepest_up * distances[k, j]:
@@ -95,11 +139,13 @@ def _flattened(distances: Floats, orders: Floats, slope: float) -> Floats:
 
 
 @kernel
-def lipschitz_constant(distances: Floats, orders: Floats) -> float:
+def lipschitz_constant(distances: Floats, orders: Floats, beyond: float) -> float:
+    """Over the pairs that are more than `beyond` apart."""
     steepest = 0.0
     for k in range(len(orders)):
         for j in range(k):
-            steepest = max(steepest, abs(orders[k] - orders[j]) / distances[k, j])
+            if distances[k, j] > beyond:
+                steepest = max(steepest, abs(orders[k] - orders[j]) / distances[k, j])
     return steepest
 
 

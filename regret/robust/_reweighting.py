@@ -33,18 +33,21 @@ def best_order(
     q: float,
     start: Floats,
     order: float,
+    spread: float,
 ) -> tuple[float, float]:
     """The robust order and its cost at unit costs q and 1 − q; NaN if the search fails.
 
     `ranking` sorts `demands`, `cases` holds rows (inner, size), and `caps` the two caps.
-    `start` is the nominal law on the demands and `order` its best order.
+    `start` is the nominal law on the demands and `order` its best order. `spread` is the
+    ordinary demands'. A cost far above it comes from an outlier and hides the others in its
+    rounding, so the search then bisects on the slope alone.
     """
     left, right, law = start.copy(), start.copy(), start.copy()
     losses, gains, tilted = np.empty_like(law), np.empty_like(law), np.empty_like(law)
     log_tilts = np.zeros(len(cases))
     low, high = demands[ranking[0]], demands[ranking[-1]]
     best, best_cost = order, math.inf
-    for _ in range(200):
+    for _ in range(300):
         for i in range(len(law)):
             losses[i] = max(q * (demands[i] - order), (q - 1) * (demands[i] - order))
         if pearson:
@@ -62,6 +65,13 @@ def best_order(
         for i in range(len(law)):
             side[i] = law[i]
         low, high = (order, high) if below < q else (low, order)
+        if cost > 1e3 * spread > 0:
+            if high - low <= _RTOL * spread + 1e-15 * max(abs(low), abs(high)):
+                for demand in demands:
+                    order = demand if low <= demand <= high else order
+                return order, cost
+            order = (low + high) / 2
+            continue
         tried = order
         order, bound = _lowest_of_two(demands, ranking, left, right, q, low, high)
         if best_cost - bound <= 10 * _RTOL * best_cost + 4e-16 * abs(best) or order == tried:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,8 +12,11 @@ from sklearn.utils import check_random_state
 
 from regret import _checks
 from regret._checks import Floats, Ints
+from regret._results import Progress
+from regret._spread import deviation
 from regret.problem import TIE_RTOL
-from regret.robust._base import batches
+from regret.robust._base import Training
+from regret.robust._inputs import batches
 from regret.robust._reweighting import best_order
 from regret.robust.weighted import LocalEstimator
 from regret.robust.weights import NearestNeighborWeights, Weights
@@ -21,7 +24,7 @@ from regret.robust.weights import NearestNeighborWeights, Weights
 VARIANTS = ("bootstrap", "hanasusanto-kuhn")
 DEFAULT_DISAPPOINTMENT = 0.1
 NO_RADIUS = 1e-14  # a smaller relative entropy is lost in rounding
-_NO_WEIGHT = 1e-250  # a smaller weight is beyond the reach of any tilt
+_HEAVIEST = 230.0  # a log weight; next to this, a weight of 1 is nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +68,20 @@ class BootstrapRobustNewsvendor(LocalEstimator):
         self.weights = weights
         self.variant = variant
 
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:  # type: ignore[override]
+        """There is no `sample_weight`: the ball is about resamples of equally likely rows."""
+        return super().fit(X, y)
+
     def radii(self, X: ArrayLike) -> Floats:
         """The radius at each context: as given, or by Corollary 2 or Theorem 6."""
         return np.array([ball.radius for ball in self._balls(self._contexts(X))])
 
     def measure_disappointment(
-        self, X: ArrayLike, resamples: int = 10_000, random_state: Any = 0
+        self,
+        X: ArrayLike,
+        resamples: int = 10_000,
+        random_state: Any = 0,
+        progress: Progress | None = None,
     ) -> Disappointment:
         """Resample the training data, and count how often each budget is broken (their (15))."""
         resamples = _checks.whole(resamples, "resamples", most=10**8)
@@ -84,6 +95,8 @@ class BootstrapRobustNewsvendor(LocalEstimator):
                 weights = ball.resampled_weights(batch.stop - batch.start, random)
                 allowed = weights.sum(axis=1, keepdims=True) * budgets[row] * (1 + 1e-9)
                 broken[row] += (weights @ losses > allowed).sum(axis=0)
+                if progress:
+                    progress(row * resamples + batch.stop, len(orders) * resamples)
             bounds[row] = ball.bound()
         share = broken / resamples
         return Disappointment(
@@ -92,7 +105,7 @@ class BootstrapRobustNewsvendor(LocalEstimator):
             None if self._pearson else self._shaped(bounds),
         )
 
-    def _fit(self, X: Floats, Y: Floats, table: Any) -> None:
+    def _fit(self, data: Training) -> None:
         if self.variant not in VARIANTS:
             raise ValueError(f"variant must be one of {VARIANTS}, not {self.variant!r}")
         self._pearson = self.variant == "hanasusanto-kuhn"
@@ -107,20 +120,22 @@ class BootstrapRobustNewsvendor(LocalEstimator):
             self._target = _checks.positive(self.disappointment, "disappointment")
             if self._target > 1:
                 raise ValueError(f"disappointment is a probability, not {self._target:g}")
-        super()._fit(X, Y, table)
+        super()._fit(data)
 
     def _balls(self, contexts: Floats) -> Iterator["Ball"]:
         weights, samples = self.weights_, self.weights_.n_samples_
         for batch in batches(len(contexts), samples):
             if isinstance(weights, NearestNeighborWeights) and weights.k_ < samples:
-                for shells, smoother in zip(*weights.neighborhoods(contexts[batch]), strict=True):
-                    yield Ball(smoother, shells, weights.k_, self._radius, self._target)
+                around = weights.neighborhoods(contexts[batch], log=True)
+                for shells, logs in zip(*around, strict=True):
+                    yield Ball(logs, shells, weights.k_, self._radius, self._target, log=True)
             else:
-                for smoother in weights.weights(contexts[batch]):
-                    yield Ball(smoother, None, samples, self._radius, self._target)
+                for logs in weights.log_weights(contexts[batch]):
+                    yield Ball(logs, None, samples, self._radius, self._target, log=True)
 
     def _decide(self, contexts: Floats) -> Floats:
         decisions = super()._decide(contexts)
+        spreads = [deviation(demands) for demands in self._demands]
         for row, ball in enumerate(self._balls(contexts)):
             if ball.radius < NO_RADIUS:
                 continue
@@ -132,7 +147,7 @@ class BootstrapRobustNewsvendor(LocalEstimator):
                 order, cost = best_order(
                     *(demands, ball.weights, np.argsort(demands), cases, caps, ball.samples),
                     *(ball.radius, self._pearson, costs.q),
-                    *(start[kept], decisions[0, row, product]),
+                    *(start[kept], decisions[0, row, product], spreads[product]),
                 )
                 if math.isnan(order):
                     raise RuntimeError(
@@ -149,22 +164,37 @@ class Ball:
     `members` are the samples that can count, nearest first. `ends[j]` of them lie in shells up
     to j, and `entropies[j]` is the least relative entropy at which shell j holds the k-th
     neighbour (their (29)). Without shells, there is one case: all members count.
+
+    Kernel weights can span thousands of powers of ten, so they come as logarithms. In `weights`,
+    1 is the heaviest that is left once a reweighting has emptied as many samples as it can. Far
+    lighter ones never count. Far heavier ones count alone or are emptied, so they are capped.
     """
 
     def __init__(
-        self, smoother: Floats, shells: Ints | None, k: int, radius: float | None, target: float
+        self,
+        logs: Floats,
+        shells: Ints | None,
+        k: int,
+        radius: float | None,
+        target: float,
+        log: bool = False,
     ) -> None:
-        self.samples, self.k = len(smoother), k
-        smoother = np.where(smoother > _NO_WEIGHT, smoother, 0.0)
+        if not log:
+            with np.errstate(divide="ignore"):
+                logs = np.log(logs)
+        self.samples, self.k = len(logs), k
         if shells is None:
-            self.members = np.flatnonzero(smoother)
+            self.members = np.flatnonzero(np.isfinite(logs))
             self.ends, self.entropies = np.array([self.members.size]), np.zeros(1)
         else:
             self.members = np.argsort(shells, kind="stable")
             self.ends = np.cumsum(np.bincount(shells))
             self.entropies = _shell_entropies(self.ends, k)
-        self.weights = smoother[self.members]
         self.radius = self._radius_for(target) if radius is None else radius
+        self.logs = logs[self.members]
+        ranked = np.sort(logs[np.isfinite(logs)])[::-1]
+        emptied = min(int(-self.samples * math.expm1(-self.radius)), ranked.size - 1)
+        self.weights = np.exp(np.minimum(self.logs - ranked[emptied], _HEAVIEST))
 
     def bound(self) -> float:
         """Theorem 6, which with one case is Corollary 2."""
@@ -172,7 +202,7 @@ class Ball:
 
     def nominal(self) -> Floats:
         """The members' weights on the data as it is."""
-        weights = self.weights.copy()
+        weights = np.exp(self.logs - self.logs.max())
         weights[self.ends[np.argmin(self.entropies)] :] = 0
         return weights / weights.sum()
 
@@ -193,7 +223,10 @@ class Ball:
         if self.k < self.samples:
             last = np.argmax(np.cumsum(counts, axis=1)[:, self.ends - 1] >= self.k, axis=1)
             counts = counts * (np.arange(self.samples) < self.ends[last, None])
-        return counts * self.weights
+        if self.logs[np.isfinite(self.logs)].min() > self.logs.max() - _HEAVIEST:
+            return counts * np.exp(self.logs - self.logs.max())
+        logs = np.where(counts > 0, self.logs, -np.inf)
+        return counts * np.exp(logs - np.nan_to_num(logs.max(axis=1, keepdims=True)))
 
     def _radius_for(self, disappointment: float) -> float:
         """The least radius at which `bound` is at most `disappointment`."""

@@ -10,8 +10,9 @@ from scipy.optimize import linprog
 
 from regret import _checks
 from regret._checks import Floats
-from regret.robust._base import NewsvendorEstimator
-from regret.robust.metrics import column_spread
+from regret._spread import FENCE, column_spread, middle
+from regret.robust._base import NewsvendorEstimator, Training
+from regret.robust._outliers import fit_from_near
 
 
 class LinearNewsvendor(NewsvendorEstimator):
@@ -38,62 +39,105 @@ class LinearNewsvendor(NewsvendorEstimator):
         contexts = self._contexts(X)
         return self._shaped(contexts @ np.atleast_2d(self.coef_).T + self.intercept_)
 
-    def _fit(self, X: Floats, Y: Floats, table: Any) -> None:
+    def _fit(self, data: Training) -> None:
         alpha = _checks.non_negative(self.alpha, "alpha")
         if self.penalty not in ("l1", "l2"):
             raise ValueError(f"penalty must be 'l1' or 'l2', not {self.penalty!r}")
         ridge = self.penalty == "l2" and alpha > 0
-        centre = X.mean(axis=0)
-        features, axes = np.where(np.ptp(X, axis=0) > 0, X - centre, 0.0), None
-        if ridge and X.shape[1] > len(X):  # the best rule lies in the span of the samples
-            axes = np.linalg.qr(features.T)[0]
-            features = features @ axes
-        # The solvers see columns and demands of unit spread, and costs that sum to 1.
-        spread = column_spread(features)
-        features = features / spread
+        # Where several rules are best, the choice must not hang on the rows' order or repeats.
+        rows, which = np.unique(np.c_[data.X, data.Y], axis=0, return_inverse=True)
+        X, Y = np.hsplit(rows, [data.X.shape[1]])
+        counts, centre = np.bincount(which.ravel(), data.times), middle(X)
 
         coefs, intercepts = [], []
-        for demands, unit, costs in zip(Y.T, column_spread(Y), self._costs, strict=True):
-            level, strength = np.median(demands), alpha * len(X) / (costs.underage + costs.overage)
-            solve = _ridge if ridge else _lasso
-            penalties = strength * (unit / spread**2 if ridge else 1 / spread)
-            rule = solve(features, (demands - level) / unit, costs.q, penalties) * unit
-            coefs.append(rule[1:] / spread if axes is None else axes @ (rule[1:] / spread))
-            intercepts.append(level + rule[0] - coefs[-1] @ centre)
+        for demands, costs in zip(Y.T, self._costs, strict=True):
+            strength = alpha * counts.sum() / (costs.underage + costs.overage)
+            intercept, slopes = _best_rule(X - centre, demands, counts, costs.q, strength, ridge)
+            coefs.append(slopes)
+            intercepts.append(intercept - slopes @ centre)
         self.coef_ = self._shaped(np.transpose(coefs)).T
         self.intercept_ = self._shaped(intercepts)
 
 
-def _lasso(X: Floats, y: Floats, q: float, penalties: Floats) -> Floats:
-    """The intercept and slopes, as the multipliers of the dual LP, which has few rows."""
+def _best_rule(
+    X: Floats, y: Floats, counts: Floats, q: float, strength: float, ridge: bool
+) -> tuple[float, Floats]:
+    """The intercept and slopes, for costs that sum to 1.
+
+    The solvers see columns and demands of unit size, in variables z: slopes = start + basis · z.
+    """
+    if ridge and X.shape[1] > len(X):  # the best rule lies in the span of the samples
+        start, basis = np.zeros(X.shape[1]), sparse.csr_array(np.linalg.qr(X.T)[0])
+    else:
+        start, basis = _untangled(X, y)
+    X, y = X @ basis, y - X @ start
+    sizes, lengths = np.abs(X).max(axis=0), np.sqrt((basis**2).sum(axis=0))
+
+    def fit(targets: Floats, level: float, unit: float) -> tuple[tuple[float, Floats], Floats]:
+        # Strongly penalized slopes are tiny; in these units the solver still resolves them.
+        scales = np.maximum(
+            sizes, lengths * (np.sqrt(strength * unit) if ridge else strength / counts.sum())
+        )
+        scales[scales == 0] = 1
+        design = sparse.csr_array(np.c_[np.ones(len(y)), X / scales])
+        steps = sparse.hstack([sparse.csr_array((len(start), 1)), basis * (1 / scales)], "csr")
+        solve, price = (_ridge, strength * unit) if ridge else (_lasso, strength)
+        z = solve(design, targets, counts, q, steps, start / unit, price)
+        return (level + unit * z[0], start + unit * (steps @ z)), design @ z
+
+    # An interior-point method copes with a narrower range than the simplex method.
+    return fit_from_near(y, counts, fit, largest=1e3 if ridge else 1e7)
+
+
+def _untangled(X: Floats, y: Floats) -> tuple[Floats, sparse.csr_array]:
+    """A start and a basis in which no row is far out in two columns, the demand's included.
+
+    Such a row would make the two look like one, once each is scaled to unit size.
+    """
+    table = np.c_[X, y - middle(y)]
+    change, fences = np.eye(table.shape[1]), FENCE * len(y) * column_spread(table)
+    while True:
+        far = np.abs(table) / fences
+        rows = np.flatnonzero((far > 1).sum(axis=1) > 1)
+        if not rows.size:
+            return -change[:-1, -1], sparse.csr_array(change[:-1, :-1])
+        row = rows[far[rows, :-1].max(axis=1).argmax()]
+        pivot = far[row, :-1].argmax()
+        shares = np.where(far[row] > 1, table[row] / table[row, pivot], 0)
+        shares[pivot], fences[pivot] = 0, np.inf
+        table -= np.outer(table[:, pivot], shares)
+        change -= np.outer(change[:, pivot], shares)
+
+
+def _lasso(
+    design: Any, y: Floats, counts: Floats, q: float, steps: Any, start: Floats, price: float
+) -> Floats:
+    """The z of least loss + price · Σ|start + steps · z|: the multipliers of the dual LP."""
     result = linprog(
-        -y,
-        A_ub=np.vstack([X.T, -X.T]),
-        b_ub=np.tile(penalties, 2),
-        A_eq=np.ones((1, len(y))),
-        b_eq=[0],
-        bounds=(q - 1, q),
-        options={"presolve": False},
+        np.r_[-y, start],
+        A_eq=sparse.vstack([design, steps]).T,
+        b_eq=np.zeros(design.shape[1]),
+        bounds=np.r_[np.outer(counts, (q - 1, q)), np.tile((-price, price), (len(start), 1))],
+        options={"presolve": False, "dual_feasibility_tolerance": 1e-9},
     )
     if not result.success:
         raise RuntimeError(f"HiGHS failed on the linear newsvendor: {result.message}")
-    above, below = np.split(result.ineqlin.marginals, 2)
-    return np.concatenate([-result.eqlin.marginals, below - above])
+    return -result.eqlin.marginals
 
 
-def _ridge(X: Floats, y: Floats, q: float, penalties: Floats) -> Floats:
-    """The intercept and slopes; the other variables are the samples' losses."""
-    samples, width = X.shape
-    # Strongly penalized slopes are tiny; in these units the solver still resolves them.
-    units = np.concatenate([[1], 1 / np.sqrt(np.maximum(penalties, 1))])
-    design = sparse.csc_array(np.c_[np.ones(samples), X] * units)
+def _ridge(
+    design: Any, y: Floats, counts: Floats, q: float, steps: Any, start: Floats, price: float
+) -> Floats:
+    """The z of least loss + price · Σ(start + steps · z)²; the other variables are the losses."""
+    samples, width = design.shape
     losses = -sparse.eye_array(samples)
+    curvature = sparse.block_diag([2 * price * steps.T @ steps, 0 * losses])
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-9
     solution = clarabel.DefaultSolver(
-        sparse.diags_array(np.r_[0, 2 * np.minimum(penalties, 1), np.zeros(samples)], format="csc"),
-        np.r_[np.zeros(width + 1), np.ones(samples)],
+        sparse.triu(curvature, format="csc"),
+        np.r_[2 * price * start @ steps, counts],
         sparse.block_array([[-q * design, losses], [(1 - q) * design, losses]], format="csc"),
         np.r_[-q * y, (1 - q) * y],
         [clarabel.NonnegativeConeT(2 * samples)],
@@ -101,4 +145,4 @@ def _ridge(X: Floats, y: Floats, q: float, penalties: Floats) -> Floats:
     ).solve()
     if solution.status != clarabel.SolverStatus.Solved:
         raise RuntimeError(f"Clarabel failed on the linear newsvendor: {solution.status}")
-    return np.array(solution.x[: width + 1]) * units
+    return np.array(solution.x[:width])

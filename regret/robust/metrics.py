@@ -1,26 +1,17 @@
-"""How far apart two contexts are."""
+"""A distance between contexts whose columns are of different kinds."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-from scipy.spatial.distance import cdist
 from sklearn.base import BaseEstimator
 
-from regret import _checks
-from regret._checks import Floats
+from regret import _metrics
 
-# Maps two tables of contexts to their distances, one row a context of the first.
-Distances = Callable[[Floats, Floats], Floats]
-
-NAMES = ("auto", "euclidean", "standardized", "mahalanobis")
-_FAR = 1e100  # coordinates are clipped here, so that no square overflows
-_WIDE = 32  # from this many columns on, a matrix product beats a loop over pairs
+# Stored models look for their fitted metrics here.
+_Euclidean, _called, _mixed = _metrics.Euclidean, _metrics._called, _metrics._mixed
 
 
-class MixedMetric(BaseEstimator):
+class MixedMetric(_metrics.Mixed, BaseEstimator):
     """The Euclidean norm of one gap a column (Gao, Yang and Zhang, section 5.2).
 
     A `categorical` column, coded as numbers, has gap 0 or 1. `cyclic` maps a column to its
@@ -33,115 +24,3 @@ class MixedMetric(BaseEstimator):
     ) -> None:
         self.categorical = categorical
         self.cyclic = cyclic
-
-
-def fit_metric(
-    metric: Any, X: Floats, names: Sequence[str] | None = None, *, own_units: bool = False
-) -> Distances:
-    """The distances that `metric` stands for, with any scaling learned from `X`.
-
-    "auto" is "standardized", unless the caller has given a length in the columns' `own_units`
-    (a bandwidth, a radius): then it is "euclidean".
-    """
-    if isinstance(metric, MixedMetric):
-        return _fit_mixed(metric, X.shape[1], names)
-    if callable(metric):
-        return partial(_called, metric)
-    if not isinstance(metric, str) or metric not in NAMES:
-        raise ValueError(
-            f"unknown metric {metric!r}; choose from {', '.join(NAMES)}, a MixedMetric, "
-            "or a function of two rows"
-        )
-    centre = X.mean(axis=0)
-    if metric == "euclidean" or (metric == "auto" and own_units):
-        return _Euclidean(np.zeros_like(centre), np.ones_like(centre))
-    spread = column_spread(X)
-    if metric != "mahalanobis":
-        return _Euclidean(centre, spread)
-    # Directions in which the sample does not vary are dropped, as by a pseudo-inverse.
-    _, lengths, axes = np.linalg.svd((X - centre) / spread, full_matrices=False)
-    kept = lengths > 1e-9 * max(lengths[0], 1.0)
-    return _Euclidean(centre, spread, axes[kept].T * np.sqrt(len(X) - 1) / lengths[kept])
-
-
-def column_spread(X: Floats) -> Floats:
-    """Each column's standard deviation, or 1 where the column is constant."""
-    spread = X.std(axis=0)
-    return np.where((np.ptp(X, axis=0) > 0) & (spread > 0), spread, 1.0)
-
-
-@dataclass(frozen=True, eq=False)
-class _Euclidean:
-    centre: Floats
-    spread: Floats
-    whitening: Floats | None = None
-
-    def __call__(self, A: Floats, B: Floats) -> Floats:
-        A, B = self._placed(A), self._placed(B)
-        return cdist(A, B) if A.shape[1] < _WIDE else _by_product(A, B)
-
-    def _placed(self, X: Floats) -> Floats:
-        with np.errstate(over="ignore"):
-            scaled = np.clip((X - self.centre) / self.spread, -_FAR, _FAR)
-        if self.whitening is None:
-            return scaled
-        # Unlike a BLAS product, this gives equal rows equal results wherever they stand.
-        return np.einsum("ij,jk->ik", scaled, self.whitening)
-
-
-def _by_product(A: Floats, B: Floats) -> Floats:
-    centre = B.mean(axis=0)
-    left, right = A - centre, B - centre
-    sizes = np.einsum("ij,ij->i", left, left)[:, None] + np.einsum("ij,ij->i", right, right)
-    squares = sizes - 2 * (left @ right.T)
-    cancelled = squares < 1e-3 * sizes
-    for row in np.flatnonzero(cancelled.any(axis=1)):
-        close = cancelled[row]
-        squares[row, close] = cdist(A[row : row + 1], B[close], "sqeuclidean")[0]
-    return np.sqrt(squares)
-
-
-def _called(function: Callable[[Floats, Floats], float], A: Floats, B: Floats) -> Floats:
-    distances = cdist(A, B, function)
-    if not (np.isfinite(distances) & (distances >= 0)).all():
-        raise ValueError("the metric must give finite distances that are not negative")
-    return distances
-
-
-def _fit_mixed(metric: MixedMetric, width: int, names: Sequence[str] | None) -> Distances:
-    known = [] if names is None else list(names)
-
-    def position(column: Any) -> int:
-        if column in known:
-            return known.index(column)
-        if isinstance(column, int | np.integer) and -width <= column < width:
-            return int(column) % width
-        raise ValueError(
-            f"the metric names column {column!r}, but X has {known or f'{width} unnamed columns'}"
-        )
-
-    if not isinstance(metric.cyclic, Mapping | None):
-        raise ValueError(f"cyclic must map each column to its period, not be {metric.cyclic!r}")
-    listed: Any = metric.categorical
-    categorical = {position(column) for column in ([listed] if np.isscalar(listed) else listed)}
-    periods = {
-        position(column): _checks.positive(period, f"the period of column {column!r}")
-        for column, period in (metric.cyclic or {}).items()
-    }
-    if both := categorical & periods.keys():
-        raise ValueError(f"column {min(both)} cannot be both categorical and cyclic")
-    return partial(_mixed, categorical, periods)
-
-
-def _mixed(categorical: set[int], periods: dict[int, float], A: Floats, B: Floats) -> Floats:
-    A, B = np.clip(A, -_FAR, _FAR), np.clip(B, -_FAR, _FAR)
-    squares = np.zeros((len(A), len(B)))
-    for column in range(A.shape[1]):
-        gap = np.abs(A[:, column, None] - B[:, column])
-        if column in categorical:
-            gap = gap > 0
-        elif column in periods:
-            gap %= periods[column]
-            gap = np.minimum(gap, periods[column] - gap) / periods[column]
-        squares += gap * gap
-    return np.sqrt(squares)

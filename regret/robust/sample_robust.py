@@ -21,5 +21,5 @@ class SampleRobustNewsvendor(MovingDemandsEstimator):
         bottom = np.maximum(demands - radius, self._low[product])
         # An interval's worst loss is a constant plus the loss against this point within it.
         balanced = bottom + costs.q * (top - bottom)
-        orders, cost, width = self._nominal(product, weights, balanced, top - bottom)
-        return orders, cost + costs.q * costs.overage * width
+        orders, short, left, width = self._nominal(product, weights, balanced, top - bottom)
+        return orders, costs.underage * short + costs.overage * (left + costs.q * width)

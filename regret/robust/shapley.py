@@ -1,7 +1,7 @@
 """The optimal Wasserstein-robust policy over all functions of the context."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,10 +9,14 @@ from sklearn.utils.validation import check_is_fitted
 
 from regret import _checks
 from regret._checks import Floats, Ints
-from regret.problem import Newsvendor, quantile_rank
-from regret.robust._base import NewsvendorEstimator, WorstDistribution, batches
+from regret._metrics import fit_metric
+from regret._results import Progress, stage
+from regret._spread import deviation, ordinary
+from regret.problem import Newsvendor, reach
+from regret.robust._base import NewsvendorEstimator, Training, WorstDistribution
+from regret.robust._inputs import batches
 from regret.robust._lipschitz import extend, fit_orders, lipschitz_constant
-from regret.robust.metrics import fit_metric
+from regret.robust._neighbors import kth_smallest
 from regret.robust.scoring import per_product
 
 MAX_CONTEXTS = 15_000  # distinct ones; their distances then take 1.8 GB
@@ -38,6 +42,8 @@ class ShapleyNewsvendor(NewsvendorEstimator):
     `radius_` and `scale_`.
     """
 
+    _counts: Floats | None = None
+
     def __init__(
         self,
         underage: ArrayLike = 1.0,
@@ -51,6 +57,18 @@ class ShapleyNewsvendor(NewsvendorEstimator):
         self.radius = radius
         self.scale = scale
         self.metric = metric
+
+    def fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        progress: Progress | None = None,
+    ) -> Self:
+        """As for the other estimators. Thousands of contexts take a while, hence `progress`."""
+        with self._fitting():
+            self._fit(self._read(X, y, sample_weight), progress)
+        return self
 
     def predict(self, X: ArrayLike) -> Floats:
         """The order at each context."""
@@ -78,14 +96,15 @@ class ShapleyNewsvendor(NewsvendorEstimator):
         )
         # Samples on the costlier side of their order lose at the full rate when pushed on.
         side = 1 if costs.underage >= costs.overage else -1
-        slack = 1e-8 * demands.std() + 1e-15 * np.abs(demands).max()
+        slack = 1e-8 * deviation(demands) + 1e-15 * np.abs(orders).max()
         exposed = side * (demands - orders[self._groups]) >= -slack
-        mass = np.full(len(demands), 1 / len(demands))
+        mass = np.ones(len(demands)) if self._counts is None else self._counts
+        mass = mass / mass.sum()
         if radius == 0 or slope <= scale * (1 + 1e-9):
             # Downwards, moving in proportion to demand keeps it non-negative for longest.
             steps = exposed * (demands if side < 0 and demands[exposed].min() >= 0 else 1.0)
             steps = steps if steps.any() else 1.0 * exposed
-            moved = demands + side * steps * radius * scale / steps.mean()
+            moved = demands + side * steps * radius * scale / (mass @ steps)
             return WorstDistribution(moved, mass, self.contexts_[self._groups])
 
         # Each exposed sample slides down the steepest slope of the policy, as far as it goes.
@@ -93,8 +112,8 @@ class ShapleyNewsvendor(NewsvendorEstimator):
         for batch in batches(len(orders), len(orders)):
             distances = self.metric_(self.contexts_[batch], self.contexts_)
             steepest = side * (orders[batch, None] - orders) >= slope * distances - slack
-            reach = np.where(steepest, distances, -1)
-            targets[batch], lengths[batch] = reach.argmax(axis=1), reach.max(axis=1)
+            slides = np.where(steepest, distances, -1)
+            targets[batch], lengths[batch] = slides.argmax(axis=1), slides.max(axis=1)
         moving = exposed & (lengths[self._groups] > 0)
         share = radius / max(radius, lengths[self._groups][moving] @ mass[moving])
         groups = np.concatenate([self._groups, targets[self._groups][moving]])
@@ -102,23 +121,31 @@ class ShapleyNewsvendor(NewsvendorEstimator):
         atoms = np.concatenate([demands, demands[moving]])
         return WorstDistribution(atoms[mass > 0], mass[mass > 0], self.contexts_[groups[mass > 0]])
 
-    def _fit(self, X: Floats, Y: Floats, table: Any) -> None:
+    def _fit(self, data: Training, progress: Progress | None = None) -> None:
+        X, Y, self._counts = data.X, data.Y, data.counts
         own_units, products = self.radius is not None, Y.shape[1]
         scale = float(own_units) if self.scale is None else self.scale
         scales = per_product(scale, "scale", products, _checks.non_negative)
         if own_units:
             radii = per_product(self.radius, "radius", products, _checks.non_negative)
         names = getattr(self, "feature_names_in_", None)
-        self.metric_ = fit_metric(self.metric, X, names, own_units=own_units)
+        self.metric_ = fit_metric(self.metric, X, names, own_units=own_units, counts=data.counts)
         distances = self._group(X)
         if not own_units:
-            radii = [_default_radius(distances, self._groups, costs.q) for costs in self._costs]
+            spacing = _spacing(distances, np.bincount(self._groups, data.times))
+            radii = [min(costs.q, 1 - costs.q) * spacing for costs in self._costs]
 
         self._demands = Y.T.copy()
         settings = zip(self._demands, self._costs, radii, scales, strict=True)
-        orders, slopes, robust_costs = zip(
-            *(_fit_product(distances, self._groups, *setting) for setting in settings), strict=True
-        )
+        fits = [
+            _fit_product(
+                distances, self._groups, data.times, *setting, stage(progress, i, products)
+            )
+            for i, setting in enumerate(settings)
+        ]
+        if progress:
+            progress(100 * products, 100 * products)
+        orders, slopes, robust_costs = zip(*fits, strict=True)
         self._orders = np.array(orders)
         self.orders_ = self._shaped(self._orders.T)
         self.lipschitz_, self.robust_cost_ = self._shaped(slopes), self._shaped(robust_costs)
@@ -140,26 +167,40 @@ class ShapleyNewsvendor(NewsvendorEstimator):
 
 
 def _fit_product(
-    distances: Floats, groups: Ints, demands: Floats, costs: Newsvendor, radius: float, scale: float
+    distances: Floats,
+    groups: Ints,
+    counts: Floats,
+    demands: Floats,
+    costs: Newsvendor,
+    radius: float,
+    scale: float,
+    progress: Progress | None,
 ) -> tuple[Floats, float, float]:
     """The orders at the seen contexts, their Lipschitz constant, and the robust cost."""
-    sizes = np.bincount(groups)
-    ranks = np.cumsum(sizes) - sizes + quantile_rank(costs.q, sizes) - 1
-    orders = demands[np.lexsort((demands, groups))[ranks]]
-    slope = lipschitz_constant(distances, orders)
+    # Sorted and merged, so that a choice among best orders does not hang on the rows' order.
+    pairs, which = np.unique(np.c_[groups, demands], axis=0, return_inverse=True)
+    groups, demands = pairs[:, 0].astype(np.int64), pairs[:, 1]
+    counts = np.bincount(which.ravel(), counts)
+    starts = np.flatnonzero(np.diff(groups, prepend=-1))
+    sums = (each.cumsum() for each in np.split(counts, starts[1:]))
+    orders = demands[starts + [each.searchsorted(reach(costs.q, each[-1])) for each in sums]]
+    slope = lipschitz_constant(distances, orders, 0.0)
     if radius > 0 and slope > scale:  # otherwise each context's own quantile is best
-        price = max(costs.q, 1 - costs.q) * radius * len(demands)
-        orders, limit = fit_orders(distances, groups, demands, costs.q, price, scale)
-        slope = min(limit, lipschitz_constant(distances, orders))
+        price = max(costs.q, 1 - costs.q) * radius * counts.sum()
+        orders, limit = fit_orders(
+            distances, groups, demands, counts, costs.q, price, scale, progress
+        )
+        slope = min(limit, lipschitz_constant(distances, orders, 0.0))
     penalty = max(costs.underage, costs.overage) * radius * max(slope, scale)
-    return orders, slope, penalty + costs.loss(orders[groups], demands).mean()
+    return orders, slope, penalty + np.average(costs.loss(orders[groups], demands), weights=counts)
 
 
-def _default_radius(distances: Floats, groups: Ints, q: float) -> float:
-    """Enough to even out each sample's noise against its near neighbours.
+def _spacing(distances: Floats, sizes: Floats) -> float:
+    """The mean distance to a near neighbour, over which a sample's noise should be evened out.
 
     In the dual, a mean flow of q(1 − q) a sample travels on a budget of max(q, 1 − q) · radius.
     """
-    probes = distances[groups[:: math.ceil(len(groups) / 200)]][:, groups]
-    rank = min(math.ceil(len(groups) ** (1 / 3)), len(groups) - 1)
-    return min(q, 1 - q) * float(np.partition(probes, rank)[:, rank].mean())
+    probes = slice(None, None, math.ceil(len(sizes) / 200))
+    near = kth_smallest(distances[probes], math.ceil(sizes.sum() ** (1 / 3)) + 1, sizes)
+    usual = ordinary(np.r_[near, distances[probes, len(sizes) // 2]])[: len(near)]
+    return float(np.average(near[usual], weights=sizes[probes][usual]))

@@ -3,7 +3,8 @@
 At a price λ on transport, the adversary's best moves make demand y look like the interval from
 y − (1 − λ/overage)⁺ (y − low) to y + (1 − λ/underage)⁺ (high − y). Both ends are affine in y, so
 the best order comes from the nominal quantile, and the dual objective is piecewise linear in λ.
-Its minimum is at λ = 0, at the smaller cost or at the larger one.
+Its minimum is at λ = 0, at the smaller cost or at the larger one, according to how far the
+radius goes: whether it can move the costlier tail to its end of the support, and then the rest.
 """
 
 import math
@@ -38,22 +39,29 @@ class WassersteinNewsvendor(MovingDemandsEstimator):
         """The orders, budgets and prices of transport."""
         costs, radius = self._costs[product], self._radii[product]
         low, high, q = self._low[product], self._high[product], costs.q
-        quantile, nominal, mean = self._nominal(product, weights, self._demands[product])
+        quantile, short, left, _ = self._nominal(product, weights, self._demands[product])
+        b, h = costs.underage, costs.overage
 
-        larger, smaller = max(costs.underage, costs.overage), min(costs.underage, costs.overage)
-        orders, budgets = quantile.copy(), nominal + larger * radius
-        prices = np.full(len(orders), larger)
-        for price in (smaller, 0.0) if radius else ():
-            up, down = max(0, 1 - price / costs.underage), max(0, 1 - price / costs.overage)
-            if (up and math.isinf(high)) or (down and math.isinf(low)):
-                continue
-            top, bottom = high if up else 0.0, low if down else 0.0
-            width = up * (top - mean) + down * (mean - bottom)
-            slope = 1 - q * up - (1 - q) * down
-            budget = price * radius + slope * nominal + q * costs.overage * width
-            order = slope * quantile + q * up * top + (1 - q) * down * bottom
-            better = budget < budgets * (1 - TIE_RTOL)  # a tie keeps the less cautious order
-            orders[better], budgets[better], prices[better] = order[better], budget[better], price
+        # What it takes to move the demands above the quantile to the top, and those below it down.
+        above, below = (1 - q) * (high - quantile), q * (quantile - low)
+        room, tail, rest, end = above, above - short, below - left, high
+        if h > b:
+            room, tail, rest, end = below, rest, tail, low
+        # A tie keeps the less cautious order.
+        past_tail = (radius > tail + TIE_RTOL * room) & (radius > 0)
+        past_all = (radius > tail + rest + TIE_RTOL * (above + below)) & past_tail
+
+        larger, smaller = max(b, h), min(b, h)
+        orders, prices = (
+            quantile.copy(),
+            np.where(past_all, 0, np.where(past_tail, smaller, larger)),
+        )
+        if b != h:
+            orders[past_tail] += abs(2 * q - 1) * (end - quantile[past_tail])
+        if past_all.any():
+            orders[past_all] = q * high + (1 - q) * low
+        on_tail, on_all = np.clip(tail, 0, radius), np.clip(tail + rest, 0, radius)
+        budgets = b * short + h * left + (larger - smaller) * on_tail + smaller * on_all
         return orders, budgets, prices
 
     def _worst(self, product: int, weights: csr_array) -> WorstDistribution:
@@ -71,8 +79,9 @@ class WassersteinNewsvendor(MovingDemandsEstimator):
         targets = np.stack(np.broadcast_arrays(demands, low, high))
         lengths = np.abs(targets - demands)
         gains = costs.loss(order, targets) - price * lengths
-        slack = TIE_RTOL * (costs.underage + costs.overage) * max(abs(low), abs(high))
-        best = gains >= gains.max(axis=0) - slack
+        sizes = np.abs(targets) + np.abs(demands) + abs(order)
+        slack = TIE_RTOL * (costs.underage + costs.overage) * sizes
+        best = gains + slack >= (gains - slack).max(axis=0)
         moves = np.stack(
             [np.where(best, lengths, np.inf).argmin(0), np.where(best, lengths, -1).argmax(0)]
         )

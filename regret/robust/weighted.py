@@ -9,7 +9,13 @@ from scipy.sparse import csr_array
 from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret.problem import reach
-from regret.robust._base import NewsvendorEstimator, batches, demand_radii, demand_support
+from regret.robust._base import (
+    NewsvendorEstimator,
+    Training,
+    check_within,
+    demand_radii,
+    demand_support,
+)
 from regret.robust.weights import EqualWeights, Weights, fit_weights
 
 _BLOCK = np.uint64(64)  # ranks whose weights are summed together
@@ -31,44 +37,43 @@ class LocalEstimator(NewsvendorEstimator):
         """
         return self._shaped(self._decisions(X)[1])
 
-    def _fit(self, X: Floats, Y: Floats, table: Any) -> None:
-        self.weights_ = fit_weights(self.weights, table, Y)
-        self._demands = Y.T.copy()
+    def _fit(self, data: Training) -> None:
+        self.weights_ = fit_weights(self.weights, data.table, data.Y, data.counts)
+        self._demands = data.Y.T.copy()
         self._ranking = np.argsort(self._demands, axis=1)
         self._ranks = np.argsort(self._ranking, axis=1)
 
     def _decisions(self, X: ArrayLike) -> Floats:
         """Orders and their promised costs, with shape (2, contexts, products)."""
         contexts = self._contexts(X)
-        decisions = np.empty((2, len(contexts), len(self._costs)))
         if type(self.weights_) is EqualWeights:
-            decisions[:] = self._decide(contexts[:1])
-        else:
-            for batch in batches(len(contexts), self.weights_._row_cost()):
-                decisions[:, batch] = self._decide(contexts[batch])
-        return decisions
+            return np.repeat(self._decide(contexts[:1]), len(contexts), axis=1)
+        return self._decide(contexts)
 
     def _decide(self, contexts: Floats) -> Floats:
-        weights = self.weights_._entries(contexts)
-        solved = [self._solve(product, weights) for product in range(len(self._costs))]
-        return np.moveaxis(np.array(solved), 0, -1)
+        decisions = np.empty((2, len(contexts), len(self._costs)))
+        for rows, weights in self.weights_._batches(contexts):
+            for product in range(len(self._costs)):
+                decisions[:, rows, product] = self._solve(product, weights)
+        return decisions
 
     def _solve(self, product: int, weights: csr_array) -> tuple[Floats, Floats]:
         """An order and its promised cost, for each row of `weights`."""
-        return self._nominal(product, weights, self._demands[product])[:2]
+        orders, short, left, _ = self._nominal(product, weights, self._demands[product])
+        costs = self._costs[product]
+        return orders, costs.underage * short + costs.overage * left
 
     def _nominal(
         self, product: int, weights: csr_array, values: Floats, other: Floats | None = None
-    ) -> tuple[Floats, Floats, Floats]:
-        """The weighted critical quantile of `values`, its mean loss, and the mean of `other`.
+    ) -> Floats:
+        """Rows: the critical quantile of `values`, its mean shortage and surplus, `other`'s mean.
 
         `values` must rise with the product's demands; `other` is `values` by default.
         """
-        costs = self._costs[product]
         return _quantiles(
             *(weights.indptr, weights.indices, weights.data),
-            *(self._ranks[product], self._ranking[product], reach(costs.q, 1.0)),
-            *(values, values if other is None else other, costs.underage, costs.overage),
+            *(self._ranks[product], self._ranking[product], reach(self._costs[product].q, 1.0)),
+            *(values, values if other is None else other),
         )
 
 
@@ -104,11 +109,12 @@ class MovingDemandsEstimator(LocalEstimator):
         self.support = support
         self.weights = weights
 
-    def _fit(self, X: Floats, Y: Floats, table: Any) -> None:
-        self._low, self._high = demand_support(self.support, Y)
-        self._radii = demand_radii(self.radius, Y)
+    def _fit(self, data: Training) -> None:
+        self._low, self._high = demand_support(self.support, data.Y.shape[1])
+        check_within(self._low, self._high, data)
+        self._radii = demand_radii(self.radius, data)
         self.radius_ = self._shaped(self._radii)
-        super()._fit(X, Y, table)
+        super()._fit(data)
 
 
 @kernel
@@ -121,12 +127,10 @@ def _quantiles(
     share: float,
     values: Floats,
     other: Floats,
-    underage: float,
-    overage: float,
-) -> tuple[Floats, Floats, Floats]:
+) -> Floats:
     """Finds the block of ranks that holds the quantile, then the rank: no row is ever sorted."""
     rows = len(starts) - 1
-    orders, costs, means = np.empty(rows), np.empty(rows), np.empty(rows)
+    found = np.empty((4, rows))
     blocks, within = np.empty(len(ranks) // int(_BLOCK) + 1), np.empty(int(_BLOCK))
     for row in range(rows):
         # Unsigned indices spare the compiled loops a test for negative ones.
@@ -142,13 +146,15 @@ def _quantiles(
             if rank // _BLOCK == np.uint64(block):
                 within[rank % _BLOCK] += weights[entry]
         order = values[ranking[block * len(within) + _first_to_reach(within, missing)[0]]]
-        cost = mean = 0.0
+        short = left = mean = 0.0
         for entry in entries:
-            short = values[np.uint64(samples[entry])] - order
-            cost += weights[entry] * max(underage * short, -overage * short)
+            gap = values[np.uint64(samples[entry])] - order
+            short += weights[entry] * max(gap, 0.0)
+            left += weights[entry] * max(-gap, 0.0)
             mean += weights[entry] * other[np.uint64(samples[entry])]
-        orders[row], costs[row], means[row] = order, cost / total, mean / total
-    return orders, costs, means
+        found[0, row], found[1, row] = order, short / total
+        found[2, row], found[3, row] = left / total, mean / total
+    return found
 
 
 @kernel
