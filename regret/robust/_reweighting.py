@@ -15,6 +15,7 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
+from regret.robust._pearson import pearson_law
 
 _RTOL = 1e-11  # of a robust cost
 _LOG_TILT = 700.0  # tilts lie within exp(±this), because kernel weights can span that range
@@ -51,7 +52,8 @@ def best_order(
         for i in range(len(law)):
             losses[i] = max(q * (demands[i] - order), (q - 1) * (demands[i] - order))
         if pearson:
-            _pearson_law(losses, start, radius, law)
+            if not pearson_law(losses, start, samples, radius, law):
+                break
         elif not _entropy_law(
             losses, weights, cases, caps, samples, radius, law, log_tilts, gains, tilted
         ):
@@ -262,28 +264,3 @@ def _tilt_group(
         first += tilted[i] * exponent
         second += tilted[i] * exponent * exponent
     return peak, total, first / total, second / total - (first / total) ** 2
-
-
-@kernel
-def _pearson_law(losses: Floats, nominal: Floats, radius: float, law: Floats) -> None:
-    """Fill `law` with the worst p in Σ (p − nominal)² / p ≤ radius: ∝ nominal / √(level − loss)."""
-    worst = 0
-    for i in range(len(law)):
-        worst = i if losses[i] > losses[worst] else worst
-    top = losses[worst]
-    if top == 0:
-        return
-    low, high, factor = -70.0, 40.0, 1 / (1 + radius)  # logs of (level − top) / top
-    for step in range(48):
-        middle = (low + high) / 2 if step < 47 else high
-        margin, roots, inverses = math.exp(middle), 0.0, 0.0
-        for i in range(len(law)):
-            root = math.sqrt(margin + (top - losses[i]) / top)
-            law[i] = nominal[i] / root
-            roots += nominal[i] * root
-            inverses += law[i]
-        low, high = (middle, high) if roots * inverses * factor > 1 else (low, middle)
-    for i in range(len(law)):
-        law[i] *= roots * factor
-    # What is left goes to the worst demand, whose nominal weight may be too small to resolve.
-    law[worst] += 1 - roots * inverses * factor

@@ -48,8 +48,9 @@ class BootstrapRobustNewsvendor(LocalEstimator):
     nearest-neighbour form, or with a kernel the combined form; there the neighbours change with
     the reweighting. Any other weights give the Nadaraya-Watson form.
 
-    `variant="hanasusanto-kuhn"` instead moves the weights w themselves, to any p with
-    Σ (p − w)² / p ≤ `radius`. It has no bound on disappointment.
+    `variant="hanasusanto-kuhn"` is their Remark 1: any law p on the n samples with
+    Σ (p − 1/n)² / p ≤ `radius` that leaves the total weight, and the neighbours, as they are.
+    It has no bound on disappointment.
     """
 
     def __init__(

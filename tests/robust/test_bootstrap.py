@@ -89,10 +89,10 @@ def test_hanasusanto_kuhn_matches_the_cone_program(seed):
     model = BootstrapRobustNewsvendor(**case.costs, radius=radius, weights=case.weights)
     model.set_params(variant="hanasusanto-kuhn").fit(case.X, case.y)
     (w,) = model.weights_.weights(case.x0)
-    w, y = w[w > 0], case.y[w > 0]
 
-    law = cp.Variable(len(w))
-    ball = [cp.sum(law) == 1, w**2 @ cp.inv_pos(law) <= 1 + radius]
+    y, shift = case.y, cp.Variable(len(w))  # n times the joint law
+    law = cp.multiply(w, shift)
+    ball = [cp.mean(shift) == 1, cp.sum(law) == 1, cp.mean(cp.inv_pos(shift)) <= 1 + radius]
     worst = -minimum(-law @ loss(case, model.predict(case.x0), y), ball, "CLARABEL")
     # By the minimax theorem, the adversary may as well move first.
     cheapest = cp.min(loss(case, y[:, None], y) @ law)
