@@ -68,7 +68,7 @@ def error_integral(rule: Rule, d: Floats, side: int, tolerance: float) -> tuple[
         done = pieces == 1
         finished.append(nodes[done[nodes["owner"]]])
         budget = max(budget - apart[done].sum(), budget / 4)
-        starts, stops = _cut(starts[~done], stops[~done], pieces[~done])
+        starts, stops = _cut(kinks, starts[~done], stops[~done], pieces[~done])
     nodes = finished[0] if len(finished) == 1 else np.concatenate(finished)
     error = smooth * 3 / 4 + 16 * EPS * (d.size + nodes.size + 8)
     if rule.finest():
@@ -153,7 +153,7 @@ def _bernstein_window(
 
 
 def _first_intervals(kinks: Floats, start: float, stop: float, few: int) -> tuple[Floats, Floats]:
-    inside = np.unique(kinks[kinks.searchsorted(start, "right") : kinks.searchsorted(stop)])
+    inside = np.unique(_between(kinks, start, stop))
     if inside.size > max(few, _FIRST_PIECES):
         inside = np.linspace(inside[0], inside[-1], _FIRST_PIECES + 1)
     edges = np.concatenate([[start], inside, [stop]])
@@ -168,9 +168,19 @@ def _pieces(apart: Floats, budget: float) -> Ints:
     return np.ceil(roots * math.sqrt(roots.sum() / (0.9 * budget))).clip(1, 64).astype(np.int64)
 
 
-def _cut(starts: Floats, stops: Floats, pieces: Ints) -> tuple[Floats, Floats]:
-    edges = [np.linspace(*cut) for cut in zip(starts, stops, pieces + 1, strict=True)]
+def _cut(kinks: Floats, starts: Floats, stops: Floats, pieces: Ints) -> tuple[Floats, Floats]:
+    """Into equal `pieces`, or at every kink if that takes no more nodes."""
+    edges = []
+    for start, stop, count in zip(starts.tolist(), stops.tolist(), pieces.tolist(), strict=True):
+        inside = _between(kinks, start, stop)
+        if inside.size > 3 * count:
+            inside = start + (stop - start) / count * np.arange(1, count)
+        edges.append(np.concatenate([[start], inside, [stop]]))
     return np.concatenate([e[:-1] for e in edges]), np.concatenate([e[1:] for e in edges])
+
+
+def _between(kinks: Floats, start: float, stop: float) -> Floats:
+    return kinks[kinks.searchsorted(start, "right") : kinks.searchsorted(stop)]
 
 
 @cache

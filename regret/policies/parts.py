@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
+from regret.policies.selection import weighted_select
 from regret.tails.base import Tail
 from regret.tails.choose import weighted_tails
 from regret.tails.diagram import Diagram, threshold_needs
@@ -42,13 +43,13 @@ class Thresholds:
         return Thresholds(samples, weights, thresholds, chances(self.shares, thresholds.size))
 
     def orders(self, demands: Floats) -> Floats:
-        values = demands[:, self.samples]
-        ascending = np.argsort(values, axis=1)
-        collected = self.weights[ascending].cumsum(axis=1)
-        rows = np.arange(len(values))
-        orders = np.zeros(len(values))
-        for threshold, share in zip(self.thresholds, self.shares, strict=True):
-            orders += share * values[rows, ascending[rows, (collected >= threshold).argmax(axis=1)]]
+        demands = np.ascontiguousarray(demands, float)
+        if demands.ndim != 2 or demands.shape[1] <= self.samples.max():
+            raise ValueError(f"demands need one column a sample; got shape {demands.shape}")
+        chosen = weighted_select(demands, self.samples, self.weights, self.thresholds)
+        orders = np.zeros(len(demands))
+        for share, values in zip(self.shares, chosen, strict=True):
+            orders += share * values
         return orders
 
     def tails(self, thorough: bool) -> list[tuple[float, Tail]]:

@@ -1,0 +1,50 @@
+"""Weighted quantiles without sorting: Hoare's selection, in expected linear time."""
+
+import math
+
+import numpy as np
+
+from regret._checks import Floats, Ints
+from regret._compile import kernel
+
+
+@kernel
+def weighted_select(demands: Floats, samples: Ints, weights: Ints, thresholds: Ints) -> Floats:
+    """[j, row]: the least of the row's `samples` whose cumulated weight reaches `thresholds[j]`.
+
+    NaN counts as larger than any number.
+    """
+    chosen = np.empty((thresholds.size, len(demands)))
+    values, masses = np.empty(samples.size), np.empty(samples.size, np.int64)
+    for row in range(len(demands)):
+        for j in range(thresholds.size):
+            count = total = 0
+            for i in range(samples.size):
+                value = demands[row, samples[i]]
+                values[count], masses[count] = value, weights[i]
+                count, total = count + (value == value), total + weights[i] * (value == value)
+            reached = total >= thresholds[j]
+            chosen[j, row] = _select(values, masses, count, thresholds[j]) if reached else math.nan
+    return chosen
+
+
+@kernel
+def _select(values: Floats, masses: Ints, count: int, needed: int) -> float:
+    """Overwrites its arrays. The loops have no branches, since their outcomes are coin flips."""
+    draw = 1
+    while True:
+        draw = draw * 48271 % 2147483647  # no pattern in the data makes such pivots bad
+        pivot = values[draw * count >> 31]
+        below = up_to = 0
+        for i in range(count):
+            below += masses[i] * (values[i] < pivot)
+            up_to += masses[i] * (values[i] <= pivot)
+        if below < needed <= up_to:
+            return pivot
+        sign, needed = (1.0, needed) if needed <= below else (-1.0, needed - up_to)
+        kept, limit = np.uint64(0), sign * pivot
+        for i in range(count):
+            value = values[i]
+            values[kept], masses[kept] = value, masses[i]
+            kept += np.uint64(sign * value < limit)
+        count = np.int64(kept)
