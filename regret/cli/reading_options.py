@@ -18,7 +18,9 @@ _READING_HELP = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     columns = parser.add_argument_group("columns", "obvious ones are found without these")
     columns.add_argument("--date", metavar="COLUMN", help="the dates; none if rows are in order")
-    columns.add_argument("--demand", metavar="COLUMNS", help="the demand, or one for each product")
+    columns.add_argument(
+        "--demand", metavar="COLUMNS", help="the demand, or one for each product: a,b or a..z"
+    )
     columns.add_argument(
         "--by", metavar="COLUMNS", help="what names a product, as in store,product"
     )
@@ -28,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     file = parser.add_argument_group("reading the file", "a message says when one is needed")
     for name, choices in CHOICES.items():
         file.add_argument(f"--{name.replace('_', '-')}", choices=choices, help=_READING_HELP[name])
+    file.add_argument("--time-zone", metavar="NAME", help="for times in UTC, as in Europe/Berlin")
     file.add_argument("--encoding", metavar="NAME", help="the code page, such as cp1251")
     file.add_argument("--delimiter", metavar="MARK", help="one character, tab or space")
     file.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")

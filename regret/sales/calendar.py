@@ -9,7 +9,7 @@ from regret._checks import Floats, Ints
 from regret.tables.dates import day_text, read_dates
 from regret.tables.table import Mask, as_text
 
-_DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 _CYCLES = {"weekday": ("day", 7), "month": ("month", 12)}
 
 
@@ -20,6 +20,8 @@ class Calendar:
     times: Ints
     tick: str  # "day", "month" or "period"
     step: int
+    closed: tuple[int, ...] = ()  # for daily data: time % 7 on the weekdays without trade
+    period_days: float | None = None  # how long a numbered period is, if that is known
 
     @classmethod
     def of(cls, times: Ints, present: Mask, dated: bool) -> "Calendar":
@@ -32,7 +34,7 @@ class Calendar:
         gaps = np.diff(times[columns])[follows]
         if not gaps.size or not dated:
             return cls(times, "day" if dated else "period", 1)
-        months, used = _months(times), present.any(axis=0)
+        months, used = months_of(times), present.any(axis=0)
         month_gaps = np.diff(months[columns])[follows]
         whole_weeks = gaps % 7 == 0
         if (
@@ -42,9 +44,20 @@ class Calendar:
         ):
             return cls(months, "month", int(np.gcd.reduce(np.diff(months[used]))) or 1)
         # A weekly report that slips a day round a holiday is still weekly.
-        if gaps.min() >= 4 and np.median(gaps) == 7:
-            return cls(times, "day", 7)
+        usual = np.median(gaps)
+        if (usual == 7 and gaps.min() >= 4) or slips(gaps):
+            return cls(times, "day", int(usual))
         return cls(times, "day", int(np.gcd.reduce(np.diff(times[used]))) or 1)
+
+    @property
+    def daily(self) -> bool:
+        return (self.tick, self.step) == ("day", 1)
+
+    @property
+    def periods_a_year(self) -> float | None:
+        """None where the periods are only numbered."""
+        days = DAYS.get(self.tick, self.period_days)
+        return None if days is None else DAYS["year"] / days / self.step
 
     def name(self, ticks: int) -> str:
         """What to call a span of `ticks`."""
@@ -63,7 +76,9 @@ class Calendar:
         if same not in _CYCLES:
             raise ValueError(f"same must be one of {', '.join(_CYCLES)}, not {same!r}")
         tick, cycle = _CYCLES[same]
-        if self.tick != tick and (self.tick, same) != ("period", "weekday"):
+        if self.tick != tick and not (
+            self.tick == "period" and (self.period_days or DAYS["day"]) == DAYS[tick]
+        ):
             needed = "daily" if tick == "day" else "monthly"
             raise ValueError(f"--same {same} needs {needed} data")
         return cycle
@@ -74,24 +89,19 @@ class Calendar:
             return self.name(spacing), spacing
         if per == "period":
             return self.name(self.step), self.step
-        if per not in _DAYS:
-            raise ValueError(f"per must be one of period, {', '.join(_DAYS)}, not {per!r}")
-        if self.tick == "period":
+        if per not in DAYS:
+            raise ValueError(f"per must be one of period, {', '.join(DAYS)}, not {per!r}")
+        days = DAYS.get(self.tick, self.period_days)
+        if days is None:
             raise ValueError(f"--per {per} needs dates, and this table has only numbered periods")
-        return per, _DAYS[per] / _DAYS[self.tick]
+        return per, DAYS[per] / days
 
     def after(self, last: int) -> int:
-        """The period that follows `last`, passing over weekdays on which there is never a row."""
+        """The period that follows `last`, passing over closed weekdays."""
         time = last + self.step
-        if (self.tick, self.step) == ("day", 1) and self.times.size >= 15:
-            while time % 7 not in self.times % 7:
-                time += 1
+        while time % 7 in self.closed:
+            time += 1
         return time
-
-    @property
-    def periods_a_year(self) -> float | None:
-        """None where the periods are only numbered."""
-        return _DAYS["year"] / _DAYS[self.tick] / self.step if self.tick in _DAYS else None
 
     def positions(self, times: Ints) -> Ints:
         """Each time's place on a regular grid of periods, on which closed days keep theirs."""
@@ -108,12 +118,24 @@ class Calendar:
     def parse(self, when: object, date_order: str | None) -> int:
         """The time that the user means by `when`."""
         text = as_text(when).strip()
-        (value,), dated = read_dates(pa.array([text]), "", date_order, lambda _: "--for-date")
-        if np.isnan(value) or dated == (self.tick == "period"):
+        time = self._time(text, date_order)
+        if time is None:
             example = self.label(self.times[-1] + self.step).removeprefix("period ")
             raise ValueError(f"--for-date must look like {example}, not {text!r}")
-        return int(_months(np.int64(value)) if self.tick == "month" else value)
+        return time
+
+    def _time(self, text: str, date_order: str | None) -> int | None:
+        (value,), dated = read_dates(pa.array([text]), "", date_order, lambda _: "--for-date")
+        if np.isnan(value) or dated == (self.tick == "period"):
+            return None
+        return int(months_of(np.int64(value)) if self.tick == "month" else value)
 
 
-def _months(days: Ints | np.int64) -> Ints:
+def slips(gaps: Ints) -> bool:
+    """Whether these are the days between reports that are due every second or fourth week."""
+    usual = np.median(gaps)
+    return bool(usual in (14, 28) and np.abs(np.cumsum(gaps - usual)).max() <= 3)
+
+
+def months_of(days: Ints | np.int64) -> Ints:
     return np.asarray(days).astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)

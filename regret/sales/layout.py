@@ -1,52 +1,60 @@
 """Which columns hold the dates, the products and the demand."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from regret._checks import Ints
+from regret.sales import stamps as dating
 from regret.sales import vocabulary
-from regret.sales.options import NO_COLUMN, Columns, Reading
+from regret.sales.evidence import Evidence, row_groups  # noqa: F401
+from regret.sales.keys import KeyFinder
+from regret.sales.options import NO_COLUMN, RANGE, Columns, Reading
+from regret.sales.quantities import DemandFinder
+from regret.sales.stamps import Stamps
 from regret.tables import names
-from regret.tables.dates import is_date, month_number, period_number
-from regret.tables.numerals import MISSING, NUMBER_LIKE
-from regret.tables.table import Codes, Table, matches
+from regret.tables.table import Table, matches
 
-_SAMPLED_ROWS = 200
-_DATE_PARTS = {
-    "year": "year jahr",
-    "month": "month monat",
-    "day": "day tag",
-    "week": "week woche kw",
-}
+_MENTIONS_TOTAL = rf"(.* )?({vocabulary.TOTAL})( .*)?"
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Long: one column of demand. Wide: one for each product. Across: one for each period."""
+    """Long: one column of demand. Wide: one for each product. Across: one for each period.
 
+    In a log, a row is one sale; it has no column of demand if rows are counted.
+    """
+
+    evidence: Evidence
     date: list[int]  # one column; a year and its parts; or none, where rows are in order
     by: list[int]
     demand: list[int]
+    stamps: Stamps | None
+    finder: KeyFinder
     across: bool = False
+    log: bool = False
+    notes: Sequence[str] = ()
 
-    def describe(self, table: Table) -> str:
+    @property
+    def table(self) -> Table:
+        """The table without its rows of totals."""
+        return self.evidence.table
+
+    def describe(self) -> str:
         date, by, demand = (
-            names.listed([table.names[i] for i in columns], 3)
+            names.listed([self.table.names[i] for i in columns], 3)
             for columns in (self.date, self.by, self.demand)
         )
         dates = f"dates from {date}" if date else "no dates, so a row is a period, oldest first"
         if self.across:
             dates, demand = "a column a period", f"demand from {demand}"
+        elif self.demand[1:]:
+            demand = f"a column a product ({demand})"
         else:
-            demand = (
-                f"a column a product ({demand})" if self.demand[1:] else f"demand from {demand}"
-            )
-        return "; ".join([dates, *([f"products from {by}"] if by else []), demand])
+            demand = f"demand from {demand}" if demand else "a row counts as one unit"
+        log = ["a log of sales"] * self.log
+        return "; ".join([*log, dates, *([f"products from {by}"] if by else []), demand])
 
 
 def find_layout(table: Table, reading: Reading, reserved: Sequence[int] = ()) -> Layout:
@@ -58,173 +66,141 @@ def find_layout(table: Table, reading: Reading, reserved: Sequence[int] = ()) ->
     if len(set(taken)) < len(taken):
         twice = table.names[max(taken, key=taken.count)]
         raise ValueError(f"the column {twice!r} is named twice among the flags")
-    free = np.setdiff1d(np.arange(len(table.names)), taken).tolist()
-    numeric = matches(table.texts, NUMBER_LIKE)[table.codes].sum(axis=0)
-    filled = (~matches(table.texts, MISSING))[table.codes].sum(axis=0)
-    wordy = numeric < filled / 2
+    try:
+        layout = _layout(Evidence(table), reading, date, by, demand, _without(table, taken))
+    except ValueError:
+        table.check_computed(range(len(table.names)))  # the likelier cause
+        raise
+    layout.table.check_computed([*layout.date, *layout.by, *reserved])
+    return layout
 
-    across = date is None and demand is None and _dates_across(table, free)
-    if across:
-        date, demand = [], [i for i in free if is_date(table.names[i])]
+
+def _layout(
+    evidence: Evidence,
+    reading: Reading,
+    date: list[int] | None,
+    by: list[int] | None,
+    demand: list[int] | None,
+    free: list[int],
+) -> Layout:
+    table, in_order = evidence.table, date == []
+    dated = dating.dates_across(table, free) if date is None and demand is None else []
+    if len(dated) > min(2, max(1, len(free) / 2)):
+        date = []
     elif date is None:
-        date = _find_date(table, free, wordy)
-        if across := not date and demand is None and _numbers_across(table, free, wordy):
-            demand = [i for i in free if np.isfinite(period_number(table.names[i]))]
-        if not (date or across):
-            _refuse_months_without_year(table, free)
-    free = sorted(set(free) - {*date, *(demand or ())})
-    keys = sorted(_named(table, free, vocabulary.KEY), key=lambda i: _key_order(table.names[i]))
-    keys = [i for i in keys if filled[i]] if by is None else by
-    free = [i for i in free if i not in keys]
-    if demand is None:
-        demand = _find_demand(table, [i for i in free if numeric[i] or not filled[i]], wordy, keys)
-    if by is None and not keys and (date or across):
-        others = sorted(set(free) - set(demand), key=lambda i: table.names[i].casefold())
-        keys = _find_keys(table, date, [i for i in others if wordy[i] or _is_code(table, i)])
-    return Layout(date, keys, demand, across)
+        date = dating.find_date(evidence, free)
+    if not (in_order or reading.count) and (
+        layout := _across(evidence, reading, date, by, demand, free)
+    ):
+        return layout
+    if not date and (reading.count or reading.period):
+        flag = "--count" if reading.count else "--period"
+        raise ValueError(f"{flag} needs a column of dates; name it with --date")
+    if not (date or in_order):
+        dating.check_months(evidence, free)
+
+    free = [i for i in free if i not in date]
+    stamps = dating.stamps_of_rows(evidence, date, reading) if date else None
+    evidence, stamps = _without_totals(evidence, date, stamps)
+    time = np.zeros(len(evidence.table.codes), np.int64) if stamps is None else stamps.index[:, 0]
+    finder = KeyFinder(evidence, time, date, free)
+    keys, log = finder.find(reading, by) if date else (finder.named() if by is None else by, False)
+    notes: list[str] = []
+    if reading.count:
+        demand = []
+    else:
+        repeated = None
+        if stamps is not None and finder.repeats(keys) > 0.1:
+            repeated = np.argsort(np.lexsort((stamps.numbers, stamps.years)))[time]
+        quantities = DemandFinder(evidence, keys, log, reading, notes, repeated)
+        demand = demand or quantities.find([i for i in free if i not in keys])
+        quantities.note_money(demand)
+    return Layout(evidence, date, keys, demand, stamps, finder, log=log, notes=notes)
 
 
-def row_groups(codes: Codes) -> tuple[Ints, Ints]:
-    """Number the distinct rows of `codes`: each row's number, and each number's first row."""
-    group = np.zeros(len(codes), np.int64)
-    for column in codes.T:
-        group = pd.factorize(group * 2**31 + column)[0]
-    first = np.empty(group.max() + 1, np.int64)
-    first[group[::-1]] = np.arange(len(codes))[::-1]
-    return group, first
+def _across(
+    evidence: Evidence,
+    reading: Reading,
+    date: list[int],
+    by: list[int] | None,
+    demand: list[int] | None,
+    free: list[int],
+) -> Layout | None:
+    """The layout with a column for each period, if the table has it."""
+    table = evidence.table
+    if date and date != [dating.date_parts(evidence, date).get("year")]:
+        # Beside many dated columns, a date in each row is the product's launch or the like.
+        if len(dating.dates_across(table, demand or [])) < 2:
+            return None
+        date = []
+    periods = dating.dates_across(table, demand or free)
+    dated = len(periods) > 1 and len(periods) >= len(demand or ())
+    if not dated:
+        periods = demand or dating.numbers_across(table, free)
+        if len(periods) < (2 if demand else 3):
+            return None
+    year = [] if dated else date
+    evidence, _ = _without_totals(evidence, [], None)
+    codes, others = evidence.table.codes, sorted(set(free) - {*periods, *year})
+    time = pd.factorize(codes[:, year[0]])[0] if year else np.zeros(len(codes), np.int64)
+    finder = KeyFinder(evidence, time, [], others)
+    keys = by if by is not None else finder.named() or finder.telling_apart([], log=False)
+    numbered = periods == dating.numbers_across(table, periods)
+    # Columns W1, W2, ... are periods only if the rows are something else.
+    if not dated:
+        named = evidence.called(vocabulary.only(vocabulary.DATE_PARTS["month"], "name|week|day"))
+        lone = bool(year) or (len(codes) == 1 and evidence.wordy[others].any())
+        if numbered and not named[keys].any():
+            worded = not table.names[periods[0]].isdecimal()
+            known = by or evidence.named(keys, vocabulary.PRODUCT)
+            if not (keys or lone) or (finder.repeats(keys) and not (worded and known)):
+                return None
+        elif year or not (by or finder.named()) or finder.repeats(keys):
+            return None
+    stamps = dating.stamps_of_names(evidence.table, periods, year, reading)
+    return Layout(evidence, year, keys, periods, stamps, finder, across=True)
 
 
-def date_parts(table: Table, columns: Sequence[int]) -> dict[str, int]:
-    """Among `columns`, those called year, month, day or week."""
-    found = {part: _named(table, columns, kind) for part, kind in _DATE_PARTS.items()}
-    return {part: named[0] for part, named in found.items() if named}
+def _without_totals(
+    evidence: Evidence, date: list[int], stamps: Stamps | None
+) -> tuple[Evidence, Stamps | None]:
+    """Drop the rows labelled as totals, unless they carry a date as a product's rows do."""
+    table = evidence.table
+    if stamps is None:  # with no date to go by, "Total Care" is a product
+        labelled = np.flatnonzero(matches(table.texts, vocabulary.TOTAL)[table.codes].any(axis=1))
+    else:
+        labelled = np.flatnonzero(stamps.index[:, 0] < 0)
+        cells = table.codes[labelled]
+        total = matches(table.texts.take(cells.ravel()), _MENTIONS_TOTAL).reshape(cells.shape)
+        undated = matches(table.texts.take(cells[:, date[-1]]), r"\D*") | total[:, date[-1]]
+        labelled = labelled[total.any(axis=1) & undated]
+    if not 0 < labelled.size < len(table.codes):
+        return evidence, stamps
+    rows = names.listed([str(row) for row in table.rows[labelled]]).replace("'", "")
+    kept = np.delete(np.arange(len(table.codes)), labelled)
+    table = table.noting(f"Left out the totals in row {rows}.").keep(kept)
+    return Evidence(table), stamps and stamps.keep(kept)
+
+
+def _without(table: Table, columns: Sequence[int]) -> list[int]:
+    return np.setdiff1d(np.arange(len(table.names)), columns).tolist()
 
 
 def _given(table: Table, wanted: Columns, flag: str) -> list[int] | None:
     if wanted is None:
         return None
+    titles = {name.casefold() for name in table.names}
     if not isinstance(wanted, list | tuple | pd.Index):
         whole = str(wanted).strip().casefold()
-        if whole in map(str.casefold, table.names):
+        if whole in titles:
             wanted = [str(wanted)]
         else:
             wanted = [] if whole == NO_COLUMN and flag != "--demand" else str(wanted).split(",")
     if flag == "--demand" and not len(wanted):
         raise ValueError("--demand names no column")
-    return [names.find(name, table.names, flag) for name in wanted]
-
-
-def _named(table: Table, columns: Sequence[int], kind: str) -> list[int]:
-    return [i for i in columns if names.rank(table.names[i], kind) is not None]
-
-
-def _key_order(name: str) -> tuple[int | None, str]:
-    return names.rank(name, vocabulary.KEY), name.casefold()
-
-
-def _is_code(table: Table, column: int) -> bool:
-    return names.mentions(table.names[column], f"{vocabulary.KEY} id code")
-
-
-def _dates_across(table: Table, columns: list[int]) -> bool:
-    sample = columns[:_SAMPLED_ROWS]
-    return sum(is_date(table.names[i]) for i in sample) > max(1, len(sample) / 2)
-
-
-def _numbers_across(table: Table, columns: list[int], wordy: Sequence[bool]) -> bool:
-    """Columns such as W1, W2, ..., beside columns that give each row a name of its own."""
-    numbered = sum(np.isfinite(period_number(table.names[i])) for i in columns[:_SAMPLED_ROWS])
-    labels = [i for i in columns[:5] if wordy[i] or _is_code(table, i)]
-    named = bool(labels) and row_groups(table.codes[:, labels])[1].size == len(table.codes)
-    return named and numbered > max(2, len(columns[:_SAMPLED_ROWS]) / 2)
-
-
-def _holds_dates(table: Table, column: int) -> bool:
-    step = max(1, len(table.codes) // _SAMPLED_ROWS)
-    texts = table.words(table.distinct(table.codes[::step, column]))
-    return sum(map(is_date, texts)) >= max(1, len(texts) / 2)
-
-
-def _find_date(table: Table, columns: list[int], wordy: Sequence[bool]) -> list[int]:
-    # 31.01.2024 looks like a number too, so the first few columns are tried whatever they hold.
-    found = [i for i in columns if (wordy[i] or i < 20) and _holds_dates(table, i)]
-    found = found or [i for i in columns if names.mentions(table.names[i], "date datum fecha")]
-    if not found:
-        parts = date_parts(table, columns)
-        if "day" in parts and wordy[parts["day"]]:
-            del parts["day"]
-        for wanted in (("year", "month", "day"), ("year", "week"), ("year", "month")):
-            if set(wanted) <= set(parts):
-                return [parts[part] for part in wanted]
-        found = [i for i in _named(table, columns, vocabulary.DATE) if not wordy[i]]
-    if len(found) > 1:
-        plain = _named(table, found, "date datum fecha")
-        if len(plain) != 1:
-            choices = names.listed([table.names[i] for i in found])
-            raise ValueError(f"{choices} could each be the date; choose with --date")
-        return plain
-    return found
-
-
-def _refuse_months_without_year(table: Table, columns: list[int]) -> None:
-    """Rows without dates are taken as oldest first, which only rising months bear out."""
-    if sum(month_number(table.names[i]) is not None for i in columns) > max(2, len(columns) / 2):
-        raise ValueError("the columns are months without a year; name them like Jan 2024")
-    for i in _named(table, columns, vocabulary.DATE):
-        texts = table.words(pd.unique(table.codes[:_SAMPLED_ROWS, i]))
-        months = [month for month in map(month_number, texts) if month]
-        if len(months) > len(texts) / 2 and (np.diff(months) % 12 != 1).any():
-            raise ValueError(
-                f"column {table.names[i]!r} holds months without a year, and not in order; write "
-                "them like Jan 2024, or give --date none if the rows are oldest first"
-            )
-
-
-def _find_demand(
-    table: Table, columns: list[int], wordy: Sequence[bool], keys: list[int]
-) -> list[int]:
-    found = _named(table, columns, vocabulary.DEMAND + " y" * ("ds" in table.names))
-    wide = not found
-    aside = set(_named(table, columns, f"{vocabulary.ASIDE} {vocabulary.DATE}"))
-    if len(found) == 1 and re.fullmatch(vocabulary.MONEY, table.names[found[0]], re.IGNORECASE):
-        # Sales in money are the demand only if nothing else could be.
-        found = [
-            i for i in columns if i not in aside and not wordy[i] and not _counts_rows(table, i)
-        ]
-    if wide:
-        aside |= {
-            i for i in columns if re.fullmatch(vocabulary.TOTAL, table.names[i], re.IGNORECASE)
-        }
-        found = [i for i in columns if i not in aside and not _counts_rows(table, i)]
-        found = [i for i in found if not wordy[i]] if keys else found
-    if not found:
-        raise ValueError(
-            f"none of the columns {names.listed(table.names, 8)} looks like demand; name it with "
-            "--demand, or give --delimiter or --header-row if those are not the columns"
-        )
-    if len(found) > 1 and (keys or not wide):
-        choices = names.listed([table.names[i] for i in found])
-        raise ValueError(f"{choices} could each be the demand; choose with --demand")
-    return found
-
-
-def _counts_rows(table: Table, column: int) -> bool:
-    """Whether this is a saved index: the first column, unnamed, counting up."""
-    if column or table.names[0].casefold() not in ("column 1", "unnamed: 0"):
-        return False
-    texts = table.words(table.codes[:_SAMPLED_ROWS, 0])
-    steps = np.diff([int(text) if text.isdecimal() else np.nan for text in texts])
-    return len(table.names) > 1 and bool((steps > 0).all())
-
-
-def _find_keys(table: Table, date: list[int], candidates: list[int]) -> list[int]:
-    """The fewest columns that tell apart the rows of one date; else a lone column of names."""
-    distinct = {i: table.distinct(table.codes[:, i]).size for i in candidates[:8]}
-    if date:  # a comment or an invoice number would make a product of every row
-        distinct = {i: n for i, n in distinct.items() if 1 < n <= len(table.codes) / 2}
-    ranked = sorted(distinct, key=distinct.__getitem__)
-    for count in range(4):
-        for keys in combinations(ranked, count):
-            if row_groups(table.codes[:, [*date, *keys]])[1].size == len(table.codes):
-                return list(keys)
-    return []
+    columns: list[int] = []
+    for name in map(str, wanted):
+        ends = [name] if name.strip().casefold() in titles else name.split(RANGE, 1)
+        found = [names.find(end, table.names, flag) for end in ends]
+        columns += range(min(found), max(found) + 1)
+    return columns

@@ -1,29 +1,26 @@
 """From a file or a DataFrame to `Sales`."""
 
 import os
-from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from regret._checks import Floats
+from regret._checks import Floats, Ints
 from regret._results import Progress
-from regret.sales import vocabulary
+from regret.sales import logs, vocabulary
 from regret.sales.calendar import Calendar
-from regret.sales.cells import Cells, as_matrix, read_demands, read_periods, refuse_stray_date
+from regret.sales.cells import Cells, as_matrix, once_each, read_demands, refuse_returns
+from regret.sales.gaps import with_gaps, without_idle_periods
 from regret.sales.layout import find_layout
-from regret.sales.matrix import Failure, Sales, none_left
+from regret.sales.matrix import MAX_MATRIX, Failure, Sales, check_size, none_left  # noqa: F401
 from regret.sales.options import Reading
+from regret.sales.periods import read_periods
 from regret.sales.products import find_products
 from regret.sales.side_columns import SideColumns
 from regret.tables import names
 from regret.tables.reading import naming, read_table
-from regret.tables.table import Table, from_frame, matches
-
-MAX_MATRIX = 120_000_000  # products × distinct dates
-_MENTIONS_TOTAL = rf"(.* )?({vocabulary.TOTAL})( .*)?"
+from regret.tables.table import Mask, Table, from_frame
 
 
 def load_sales(
@@ -49,7 +46,8 @@ def load_sales(
             name: getattr(reading, name)
             for name in ("encoding", "delimiter", "sheet", "header_row")
         }
-        return _sales(read_table(source, vocabulary.is_known, **how), reading, *wanted)
+        table = read_table(source, vocabulary.is_known, progress=progress, **how)
+        return _sales(table, reading, *wanted)
 
 
 def _sales(
@@ -63,124 +61,95 @@ def _sales(
     context_columns = [names.find(name, table.names, "--context") for name in contexts]
     extra_columns = {flag: names.find(name, table.names, flag) for flag, name in extras.items()}
     reserved = [*context_columns, *extra_columns.values()]
-    table = _without_totals(table, reading)
     layout = find_layout(table, reading, reserved)
     if reserved and layout.across:
         flag = "--context" if contexts else next(iter(extras))
         raise ValueError(f"{flag} needs a row for each date, not a column")
-    products, product, notes = find_products(table, layout)
-    if len(set(products)) < len(products):
-        raise ValueError(f"two products are called {Counter(products).most_common(1)[0][0]!r}")
-    shape = (len(table.codes), len(layout.demand))
-    cells = Cells(table, layout, np.broadcast_to(product, shape), [*table.notes, *notes])
-    _note_unused(cells, reserved)
-    values = read_demands(cells, reading)
-    times, period, dated = read_periods(cells, reading, values, len(products))
-    if dated and reading.gaps is None:
-        refuse_stray_date(cells, values, times, period)
-    if len(products) * times.size > MAX_MATRIX:
-        raise ValueError(
-            f"{len(products):,} products by {times.size:,} dates is above the limit of "
-            f"{MAX_MATRIX:,}; check --by, or split the table"
-        )
-
-    def matrix(values: Floats, repeats: str | None) -> Floats:
-        return as_matrix(cells, values, period, (len(products), times.size), repeats)
-
-    demand = matrix(values, reading.duplicates)
+    products, product, notes = find_products(layout)
+    cells = Cells(layout, products, product, [*layout.table.notes, *layout.notes, *notes])
+    demand, calendar, period, present = _demand(cells, reading)
     if support is not None:
-        outside = ((demand < support[0]) | (demand > support[1]))[cells.product, period]
-        span = f"--support {support[0]:g} {support[1]:g}"
-        cells.refuse(
-            outside & (period >= 0) & ~np.isnan(values),
-            lambda i: f"{cells.holding(i)}, which puts demand outside {span}",
-        )
-    present = ~np.isnan(demand)
-    used = present.sum(axis=1) > 0
-    # A line of text under the table has neither demand nor a date, and is no product.
-    listed = np.bincount(cells.product[period >= 0], minlength=len(products)) > 0
-    for i in np.flatnonzero(listed & ~used).tolist():
-        cells.errors.setdefault(i, f"{products[i]!r} has no demand in any period")
-    used[list(cells.errors)] = False
-    failures = [Failure(products[i], error) for i, error in sorted(cells.errors.items())]
-    if not used.any():
-        raise none_left(failures)
+        outside = (demand < support[0]) | (demand > support[1])
+        fault = f"which puts demand outside --support {support[0]:g} {support[1]:g}"
+        cells.refuse(outside[product, period] & present, lambda i: cells.holding(i, fault))
+    used, failures = _usable(cells, demand, period)
 
-    calendar = Calendar.of(times, present[used], dated)
-    side = SideColumns(cells, reading.decimal_mark, lambda v, how: matrix(v, how)[used])
+    side = SideColumns(cells, reading, period, calendar.times.size, used)
     sales = Sales(
         [products[i] for i in np.flatnonzero(used)],
-        demand[used],
+        demand if used.all() else demand[used],
         calendar,
         [side.context(column) for column in context_columns],
         failures,
-        layout.describe(table),
+        layout.describe(),
         cells.notes,
         {flag: side.extra(column, flag) for flag, column in extra_columns.items()},
-        side.covariates(reserved, values) if covariates else [],
+        side.covariates(reserved) if covariates else [],
         side.rows() if extras else None,
+        tuple(table.names[i] for i in layout.by),
     )
-    return _with_gaps(sales, reading.gaps)
+    taken = {*layout.date, *layout.by, *layout.demand, *reserved}
+    read = {covariate.name for covariate in sales.covariates}
+    if unused := [n for i, n in enumerate(table.names) if i not in taken and n not in read]:
+        cells.notes.append(f"Columns not used: {names.listed(unused)}.")
+    return with_gaps(sales, reading.gaps, log=layout.log or reading.period is not None)
 
 
-def _without_totals(table: Table, reading: Reading) -> Table:
-    """Drop the rows labelled as totals, unless they carry a date as a product's rows do."""
-    labelled = np.flatnonzero(matches(table.texts, _MENTIONS_TOTAL)[table.codes].any(axis=1))
-    if not 0 < labelled.size < len(table.codes):
-        return table
-    others = np.delete(np.arange(len(table.codes)), labelled)
-    try:
-        date = find_layout(table.keep(others[:2000]), reading).date
-    except ValueError:
-        return table  # the caller finds the layout again, and says what is wrong
-    if date:
-        texts = table.texts.take(table.codes[labelled, date[-1]])
-        labelled = labelled[matches(texts, rf"{_MENTIONS_TOTAL}|\D*")]
-    else:  # with no date to go by, "Total Care" is a product
-        labelled = labelled[
-            matches(table.texts, vocabulary.TOTAL)[table.codes[labelled]].any(axis=1)
-        ]
-    if not labelled.size:
-        return table
-    rows = names.listed([str(row) for row in table.rows[labelled]]).replace("'", "")
-    kept = np.delete(np.arange(len(table.codes)), labelled)
-    return table.noting(f"Left out the totals in row {rows}.").keep(kept)
+def _demand(cells: Cells, reading: Reading) -> tuple[Floats, Calendar, Ints, Mask]:
+    """The matrix of demand and its calendar; each cell's column in it, and whether it counted."""
+    log = cells.layout.log or reading.period is not None
+    repeats = "sum" if log else reading.duplicates
+    values = read_demands(cells, reading)
+    if repeats != "sum":
+        refuse_returns(cells, reading, values)
+        cells.mend(values, values < 0, "negative", "--negative", reading.negative)
+    calendar, period = read_periods(cells, reading, values)
+    blank = np.isnan(values)
+    if cells.layout.log:
+        logs.without_partial_days(cells, calendar, period, values)
+    calendar = without_idle_periods(cells, calendar, period, values)
+    if log and reading.duplicates not in (None, "sum"):
+        values = once_each(cells, values, period, reading.duplicates or "")
+    if reading.period is not None:
+        calendar, period = logs.coarser(cells, calendar, reading, period, values)
+    check_size(len(cells.products), calendar.times.size)
+    demand = as_matrix(cells, values, period, calendar.times.size, repeats)
+    if repeats == "sum" and (values < 0).any():
+        _net(cells, demand, values, period, reading.negative or ("zero" if log else None))
+    if log and reading.gaps != "missing":
+        logs.fill_open_periods(cells, demand, period, values, blank)
+    if (size := calendar.size(calendar.times)).max() > 1:
+        demand /= size
+    return demand, calendar, period, ~np.isnan(values) & (period >= 0)
 
 
-def _note_unused(cells: Cells, contexts: list[int]) -> None:
-    layout, titles = cells.layout, cells.table.names
-    unused = set(range(len(titles))) - {*layout.date, *layout.by, *layout.demand, *contexts}
-    if unused:
+def _net(cells: Cells, demand: Floats, values: Floats, period: Ints, remedy: str | None) -> None:
+    """Returns have been set against sales; deal with the periods in which they are the greater."""
+    demand[np.abs(demand) < 1e-9] = 0.0  # what rounding leaves of a sale that was returned
+    negative, returns = demand < 0, (values < 0) & (period >= 0)
+    excess = returns & negative[cells.product, period]
+    if netted := int(returns.sum() - excess.sum()):
+        cells.notes.append(f"Returns, taken off their periods' sales: {netted:,}.")
+    if remedy is None:
+        cells.mend(values, excess, "negative", "--negative", None)
+    elif count := int(negative.sum()):
+        first = cells.place(np.argmax(excess))
         cells.notes.append(
-            f"Columns not used: {names.listed([titles[i] for i in sorted(unused)])}."
+            f"Periods with negative net sales, read as {remedy}: {count:,} ({first})."
         )
+    demand[negative] = 0.0 if remedy == "zero" else np.nan
 
 
-def _with_gaps(sales: Sales, gaps: str | None) -> Sales:
-    """Count, or fill with zeros, the periods after a product's first that have no demand."""
-    times, step = sales.calendar.times, sales.calendar.step
-    last = times[sales.observed[-1]]
-    present = ~np.isnan(sales.demand)
-    start = times[present.argmax(axis=1)]
-    if gaps != "zero":
-        count = int(((last - start) // step + 1 - present.sum(axis=1)).clip(0).sum())
-        if count and gaps is None:
-            sales.notes.append(
-                f"Periods with no figure count as missing, not as zero: {count:,}. "
-                "If they mean that nothing sold, give --gaps zero."
-            )
-        return sales
-    every = np.union1d(times, np.arange(last, start.min() - 1, -step))
-    if ((last - every) % step).any() or not np.diff(times).all():
-        raise ValueError("--gaps zero needs dates that are evenly spaced")
-    if every.size * len(present) > MAX_MATRIX:
-        raise ValueError(f"--gaps zero would make more than {MAX_MATRIX:,} figures")
-
-    def widened(values: Floats) -> Floats:
-        wide = np.full((len(values), every.size), np.nan)
-        wide[:, np.searchsorted(every, times)] = values
-        return wide
-
-    sales = sales.mapped(widened)
-    sales.demand[np.isnan(sales.demand) & (every >= start[:, None]) & (every <= last)] = 0.0
-    return replace(sales, calendar=Calendar(every, sales.calendar.tick, step))
+def _usable(cells: Cells, demand: Floats, period: Ints) -> tuple[Mask, list[Failure]]:
+    """Which products can get an order, and why the others cannot."""
+    used = np.asarray(~np.isnan(demand).all(axis=1))
+    if not used.all():
+        # A line of text under the table has neither demand nor a date, and is no product.
+        listed = np.bincount(cells.product[period >= 0], minlength=used.size) > 0
+        for i in np.flatnonzero(listed & ~used).tolist():
+            cells.errors.setdefault(i, f"{cells.products[i]!r} has no demand in any period")
+    used[list(cells.errors)] = False
+    failures = [Failure(cells.products[i], error) for i, error in sorted(cells.errors.items())]
+    if not used.any():
+        raise none_left(failures)
+    return used, failures

@@ -11,6 +11,8 @@ from regret.sales.calendar import Calendar
 from regret.sales.stopping import long_stopped
 from regret.tables.table import Mask
 
+MAX_MATRIX = 120_000_000  # products × periods
+
 
 @dataclass(frozen=True)
 class Failure:
@@ -41,6 +43,7 @@ class Sales:
     extras: dict[str, Context] = field(default_factory=dict)  # by the flag that named each
     covariates: list[Context] = field(default_factory=list)
     rows: Floats | None = None  # each figure's row in the file; kept only beside extras
+    keys: tuple[str, ...] = ()  # the columns that give the parts of a product's name
 
     @property
     def observed(self) -> Ints:
@@ -103,6 +106,14 @@ class Sales:
         if not refused:
             return self
         return replace(self.select(np.flatnonzero(~which)), failures=self.failures + refused)
+
+
+def check_size(products: int, periods: int) -> None:
+    if products * int(periods) > MAX_MATRIX:
+        raise ValueError(
+            f"{products:,} products by {periods:,} dates is above the limit of {MAX_MATRIX:,}; "
+            "check --by, add up with --period, or split the table"
+        )
 
 
 def none_left(failures: Sequence[Failure]) -> ValueError:

@@ -13,6 +13,7 @@ CHOICES = {
     "period": ("day", "week", "month"),
 }
 NO_COLUMN = "none"  # for `date` and `by`
+RANGE = ".."  # between the first and the last of several columns
 
 Columns = str | Sequence[str] | None
 
@@ -36,11 +37,17 @@ class Reading:
     header_row: int | None = None
     count: bool = False
     period: str | None = None
+    time_zone: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():
             if (value := getattr(self, name)) not in (None, *allowed):
                 raise ValueError(f"{name} must be one of {', '.join(allowed)}, not {value!r}")
+        if self.count not in (True, False, None):
+            raise ValueError(f"count must be True or False, not {self.count!r}")
+        if self.count and (self.demand is not None or self.duplicates not in (None, "sum")):
+            other = "--duplicates" if self.demand is None else "--demand"
+            raise ValueError(f"--count takes each row as one unit; give either it or {other}")
 
     @property
     def decimal_mark(self) -> str | None:

@@ -1,75 +1,146 @@
 """Columns that stand beside demand, laid out like it: contexts, extras and covariates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
-from regret._checks import Floats
+from regret._checks import Floats, Ints
 from regret.sales import vocabulary
-from regret.sales.cells import Cells
+from regret.sales.cells import Cells, as_matrix, once_each
 from regret.sales.matrix import Context
+from regret.sales.options import Reading
+from regret.sales.quantities import DemandFinder
 from regret.tables import names
 from regret.tables.numerals import MISSING, NUMBER_LIKE, read_numbers
-from regret.tables.table import matches
+from regret.tables.table import Mask, matches
 
 MAX_COVARIATES = 20
-_YES, _NO = r"y|yes|true|t|x|ja|j|oui|s[ií]|wahr|vrai|✓", r"n|no|false|f|nein|non|falsch|faux"
+_COVARIATE_CELLS = 60_000_000  # in all
+_YES = r"y|yes|true|t|x|ja|j|oui|s[ií]|sim|wahr|vrai|✓"
+_NO = r"n|no|false|f|nein|nee|non|não|falsch|faux"
 
 
 @dataclass(frozen=True)
 class SideColumns:
     cells: Cells
-    decimal: str | None
-    matrix: Callable[[Floats, str], Floats]  # from a value a cell, and how to combine repeats
+    reading: Reading
+    period: Ints
+    width: int
+    used: Mask
 
     def context(self, column: int) -> Context:
         table = self.cells.table
-        codes = table.codes[:, column]
-        missing = matches(table.texts, MISSING)
-        numeric = matches(table.texts, NUMBER_LIKE)[codes].sum() > (~missing[codes]).sum() / 2
+        index, codes = pd.factorize(table.codes[:, column])
+        texts = table.texts.take(codes)
+        missing = matches(texts, MISSING)
+        numeric = matches(texts, NUMBER_LIKE)[index].sum() > (~missing[index]).sum() / 2
         if numeric:
             values = self._numbers(column, "--context")
         else:
-            folded = pc.utf8_lower(table.texts).dictionary_encode()
-            values = np.where(missing, np.nan, folded.indices.to_numpy())[codes]
-        return Context(table.names[column], self._laid_out(values, "last"), bool(numeric))
+            folded = pc.utf8_lower(texts).dictionary_encode()
+            values = np.where(missing, np.nan, folded.indices.to_numpy())[index]
+        how = "mean" if numeric and self.reading.period else "last"
+        return Context(table.names[column], self._laid_out(values, how), bool(numeric))
 
     def extra(self, column: int, flag: str) -> Context:
-        values = self._numbers(column, flag)
-        how = "max" if np.isin(values[~np.isnan(values)], (0, 1)).all() else "sum"
-        return Context(self.cells.table.names[column], self._laid_out(values, how), True)
+        amount = flag == "--forecast"
+        values = self._numbers(column, flag, words=not amount)
+        how = "sum" if amount or not np.isin(values[~np.isnan(values)], (0, 1)).all() else "max"
+        stamps, repeats = self.cells.layout.stamps, self.reading.duplicates
+        spread = np.broadcast_to(values[:, None], self.period.shape)
+        if stamps is not None and repeats in ("first", "last", "mean"):
+            spread = once_each(self.cells, spread, stamps.index, repeats)
+        matrix = as_matrix(self.cells, spread, self.period, self.width, how)[self.used]
+        return Context(
+            self.cells.table.names[column], np.ceil(matrix) if how == "max" else matrix, True
+        )
 
-    def covariates(self, reserved: Sequence[int], demand: Floats) -> list[Context]:
-        table, layout = self.cells.table, self.cells.layout
+    def covariates(self, reserved: Sequence[int]) -> list[Context]:
+        """The columns left over that could be known before a period's demand, and explain it."""
+        layout = self.cells.layout
+        found: list[Context] = []
         taken = {*layout.date, *layout.by, *layout.demand, *reserved}
-        barred = f"{vocabulary.DATE} {vocabulary.DEMAND} id total revenue"
-        found = []
-        for column, name in enumerate(table.names):
-            if layout.across or column in taken or names.mentions(name, barred):
-                continue
-            try:
-                found.append(Context(name, self._laid_out(self._numbers(column, ""), "mean"), True))
-            except ValueError:
-                continue
-        return found[:MAX_COVARIATES]
+        columns = [i for i in range(len(layout.table.names)) if i not in taken]
+        if layout.across or not columns:
+            return []
+        most = min(MAX_COVARIATES, _COVARIATE_CELLS // (self.used.size * self.width))
+        for column in self._plausible(columns):
+            if len(found) < most and (values := self._covariate(column)) is not None:
+                found.append(
+                    Context(layout.table.names[column], self._laid_out(values, "mean"), True)
+                )
+        return found
 
     def rows(self) -> Floats:
         return self._laid_out(np.asarray(self.cells.table.rows, dtype=float), "first")
 
-    def _numbers(self, column: int, flag: str) -> Floats:
+    def _plausible(self, columns: list[int]) -> list[int]:
+        layout, evidence = self.cells.layout, self.cells.layout.evidence
+        reasons = DemandFinder(evidence, layout.by, layout.log, self.reading, []).reasons
+        known = evidence.mentioning(vocabulary.KNOWN_AHEAD)
+        outcome = evidence.mentioning(vocabulary.OUTCOME) | evidence.running(layout.by) & ~known
+        outcome |= evidence.mentioning(f"{vocabulary.QUANTITY}|{vocabulary.SALES}") & ~known
+        # In a wide table, "Bread price" does not hold for the other products.
+        products = [f" {' '.join(names.words(layout.table.names[i]))} " for i in layout.demand]
+
+        def follows_demand(i: int) -> bool:
+            if len(layout.demand) > 1:
+                title = f" {' '.join(names.words(layout.table.names[i]))} "
+                return any(product in title for product in products)
+            return any(evidence.multiple(i, k, layout.by) for k in layout.demand)
+
+        # Unnamed numbers beside the products that were picked from a wide table are the others.
+        picked = self.reading.demand is not None and not layout.by and not layout.log
+        picked = picked and not evidence.named(layout.demand, vocabulary.DEMAND)
+        return [
+            i
+            for i in columns
+            if not outcome[i]
+            and (
+                reasons[i] in ("weather", vocabulary.CIRCUMSTANCE)
+                or (reasons[i] == "money" and known[i])
+                or (
+                    not reasons[i]
+                    and (not picked or np.nanmax(evidence.numbers[:, i], initial=0) <= 1)
+                )
+            )
+            and not follows_demand(i)
+        ]
+
+    def _covariate(self, column: int) -> Floats | None:
+        table, evidence = self.cells.table, self.cells.layout.evidence
+        sparse = evidence.filled[column] < len(evidence.rows) / 3
+        words = evidence.wordy[column] or not evidence.filled[column]
+        if words and not sparse and evidence.share(column, f"{_YES}|{_NO}|{MISSING}") < 1:
+            return None
+        try:
+            values = self._numbers(column, "")
+        except ValueError:
+            if not (words and sparse):
+                return None
+            index, codes = pd.factorize(table.codes[:, column])
+            values = 1.0 * ~matches(table.texts.take(codes), MISSING)[index]
+        if np.fmin.reduce(values) == np.fmax.reduce(values) == 1 or (sparse and words):
+            values = np.nan_to_num(values)  # only the days that are special are marked
+        return values if np.fmin.reduce(values) < np.fmax.reduce(values) else None
+
+    def _numbers(self, column: int, flag: str, words: bool = True) -> Floats:
+        """With `words`, yes and no are 1 and 0."""
         table = self.cells.table
         codes = table.codes[:, column]
-        values, unreadable = read_numbers(table, [column], self.decimal)
-        for value, pattern in ((1.0, _YES), (0.0, _NO)):
-            said = unreadable & matches(table.texts, pattern)
+        values, unreadable = read_numbers(table, [column], self.reading.decimal_mark)
+        odd = np.flatnonzero(unreadable)
+        for value, pattern in ((1.0, _YES), (0.0, _NO)) if words else ():
+            said = odd[matches(table.texts.take(odd), pattern)]
             values[said], unreadable[said] = value, False
         if unreadable.any():
-            row = np.argmax(unreadable[codes])
-            found = f"{table.place(row, column)} holds {table.text(codes[row])!r}"
-            raise ValueError(f"{found}, which is not a number; mend it, or drop it from {flag}")
+            fault = f"which is not a number; mend it, or drop it from {flag}"
+            raise ValueError(table.holding(np.argmax(unreadable[codes]), column, fault))
         return values[codes]
 
     def _laid_out(self, values: Floats, how: str) -> Floats:
-        return self.matrix(np.broadcast_to(values[:, None], self.cells.product.shape), how)
+        spread = np.broadcast_to(values[:, None], self.period.shape)
+        return as_matrix(self.cells, spread, self.period, self.width, how)[self.used]

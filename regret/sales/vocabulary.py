@@ -1,20 +1,148 @@
-"""What the columns of a sales table are commonly called."""
+"""What the columns of a sales table are commonly called, in lower case and without accents."""
 
-from regret.tables.names import rank
+import re
 
+from regret.tables.names import rank, words
+
+
+def _any(spellings: str) -> str:
+    """A pattern for one of these words. An underscore stands for a space."""
+    return f"(?:{'|'.join(spellings.split()).replace('_', ' ')})"
+
+
+# Lists of words. A name that says one of these and nothing else settles what its column is.
 DATE = "date dates datum fecha data ds timestamp datetime time day tag jour week woche semaine kw \
     month monat mois quarter period periode t year jahr"
 DEMAND = "demand demands sales sold units quantity qty volume orders menge absatz nachfrage \
     verkauf quantite ventes demande ventas demanda cantidad unidades"
 # From the widest to the narrowest, which is the order of the parts of a product's name.
-KEY = "country region warehouse location site branch store shop outlet filiale magasin tienda \
-    channel category department dept family series unique product produkt produit producto item \
-    article artikel material part ingredient sku ean upc"
-# Numbers that stand beside demand in a sheet, and are no product.
-ASIDE = "total totals sum summe gesamt price revenue temperature weekday weekend holiday promo \
-    promotion index id row temp"
+PLACE = "country region warehouse location site branch store shop outlet filiale magasin tienda \
+    channel"
+GROUP = "category department dept family"
+PRODUCT = "series unique product produkt produit producto item article artikel material part \
+    ingredient sku ean upc"
+KEY = f"{PLACE} {GROUP} {PRODUCT}"
+
+# Patterns. These words are evidence, to be weighed with the rest of the name and with the values.
+DATE_PARTS = {
+    "year": _any("year yr fy jahr geschaftsjahr annee ano anno jaar rok"),
+    "quarter": _any("quarter qtr quartal trimestre"),
+    "month": _any("month mth monat mois mes mese maand"),
+    "period": _any("period per periode periodo"),
+    "week": _any("week wk weeknum woche kalenderwoche kw cw semaine semana settimana"),
+    "day": _any("day tag jour dia giorno dag"),
+}
+FISCAL = _any("fiscal fy financial retail accounting geschaftsjahr")
+CLOCK = _any("time hour hr minute uhrzeit zeit heure hora ora tijd godzina")
+QUANTITY = _any(
+    r"demands? sold units quantity quantities qty qnty quant volume pieces pcs cases count cnt "
+    r"items packs boxes cartons portions servings cups bottles shipped consumption usage "
+    r"\w*menge \w*absatz nachfrage anzahl stuck(zahl)? stk verkauft\w* quantites? qte unites "
+    r"demande vendue?s? demanda cantidad cant unidades uds piezas vendid[oa]s? quantita qta pezzi "
+    r"vendut[aeio] quantidade qtde? aantal stuks verkocht antal antall ilosc sztuk mnozstvi pocet "
+    r"adet miktar jumlah количество кол_во .*数量 销量 個数"
+)
+SALES = _any(r"sales? verkaufe? ventes? ventas? vendas? vendite verkoop sprzedaz продажи")
+PRODUCT_LIKE = _any(
+    r"\w*product product(o|name|naam|code)? produ[kt]\w* produit prodotto \w*item(name|code)? "
+    r"artikel\w* arti(cle|culo|colo|go) sku ean upc gtin plu asin barcode stock_?code material "
+    r"description desc bezeichnung designation libelle descripcion descrizione omschrijving towar "
+    r"urun model make dish drink coffee товар 商品.*"
+)
+PLACE_LIKE = _any(
+    r"store shop branch outlet warehouse depot site plant filiale? standort magasin tienda "
+    r"sucursal negozio loja winkel sklep магазин"
+)
+RECEIPT = _any(
+    r"receipt invoice transaction trans txn ticket order bill check basket sale document "
+    r"(kassen)?bon(nummer|nr)? beleg\w* rechnung\w* bestell(ung|nummer) auftrag\w* facture factura "
+    r"fattura fatura factuur commande pedido recibo scontrino ordine paragon\w* чек\w*"
+)
+CODE = _any(r"id no nr nbr num number numero code codigo cod ref reference key # \w*nummer")
+# Texts that say something of a sale, but not what was sold.
+NO_PRODUCT = _any(
+    r"pay\w* paid cash card tender zahl\w* paiement pago pagamento status currency customer client "
+    r"cliente kunde\w* member gender email phone billing shipping cashier staff employee server "
+    r"operator till register terminal table notes? comments? remarks? weather event holiday "
+    r"promo\w* discount tax unit uom weekday weekend wochentag daypart zone"
+)
+PEOPLE = _any(
+    r"footfall traffic visitors visits customers guests covers transactions receipts tickets "
+    r"besucher kunden gaste clients clientes"
+)
+# What is settled before a period starts, and what is known only with its demand.
+KNOWN_AHEAD = _any(r"prices? \w*preis prix precio prezzo preco prijs discounts? rabatt promo\w*")
+OUTCOME = _any(
+    rf"{PEOPLE} total revenue amount stock inventory on_hand sold_?out stock_?outs? oos \w*bestand "
+    r"returns? returned refund\w* lost waste forecasts? prognose customer guest visitor std rating "
+    r"weekday weekend dow underage overage till register table cashier kasse lane pos"
+)
+CIRCUMSTANCE = "a circumstance"
+# What a column of numbers may be instead of demand: words that tell so as the last of a name, and
+# words that tell so only if the name has no unknown word ("chicken stock" is a product).
+NO_DEMAND = {
+    "money": (
+        _any(
+            r"\$ prices? revenues? turnover takings costs? cogs profit income discounts? vat "
+            r"\w*preis \w*umsatz \w*betrag erlos kosten rabatt mwst prix montant precio importe "
+            r"ingresos prezzo importo preco receita prijs omzet bedrag pris cena kwota wartosc "
+            r"fiyat tutar harga цена сумма выручка .*金额 .*金額 単価 单价 价格"
+        ),
+        _any(
+            r"money cash paid payment spend margin tax tips? fees? gross subtotal msrp rrp ca ttc "
+            r"chiffre_d_affaires monto remise descuento underage overage"
+        ),
+    ),
+    "weather": (
+        _any(
+            r"temp \w*temperatur[ae]? temperatuur tmax tmin tavg humidity precip\w* prcp rainfall "
+            r"snowfall windspeed weather niederschlag температура"
+        ),
+        _any(
+            r"rain snow wind speed sun sunshine clouds? cover pressure celsius fahrenheit regen "
+            r"pluie lluvia pioggia chuva"
+        ),
+    ),
+    CIRCUMSTANCE: (
+        _any(
+            r"% flag (on)?promo promotions? forecasts? budget inventory on_hand sold_?out "
+            r"stock_?outs? weekday weekend cpi unemployment \w*bestand prognose"
+        ),
+        _any(
+            r"holidays? event open closed stock plan target returns? returned refund\w* lost "
+            r"waste rating rate ratio share percent pct age size lead lag std index row "
+            r"customer guest visitor hours? minutes? dow till register table cashier kasse "
+            r"campaign offer special advert\w* coupon display markdown\w* lane pos "
+            r"latitude longitude zip feiertag aktion ferie festivo feriado promocion"
+        ),
+    ),
+}
+QUALIFIERS = _any(
+    r"of the is has in on at per de del di da du la el [a-z] avg average mean max min high low "
+    r"total net unit unitario unitaire daily weekly monthly actual number no nr num nb line "
+    r"lineitem item order ordered sell selling retail list public school state bank kg mm cm deg "
+    r"degrees media moyenne amount value active outside outdoor air kmh kph km mph ms hpa \d+"
+)
 TOTAL = r"(grand |sub-?)?totals?:?|(gesamt)?summe:?|gesamt(ergebnis)?:?|sum:?|average:?|mean:?"
-MONEY = r".*([$€£¥₹]|\b(usd|eur|gbp|chf)\b).*"
+_CURRENCY = re.compile(r"(?i)([$€£¥₹]|(?<![a-z])(usd|eur|gbp|chf))\W*$|[(\[][$€£¥₹]")
+
+
+def spelled(name: str) -> str:
+    """A name as the patterns expect it: its words, and last any sign of money, share or number."""
+    signs = ["$"] * bool(_CURRENCY.search(name))
+    signs += [sign for sign in "%#" if name.rstrip(")").endswith(sign)]
+    return " ".join([*words(name), *signs])
+
+
+def among(pattern: str) -> str:
+    """For a name that has `pattern` as one of its words."""
+    return rf"(?:.* )?(?:{pattern})(?: .*)?"
+
+
+def only(pattern: str, others: str = QUALIFIERS) -> str:
+    """For a name that has `pattern` as one of its words, and no words but that and `others`."""
+    word = f"(?:{pattern}|{others})"
+    return rf"(?:{word} )*(?:{pattern})(?: {word})*"
 
 
 def is_known(name: str) -> bool:

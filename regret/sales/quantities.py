@@ -1,0 +1,316 @@
+"""Which columns are demand. That takes evidence, and where two readings are plausible it asks."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NoReturn
+
+import numpy as np
+
+from regret._checks import Ints
+from regret.sales import vocabulary
+from regret.sales.evidence import ENOUGH, Evidence
+from regret.sales.options import RANGE, Reading
+from regret.sales.vocabulary import CODE, QUALIFIERS, QUANTITY, RECEIPT, SALES, only
+from regret.tables import names
+from regret.tables.table import Mask
+
+_MOST_COMPARED = 12  # columns, each with each
+_MONEY = r"[-(]?([$€£¥₹] ?-?[\d.,' ]+|[\d.,' ]+[$€£¥₹])\)?"
+_PARTS = "|".join([*vocabulary.DATE_PARTS.values(), *vocabulary.DATE.split(), vocabulary.CLOCK])
+
+
+@dataclass
+class DemandFinder:
+    evidence: Evidence
+    keys: list[int]
+    log: bool
+    reading: Reading
+    notes: list[str]
+    repeated: Ints | None = None  # each row's time, if many rows repeat a product and date
+
+    def find(self, free: list[int]) -> list[int]:
+        evidence = self.evidence
+        columns = [i for i in free if evidence.numeric[i] or not evidence.filled[i]]
+        plain = evidence.named(columns, vocabulary.DEMAND + " y" * ("ds" in evidence.table.names))
+        plain = [i for i in plain if not self._identifier[i] and not self._is_total(i, columns)]
+        plain = [i for i in plain if evidence.filled[i]] or plain
+        usable = [i for i in columns if not self.reasons[i] and not (self._long and self._idle[i])]
+        counts, sales = self._saying(QUANTITY), self._saying(SALES) & ~self._saying(QUANTITY)
+        money = evidence.called(r".* \$")
+        takings = [i for i in plain if sales[i] or money[i]]
+        takings = takings or [i for i in usable if sales[i] and not self._is_total(i, columns)]
+        units = [i for i in plain if i not in takings]
+        if all(evidence.called(only("orders|volume"))[units]):
+            loose = [i for i in usable if counts[i] and i not in units]
+            loose = [i for i in loose if not self._is_total(i, columns)]
+            units = ([i for i in loose if not self._steady(i)] or loose) + units
+        others = [i for i in usable if i not in units + takings and not self._idle[i]]
+        if units:
+            # Among the columns of a wide table, "Cases" may be one more product.
+            rivals = (
+                [] if self._long or set(units) & set(plain) else self._unexplained(others, units)
+            )
+            if len(rivals) > 1:
+                return self._unnamed(usable, free)
+            several = bool(rivals)
+            rivals += [
+                i
+                for i in takings
+                if (i in plain or not set(units) & set(plain))
+                and not (money[i] or evidence.fractional[i] > evidence.fractional[units].any())
+            ]
+            return self._one(units + rivals, several)
+        if takings:
+            rivals = [i for i in others if money[takings[0]] or self._explains(i, takings[0])]
+            if len(others) > 1 and not self._long and self._adds_up(takings[0], others):
+                return self._unnamed([i for i in usable if i not in takings], free)
+            return self._one(rivals + takings, several=False)
+        return self._unnamed(usable, free)
+
+    def note_money(self, demand: list[int]) -> None:
+        """Say so if the one column of demand seems to be money."""
+        evidence, (column, *more) = self.evidence, demand
+        if more or self._saying(QUANTITY)[column] > evidence.called(r".* \$")[column]:
+            return
+        name = evidence.table.names[column]
+        sales = self._saying(SALES)[column]
+        if self.reasons[column] == "money" or (sales and evidence.fractional[column]):
+            self.notes.append(f"{name!r} looks like money, so the orders are in money too.")
+        elif sales and (evidence.typical(column) >= 1000 or names.mentions(name, "amount value")):
+            self.notes.append(f"If {name!r} is money, so are the orders.")
+
+    def _one(self, columns: list[int], several: bool) -> list[int]:
+        if len(columns) > 1:
+            self._ask(columns, several)
+        return columns
+
+    def _ask(self, columns: list[int], several: bool) -> NoReturn:
+        titles = self.evidence.table.names
+        advice = [f"choose one, as in --demand {titles[columns[0]]!r}"]
+        if several and not self.log:
+            every = f"give --demand {self._spelled(columns)!r} if each is a product or a period"
+            advice.insert(len(columns) <= 3, every)
+        if self.log:
+            advice.append("give --count if each row is one unit")
+        choices = names.listed([titles[i] for i in sorted(columns)])
+        raise ValueError(f"{choices} could each be the demand; {', or '.join(advice)}")
+
+    def _spelled(self, columns: list[int]) -> str:
+        titles = [self.evidence.table.names[i] for i in sorted(columns)]
+        if len(columns) > 4 and np.ptp(columns) == len(columns) - 1:
+            return f"{titles[0]}{RANGE}{titles[-1]}"
+        return ",".join(titles)
+
+    def _unnamed(self, usable: list[int], free: list[int]) -> list[int]:
+        """No name says that it is demand: the only number that could be, or a column a product."""
+        evidence, titles = self.evidence, self.evidence.table.names
+        people = evidence.called(only(vocabulary.PEOPLE, f"{QUALIFIERS}|store|foot|count"))
+        found = [i for i in usable if not people[i]]
+        found = [i for i in found if not self._is_total(i, found)]
+        if self._idle[found].all():
+            found = usable or found
+        found = self._unexplained(found, found)
+        if self._long:
+            found = [i for i in found if not self._steady(i)] or found
+        if not found:
+            self._refuse(free)
+        if len(found) > 1:
+            placed = evidence.mentioning(f"{vocabulary.PLACE_LIKE}|city|town|area|market")
+            plainly = evidence.named(self.keys, vocabulary.KEY)
+            if self.log or plainly or not placed[self.keys].all():
+                self._ask(sorted(found, key=evidence.fractional.__getitem__), several=True)
+            self._check_products(found)
+        elif self._single_sales and not self._basket_sizes(found[0]):
+            name = titles[found[0]]
+            advice = [f"--demand {name!r} if that is one", "--count if each row is one unit"]
+            first, second = advice[:: 1 if evidence.typical(found[0]) <= 50 else -1]
+            raise ValueError(f"no column is called a quantity; give {first}, or {second}")
+        elif self._long:
+            self.notes.append(f"{titles[found[0]]!r} is the only column that could be demand.")
+        return found
+
+    def _basket_sizes(self, column: int) -> bool:
+        """Whether the unnamed numbers of single sales can be added up without asking."""
+        if not self.log:
+            return self.evidence.typical(column) < 1000
+        # A till's or a table's number is as often 2 as 1. A quantity is most often 1.
+        values = self.evidence.numbers[:, column]
+        ones = (values == 1).sum() > 1.5 * (values == 2).sum()
+        return bool(ones) and self.reading.duplicates == "sum"
+
+    def _check_products(self, columns: list[int]) -> None:
+        """A column whose values are of another kind than its neighbours' may be no product."""
+        evidence = self.evidence
+        values, fractional = evidence.numbers[:, columns], evidence.fractional[columns]
+        if len(values) < ENOUGH:
+            return
+        flags = ((values == 0) | (values == 1)).all(axis=0) & (values == 1).any(axis=0)
+        weighed = evidence.mentioning("kg|kilos?|g|lbs?|l|litres?|liters?|tons?|tonnes?")[columns]
+        odd = fractional & ~weighed & (fractional.sum() < (~fractional & ~flags).sum())
+        odd |= flags & (np.nan_to_num(values[:, ~flags]).mean(axis=0) >= 5).all()
+        if not odd.any() or odd.all():
+            return
+        listed = names.listed([evidence.table.names[i] for i in np.array(columns)[odd]], 3)
+        advice = f"--demand {self._spelled(np.array(columns)[~odd].tolist())!r}"
+        if len(columns) <= _MOST_COMPARED and len(values) >= 2 * ENOUGH:
+            raise ValueError(
+                f"the numbers in {listed} are unlike the other columns'; give {advice} "
+                f"if only those are products, or else --demand {self._spelled(columns)!r}"
+            )
+        self.notes.append(f"The numbers in {listed} are unlike the rest; --demand names products.")
+
+    def _refuse(self, free: list[int]) -> NoReturn:
+        evidence, titles = self.evidence, self.evidence.table.names
+        marked = [i for i in free[:50] if evidence.wordy[i] and evidence.share(i, _MONEY) > 0.5]
+        barred = [i for i in free if self.reasons[i] not in ("", "a time") and not self._idle[i]]
+        barred.sort(key=lambda i: (self.reasons[i] not in ("money", "a total"), self._steady(i)))
+        causes = [f"{titles[i]!r} looks like {self.reasons[i]}" for i in barred[:3]]
+        causes += [f"{titles[i]!r} looks like money, with its sign" for i in marked[:1]]
+        advice = []
+        if self._single_sales:
+            advice.append("give --count if each row is one unit sold")
+        doubtful = ["money"] if self.log else ["money", "a total", "a running number"]
+        if barred and self.reasons[barred[0]] in doubtful:
+            money = self.reasons[barred[0]] == "money"
+            purpose = "for orders in money" if money else "if it is demand all the same"
+            advice.append(f"give --demand {titles[barred[0]]!r} {purpose}")
+        else:
+            advice.append("name a quantity with --demand")
+        if not (causes or self.log):
+            advice.append("give --delimiter or --header-row if those are not the columns")
+        raise ValueError(
+            f"none of the columns {names.listed(titles, 6)} looks like demand"
+            f"{' (' + ', '.join(causes) + ')' if causes else ''}; {', or '.join(advice)}"
+        )
+
+    @cached_property
+    def _long(self) -> bool:
+        """Whether the products are in rows, so that no column is named after one."""
+        return bool(self.keys) or self._single_sales
+
+    @property
+    def _single_sales(self) -> bool:
+        return self.log or self.repeated is not None
+
+    @cached_property
+    def _idle(self) -> Mask:
+        return self.evidence.wordy | (self.evidence.filled == 0)
+
+    def _saying(self, pattern: str) -> Mask:
+        if self._long:
+            return self.evidence.mentioning(pattern)
+        return self.evidence.called(only(pattern, f"{QUALIFIERS}|{SALES}|{_PARTS}|{RECEIPT}|\\$"))
+
+    @cached_property
+    def _identifier(self) -> Mask:
+        evidence = self.evidence
+        counted = evidence.mentioning(QUANTITY)
+        found = evidence.called(rf"(.* )?{CODE}") & ~(counted & ~evidence.called(".* (id|code)"))
+        found |= evidence.called(rf"unnamed 0|{only(RECEIPT, CODE)}") & evidence.running(self.keys)
+        if self._long:
+            found |= evidence.called(r"(id|code|cod|codigo|nr|numero) .*") & ~counted
+            found |= evidence.called(only(f"{vocabulary.PRODUCT_LIKE}|{vocabulary.PLACE_LIKE}"))
+        if self.log:
+            found |= (evidence.called(only(RECEIPT, CODE)) | evidence.running(self.keys)) & ~counted
+        return found
+
+    @cached_property
+    def reasons(self) -> list[str]:
+        """For each column, what it looks like instead of demand; "" if nothing."""
+        evidence, width = self.evidence, len(self.evidence.table.names)
+        reasons = np.full(width, "", dtype=object)
+        counts, sales = self._saying(QUANTITY), self._saying(SALES)
+        running = evidence.running(self.keys) & ~counts & ~sales
+        if not self._long:  # a product may well grow, but not in even steps from period to period
+            steps = np.abs(np.diff(evidence.numbers, axis=0))
+            uneven = (steps > 0).any(axis=0) & ~running
+            running &= ((steps == 1).sum(axis=0) > 0.8 * len(steps)) & uneven.any()
+        reasons[running] = "a running number"
+        reasons[_saved_index(evidence)] = "a running number"
+        reasons[np.fmin.reduce(evidence.numbers, axis=0) >= 1e9] = "an identifier"
+        reasons[self._identifier] = "an identifier"
+        reasons[evidence.called(only(_PARTS, f"{QUALIFIERS}|{vocabulary.FISCAL}|iso"))] = "a time"
+        known = "|".join([QUALIFIERS, QUANTITY, SALES, _PARTS, "type|level"])
+        known = "|".join(
+            [known, *(word for pair in vocabulary.NO_DEMAND.values() for word in pair)]
+        )
+        for reason, (last, alone) in reversed(vocabulary.NO_DEMAND.items()):
+            if self._long:
+                found = evidence.mentioning(f"{last}|{alone}")
+            else:
+                found = evidence.called(rf"(.* )?{last}( {QUALIFIERS})*")
+                found |= evidence.called(only(f"{last}|{alone}", known))
+                # "Rain jacket" is a product, but hardly one that sells in fractions.
+                flags = np.isin(np.nan_to_num(evidence.numbers), (0, 1)).all(axis=0)
+                unlike = flags if reason == vocabulary.CIRCUMSTANCE else evidence.fractional
+                if not unlike[~self._idle].all():
+                    found |= evidence.mentioning(f"{last}|{alone}") & unlike
+            if reason == "money":  # "Gross sales" and "Sales ($)" are called sales
+                marks = rf"{QUALIFIERS}|gross|usd|eur|gbp|chf|\$"
+                found &= ~evidence.called(only(f"{SALES}|{QUANTITY}", marks))
+            reasons[found] = reason
+        reasons[evidence.called("(is|has) .*")] = vocabulary.CIRCUMSTANCE
+        total = evidence.called(only("totals?|totale|sum|summe|gesamt|average|mean"))
+        reasons[total & ~counts & ~sales] = "money" if self._long else "a total"
+        vague = evidence.called(only("amount|amt|valor"))
+        reasons[vague & ~sales & (evidence.fractional | self.log)] = "money"
+        if self._long or width <= 3:
+            for i in np.flatnonzero((reasons == "") & ~counts & ~sales)[:_MOST_COMPARED]:
+                if evidence.priced(i, self.keys):
+                    reasons[i] = "money"
+                elif self.repeated is not None and evidence.rising(i, self.repeated):
+                    reasons[i] = "a running number"
+        return reasons.tolist()
+
+    def _steady(self, column: int) -> bool:
+        return self.evidence.steady(self.evidence.numbers[:, column], self.keys)
+
+    def _explains(self, units: int, takings: int) -> bool:
+        """Whether `takings` may be what the whole numbers in `units` were sold for."""
+        evidence = self.evidence
+        if evidence.fractional[units]:
+            return False
+        pairs = evidence.numbers[:, [units, takings]]
+        pairs = pairs[~np.isnan(pairs).any(axis=1)]
+        varied = len(pairs) >= ENOUGH and pairs.std(axis=0).all()
+        if evidence.fractional[takings] and varied and np.corrcoef(pairs.T).min() > 0.8:
+            return True
+        return evidence.multiple(takings, units, self.keys)
+
+    def _unexplained(self, columns: list[int], units: list[int]) -> list[int]:
+        """Without the columns that are one of `units` times a price."""
+        evidence = self.evidence
+        if len(columns) > _MOST_COMPARED:
+            return columns
+        whole = [i for i in units if not evidence.fractional[i]]
+        return [
+            i
+            for i in columns
+            if not (
+                evidence.fractional[i] and any(evidence.multiple(i, k, self.keys) for k in whole)
+            )
+        ]
+
+    def _adds_up(self, column: int, parts: list[int]) -> bool:
+        """Whether `column` is the sum of `parts`, each at its own price."""
+        numbers = np.nan_to_num(self.evidence.numbers)
+        if len(numbers) < len(parts) + ENOUGH or len(parts) > 10 * _MOST_COMPARED:
+            return False
+        prices = np.linalg.lstsq(numbers[:, parts], numbers[:, column])[0]
+        exact = np.allclose(numbers[:, parts] @ prices, numbers[:, column], atol=0.02)
+        return exact and (prices > 0.005).sum() > 1
+
+    def _is_total(self, column: int, columns: list[int]) -> bool:
+        """Whether, in a wide table, this is the sum of the other columns."""
+        if self._long or len(columns) < 3 or column not in (columns[0], columns[-1]):
+            return False
+        parts = [i for i in columns if i != column and not self.reasons[i]]
+        sums = np.nan_to_num(self.evidence.numbers[:, [column, *parts]]).sum(axis=0)
+        return sums[0] > sums[1:].max(initial=0) and self._adds_up(column, parts)
+
+
+def _saved_index(evidence: Evidence) -> list[int]:
+    """The first column, if it has no name and counts up."""
+    titles = evidence.table.names
+    unnamed = len(titles) > 1 and titles[0].casefold() in ("column 1", "unnamed: 0")
+    return [0] if unnamed and (np.diff(evidence.numbers[:200, 0]) > 0).all() else []
