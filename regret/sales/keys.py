@@ -47,7 +47,8 @@ class KeyFinder:
             if keys or logged or signs:
                 keys = self._completed(keys)
             if not keys:
-                keys = self.telling_apart([], logged or signs > 0) or self._completed([])
+                keys = self.telling_apart([], logged or signs > 0)
+                keys = keys or [i for i in self._completed([]) if self._texts[i] or reading.period]
         repeats = self.repeats(keys)
         log = logged or signs + (repeats > 0.1) >= 2
         log = log and reading.duplicates in (None, "sum")
@@ -165,7 +166,7 @@ class KeyFinder:
 
     @cached_property
     def _codes(self) -> Mask:
-        keyed = f"{vocabulary.PRODUCT_LIKE}|{'|'.join(vocabulary.KEY.split())}"
+        keyed = "|".join(vocabulary.KEY.split())
         return self.evidence.called(rf"(.* )?{CODE}|(id|code|cod|codigo) .*|(.* )?({keyed})")
 
     @cached_property

@@ -14,6 +14,7 @@ from regret.sales.options import NO_COLUMN, RANGE, Columns, Reading
 from regret.sales.quantities import DemandFinder
 from regret.sales.stamps import Stamps
 from regret.tables import names
+from regret.tables.dates import month_number
 from regret.tables.table import Table, matches
 
 _MENTIONS_TOTAL = rf"(.* )?({vocabulary.TOTAL})( .*)?"
@@ -140,6 +141,8 @@ def _across(
         if len(periods) < (2 if demand else 3):
             return None
     year = [] if dated else date
+    if not (year or demand or periods[3:]) and month_number(table.names[periods[0]]):
+        raise ValueError("the columns are months without a year; name them like Jan 2024")
     evidence, _ = _without_totals(evidence, [], None)
     codes, others = evidence.table.codes, sorted(set(free) - {*periods, *year})
     time = pd.factorize(codes[:, year[0]])[0] if year else np.zeros(len(codes), np.int64)

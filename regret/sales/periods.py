@@ -166,7 +166,8 @@ def _laps(cells: Cells, stamps: Stamps, reading: Reading) -> Ints:
     if lap.any() and not (cells.layout.across and len(known) == 1):
         # Rows that go through the year twice may be two shops, unless the year is written.
         twice = pd.Series(lap[known]).groupby([group, index]).transform("nunique").to_numpy() > 1
-        if not np.isin(numbers[twice], (1, 52, 53) if years.any() else ()).all():
+        few = stamps.numbers.size < 4 and not years.any()
+        if few or not np.isin(numbers[twice], (1, 52, 53) if years.any() else ()).all():
             if reading.duplicates or years.any():
                 return 0 * lap
             row = np.argmax(lap[:, 0] > 0)

@@ -57,7 +57,7 @@ class DemandFinder:
                 i
                 for i in takings
                 if (i in plain or not set(units) & set(plain))
-                and not (money[i] or evidence.fractional[i] > evidence.fractional[units].any())
+                and not (self._is_money(i, units) and evidence.filled[i] >= ENOUGH)
             ]
             return self._one(units + rivals, several)
         if takings:
@@ -250,7 +250,7 @@ class DemandFinder:
                 found &= ~evidence.called(only(f"{SALES}|{QUANTITY}", marks))
             reasons[found] = reason
         reasons[evidence.called("(is|has) .*")] = vocabulary.CIRCUMSTANCE
-        total = evidence.called(only("totals?|totale|sum|summe|gesamt|average|mean"))
+        total = evidence.called(only("totals?|totale|subtotal|sum|summe|gesamt\\w*|average|mean"))
         reasons[total & ~counts & ~sales] = "money" if self._long else "a total"
         vague = evidence.called(only("amount|amt|valor"))
         reasons[vague & ~sales & (evidence.fractional | self.log)] = "money"
@@ -261,6 +261,11 @@ class DemandFinder:
                 elif self.repeated is not None and evidence.rising(i, self.repeated):
                     reasons[i] = "a running number"
         return reasons.tolist()
+
+    def _is_money(self, sales: int, units: list[int]) -> bool:
+        evidence = self.evidence
+        cents = evidence.fractional[sales] and not evidence.fractional[units].any()
+        return bool(cents or evidence.called(r".* \$")[sales])
 
     def _steady(self, column: int) -> bool:
         return self.evidence.steady(self.evidence.numbers[:, column], self.keys)

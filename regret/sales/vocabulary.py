@@ -119,7 +119,8 @@ NO_DEMAND = {
 }
 QUALIFIERS = _any(
     r"of the is has in on at per de del di da du la el [a-z] avg average mean max min high low "
-    r"total net unit unitario unitaire daily weekly monthly actual number no nr num nb line "
+    r"total grand sub net unit unitario unitaire daily weekly monthly actual "
+    r"number no nr num nb line "
     r"lineitem item order ordered sell selling retail list public school state bank kg mm cm deg "
     r"degrees media moyenne amount value active outside outdoor air kmh kph km mph ms hpa \d+"
 )

@@ -178,17 +178,17 @@ def test_a_formula_with_no_saved_result_is_not_a_blank(tmp_path):
             [1, np.nan],
         ),
         (
-            "date,sales,units\n2024-01-01,9,1\n",
+            "date,sales,units\n2024-01-01,9.5,1\n",
             "'sales', 'units'.*--demand",
             {"demand": "UNITS"},
             [1],
         ),
         ("made,sold on,units\n2024-01-01,2024-01-02,1\n", "--date", {"date": "sold on"}, [1]),
         (
-            "week,units\n51,1\n52,2\n1,3\n51,4\n",
+            "week,units\n51,1\n52,2\n1,3\n",
             "row 4, column 'week'.*--date none",
             {"date": "none"},
-            [1, 2, 3, 4],
+            [1, 2, 3],
         ),
         (
             "date,Хлеб\n2024-01-01,1\n".encode("cp1251"),
