@@ -23,6 +23,7 @@ COMMANDS = {
     "tune": "the best k, gamma or bandwidth",
     "minimax": "the best of all policies",
     "compare": "concentration bounds beside the exact worst case",
+    "verify": "check a certificate in exact arithmetic",
     "reproduce": "recompute the papers' tables and figures",
 }
 

@@ -1,0 +1,1 @@
+"""Write the proofs that `regret.checker` verifies. Nothing here has to be trusted."""
