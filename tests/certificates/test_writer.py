@@ -106,8 +106,10 @@ def test_the_default_width_and_the_words(make, claim, words):
 
 
 def test_the_best_ranks_do_not_pass_for_the_best_policy():
-    proof = certificate(regret.best_rank_mixture(regret.drift(0.01, 20), Q9), width=0.01)
-    proof["claim"] = "minimax"
+    d = regret.drift(0.01, 20)
+    proof = certificate(regret.best_rank_mixture(d, Q9), width=0.01)
+    adversary = certificate(regret.minimax(d, Q9), width=0.01)["adversary"]
+    proof |= {"claim": "minimax", "adversary": adversary}
     with pytest.raises(ValueError, match="does not force"):
         verify(proof | {"checksum": checksum(proof)})
 
@@ -123,7 +125,7 @@ def test_clustered_weights_get_a_wider_proof_and_a_warning(monkeypatch):
 
 def test_results_without_a_certificate_are_refused():
     d, erm = regret.constant(0.1, 3), policies.ERM()
-    many = replace(regret.worst_case(erm, d, Q9), d=regret.drift(1e-7, 30_000))
+    many = replace(regret.worst_case(erm, d, Q9), d=regret.drift(1e-7, 90_000))
     for result, cause in [
         (regret.worst_case(erm, d, Q9, distance="wasserstein"), "Kolmogorov"),
         (regret.worst_case(erm, d, Q9, relative=True), "absolute"),
