@@ -3,8 +3,11 @@
 import os
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from regret._files import replacing
 
@@ -50,9 +53,46 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None) -> Axes
         ax.set_title(title, fontsize="medium")
     ax.grid(alpha=0.25, linewidth=0.6)
     ax.spines[["top", "right"]].set_visible(False)
+    _legend(ax)
+    return ax
+
+
+def check_line(line: dict[str, Any]) -> dict[str, Any]:
+    """Line keywords under their full names, without those left at None."""
+    try:
+        line = normalize_kwargs({k: v for k, v in line.items() if v is not None}, Line2D)
+        Line2D([], [], **line)
+    except (AttributeError, TypeError) as error:
+        raise ValueError(f"plot takes Matplotlib's line keywords: {error}") from None
+    return line
+
+
+def restyle(ax: Axes, drawn: list[Artist], line: dict[str, Any]) -> None:
+    """Give one result's lines the caller's look. The first takes the label.
+
+    Its companions, whose labels start with the same "name: ", take it as their name.
+    """
+    look = {key: value for key, value in line.items() if key != "label"}
+    lines = [a for a in drawn if isinstance(a, Line2D) and a.get_color() != REFERENCE["color"]]
+    for artist in drawn:
+        if artist in lines:
+            artist.set(**look)
+        elif not isinstance(artist, Line2D) and "color" in look:
+            artist.set(color=look["color"])
+    if "label" in line and lines:
+        label, name = str(line["label"]), str(lines[0].get_label()).partition(": ")[0]
+        for other in lines[1:]:
+            if (old := str(other.get_label())).startswith(f"{name}: "):
+                other.set_label(label and label + old.removeprefix(name))
+        lines[0].set_label(label)
+    _legend(ax)
+
+
+def _legend(ax: Axes) -> None:
     if ax.get_legend_handles_labels()[0]:
         ax.legend(fontsize="small", framealpha=0.85, edgecolor="none")
-    return ax
+    elif (stale := ax.get_legend()) is not None:
+        stale.remove()
 
 
 def save(picture: Figure, path: str | os.PathLike[str], dpi: int = 150) -> None:
