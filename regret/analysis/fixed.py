@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from regret import _checks, dissimilarity
 from regret._checks import Floats
 from regret.analysis import branches, quadrature
-from regret.analysis.laws import Laws
+from regret.analysis.laws import NEGLIGIBLE_MASS, Laws
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_problem
 from regret.problem import Newsvendor, reach
@@ -73,7 +73,8 @@ def expected_regret(
         value, error = quadrature.integrate(integrand, breaks, _RTOL)
     if math.isnan(value):
         raise ValueError("a law's CDF is NaN inside the support")
-    error += 1e-12 * problem.width * (1 + rule.size)  # each law's negligible ends
+    # The integrand moves by no more than a sample's CDF does, or the future's.
+    error += problem.width * sum(NEGLIGIBLE_MASS + laws.bases[i].doubt for i in laws.which)
     method = "exact sum" if laws.discrete else "quadrature"
     return ExpectedRegret(float(costs * value), float(costs * error), method)
 
@@ -103,6 +104,8 @@ def simulate_regret(
         demands = laws.quantiles(levels, [0] * _FUTURES_A_DRAW)
         regrets = (problem.loss(orders, demands) - problem.loss(oracle, demands)).mean(axis=1)
         total, squares = total + regrets.sum(), squares + regrets @ regrets
+    if math.isnan(total):
+        raise ValueError("a law's quantile function is NaN inside (0, 1)")
     variance = max(squares - total**2 / draws, 0.0) / (draws - 1)
     return ExpectedRegret(float(total / draws), math.sqrt(variance / draws), "simulation")
 
@@ -130,8 +133,9 @@ def _breaks(laws: Laws, q: float) -> Floats:
     for index, base in enumerate(laws.bases[:_MOST_KINKS]):
         if base.atoms is None:
             shifts = np.unique(laws.shifts[laws.which == index])[:_MOST_KINKS]
-            levels = [[1e-13, 0.02, 0.5, 1 - 1e-13], 1 - shifts[shifts > 0]]
+            levels = [[1e-13, 0.02, 0.5, q, 1 - 1e-13], 1 - shifts[shifts > 0]]
             if index == laws.which[0]:
                 levels.append(q + near_q - laws.shifts[0])
             points.append(base.quantile(np.concatenate(levels).clip(1e-13, 1 - 1e-13)))
-    return np.unique(np.concatenate(points).clip(*laws.support))
+    breaks = np.unique(np.concatenate(points).clip(*laws.support))
+    return breaks[~np.isnan(breaks)]  # a quantile that SciPy searches for may fail far out
