@@ -9,11 +9,15 @@ from .analysis.fixed import expected_regret as expected_regret
 from .analysis.fixed import simulate_regret as simulate_regret
 from .analysis.laws import drifting as drifting
 from .analysis.laws import shifted as shifted
+from .analysis.relative import relative_worst_case as relative_worst_case
+from .analysis.service import service_level as service_level
 from .analysis.symbolic import exact_worst_case as exact_worst_case
 from .analysis.symbolic import polynomial as polynomial
 from .analysis.worst import worst_case as worst_case
 from .auditing import audit as audit
 from .bounds.comparison import compare as compare
+from .certificates.writer import certificate as certificate
+from .checker import verify as verify
 from .design.best_policy import minimax as minimax
 from .design.curve import learning_curve as learning_curve
 from .design.effective_size import effective_sample_size as effective_sample_size
