@@ -6,7 +6,8 @@ clip there along a chord, and the other puts them at 1 from the start.
 """
 
 import math
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret.analysis import branches
 from regret.analysis.branches import TOO_LITTLE
+from regret.analysis.extremes import Joined
 from regret.policies import Rule
 from regret.policies.parts import Thresholds
 from regret.tails.base import EPS
@@ -21,7 +23,7 @@ from regret.tails.binomial import tail_and_slope
 
 _MOST_NODES = 32  # of one Gauss-Legendre rule
 _SMALL = 64  # so few samples are integrated from kink to kink
-_FINE = 5e-11
+_FINE = 1e-11
 _FIRST_DOUBT = 50  # the tolerance first asked of P, in units of the integral's
 _FIRST_PIECES = 3
 _MOST_PIECES = 4096
@@ -45,11 +47,23 @@ def error_integral(rule: Rule, d: Floats, side: int, tolerance: float) -> tuple[
         return _of_ranks(rule, min(d.max(initial=0.0), 1.0), side)
     if bracket := _of_unclipped_rank(rule, d, side, min(tolerance / 4, _FINE)):
         return bracket
+    ends = (rule.bottom, 1 - rule.top) if side == TOO_LITTLE else (rule.top, 1 - rule.bottom)
+    return integrate(rule, partial(window, rule, d, side), ends, d, side, tolerance)
+
+
+def integrate(
+    rule: Rule | Joined,
+    window_at: Callable[[float], tuple[float, float]],
+    ends: tuple[float, float],
+    d: Floats,
+    side: int,
+    tolerance: float,
+) -> tuple[float, float]:
+    """The quadrature. Before and after `window_at(ε)`, H is within ε of each of its `ends`."""
     lavish = d.size <= _SMALL and tolerance <= 1e-6 and not rule.finest()  # digits come cheaply
     smooth = min(tolerance / 10, _FINE) if lavish else tolerance / 10
-    start, stop = window(rule, d, side, smooth / 2)
-    certain = rule.bottom if side == TOO_LITTLE else rule.top
-    outside = certain * start + (certain + 1 - rule.end_share) * (1 - stop)
+    start, stop = window_at(smooth / 2)
+    outside = ends[0] * start + ends[1] * (1 - stop)
 
     kinks = np.sort(1 - d)
     starts, stops = _first_intervals(kinks, start, stop, _SMALL if lavish else 0)
@@ -83,7 +97,7 @@ def window(rule: Rule, d: Floats, side: int, outside: float) -> tuple[float, flo
     for part in rule.parts:
         if not isinstance(part, Thresholds):
             return 0.0, 1.0
-        needed = part.thresholds if side == TOO_LITTLE else part.weights.sum() + 1 - part.thresholds
+        needed = part.needed(side == TOO_LITTLE)
         unit = float(part.weights[0])
         first, last = _bernstein_window(
             part.weights / unit, d[part.samples], needed.min() / unit, needed.max() / unit, outside
@@ -245,7 +259,7 @@ def _order(kinks: Floats, start: float, stop: float, density: float) -> int:
     return max(math.ceil(best), 1)
 
 
-def _evaluate(rule: Rule, d: Floats, side: int, nodes: np.ndarray) -> None:
+def _evaluate(rule: Rule | Joined, d: Floats, side: int, nodes: np.ndarray) -> None:
     low, high = np.empty((2, nodes.size))
     for rows in branches.row_blocks(nodes.size, d.size):
         p = _chances(d, side, nodes[rows])
@@ -254,7 +268,7 @@ def _evaluate(rule: Rule, d: Floats, side: int, nodes: np.ndarray) -> None:
     nodes["low"], nodes["high"] = branches.orient(low, high, sides, sizes)
 
 
-def _sharpen(rule: Rule, d: Floats, side: int, nodes: np.ndarray, width: float) -> None:
+def _sharpen(rule: Rule | Joined, d: Floats, side: int, nodes: np.ndarray, width: float) -> None:
     """Ask for P again, where that narrows the bracket most for the work."""
     for _ in range(_MOST_SHARPENINGS):
         low, high = _sums(nodes)

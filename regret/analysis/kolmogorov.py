@@ -102,7 +102,6 @@ def search_rule(
     thorough: bool = False,
     progress: Progress | None = None,
     by_side: bool = False,
-    slacks: Floats | None = None,
 ) -> NDArray[np.void]:
     """The line search on any rule: one `PEAK` record, or one for each side."""
 
@@ -110,8 +109,7 @@ def search_rule(
         return branches.error_chance(rule, d, side, x, tolerance, thorough)
 
     sizes, finest = np.full(2 if by_side else 1, rule.used.size), rule.finest(thorough)
-    used = d[rule.used]
-    return maximize(evaluate, used, sizes, q, 0.999 * rtol, finest, progress, by_side, slacks)
+    return maximize(evaluate, d[rule.used], sizes, q, 0.999 * rtol, finest, progress, by_side)
 
 
 def prefix_rank_peaks(

@@ -83,8 +83,7 @@ def _end_chance(rule: Rule, d: Floats, side: int, negligible: float) -> tuple[fl
     for part in rule.parts:
         p = np.minimum(d[part.samples], 1.0)
         if isinstance(part, Thresholds):
-            needed = part.thresholds
-            needed = needed if side == TOO_LITTLE else part.weights.sum() + 1 - needed
+            needed = part.needed(side == TOO_LITTLE)
             tails = [_tail(p, part.weights, threshold, negligible) for threshold in needed.tolist()]
         else:
             tails = [_table_tail(p, part, side)]
@@ -94,7 +93,7 @@ def _end_chance(rule: Rule, d: Floats, side: int, negligible: float) -> tuple[fl
 
 
 def _table_tail(p: Floats, part: TruthTable, side: int) -> tuple[float, float]:
-    errs = part.table if side == TOO_LITTLE else ~part.table[::-1]
+    errs = part.errors(side == TOO_LITTLE)
     if not errs[(p > 0) @ (1 << np.arange(p.size)[::-1])]:
         return 0.0, 0.0
     chance = errs.astype(float)

@@ -136,7 +136,7 @@ def _side_slope(
             reach = stop + margin - start if stop < 1 else 1 - start
             upper = min(upper, steep - (x * steep - most) / reach)
         # A supremum at the end is neared no more than need be, so that its adversary is usable.
-        if upper <= lower * (1 + (rtol / 2 if start == slack == 0 and rank == 1 else 0.0)):
+        if upper <= lower * (1 + (rtol / 16 if start == slack == 0 and rank == 1 else 0.0)):
             break
 
         lift = x * (gap * density - chance) - (gap * chance - slack)

@@ -3,6 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,10 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import Guarantee, Progress, WideBracketWarning, bracket_text, round_up
-from regret.analysis import branches, kolmogorov
+from regret.analysis import branches, kolmogorov, near_zero
 from regret.analysis.branches import RATIO
 from regret.analysis.least_slack import MARGIN, least_slack, prefix_least_slacks
-from regret.analysis.line_search import SMALL_RATIO
+from regret.analysis.line_search import SMALL_RATIO, maximize
 from regret.analysis.one_bend import rank_ratios
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
@@ -131,10 +132,29 @@ def rule_ratio(
     rtol, thorough = kolmogorov.effort(rule, rtol, EXACT_RTOL)
     ratios, finite = _with_slacks(np.array([least_slack(rule, d, q)]), slack)
     if finite.size:
-        slacks = ratios["slack"].copy()
-        peaks = kolmogorov.search_rule(rule, d, q, rtol, thorough, progress, slacks=slacks)
+        evaluate = partial(_error_chance, rule, d, thorough, near_zero.series(rule, d))
+        sizes, finest, slacks = np.array([used.size]), rule.finest(thorough), ratios["slack"].copy()
+        peaks = maximize(evaluate, used, sizes, q, 0.999 * rtol, finest, progress, slacks=slacks)
         _record(ratios, finite, peaks)
     return ratios[0], rtol
+
+
+def _error_chance(
+    rule: Rule,
+    d: Floats,
+    thorough: bool,
+    series: near_zero.Series | None,
+    _: Ints,
+    side: Ints,
+    x: Floats,
+    tolerance: Floats,
+) -> tuple[Floats, Floats]:
+    if series is None:
+        return branches.error_chance(rule, d, side, x, tolerance, thorough)
+    low, high = series.bracket(side, x)
+    tolerance = np.where(high - low < tolerance, 1.0, tolerance)
+    least, most = branches.error_chance(rule, d, side, x, tolerance, thorough)
+    return np.maximum(low, least), np.minimum(high, most)
 
 
 def prefix_rank_ratios(

@@ -1,7 +1,8 @@
 """The service level: the chance that the order covers the next demand."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +12,16 @@ from regret._checks import Floats
 from regret._results import WideBracketWarning, round_down, round_up
 from regret.analysis import branches, kolmogorov
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.error_integral import error_integral, window
+from regret.analysis.error_integral import error_integral, integrate, window
+from regret.analysis.extremes import first_to_err, join
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
-from regret.policies.parts import Thresholds
 from regret.problem import Newsvendor
 from regret.tails.base import EPS
 
 EXACT_TOLERANCE = 1e-6
 GENERAL_TOLERANCE = 1e-4
 
-_MOST_JOINED_SAMPLES = 16
 _STEPS = 256
 
 Bracket = tuple[float, float]
@@ -33,6 +33,9 @@ class ServiceLevel:
 
     If the future's law has no atoms, the chance is `at_most`. Both are proved, and some laws come
     within `error` of each. `converged` is false if `error` is more than was asked for.
+
+    `future` and `past` are laws that attain `at_least`. A mean of several orders does better
+    against these, and comes down to `at_least` as the same laws are crowded towards the top.
     """
 
     at_least: float
@@ -43,6 +46,21 @@ class ServiceLevel:
     policy: Policy
     d: Floats
     problem: Newsvendor
+
+    @property
+    def future(self) -> Any:
+        """The uniform law on the support, as a SciPy distribution."""
+        from scipy.stats import uniform
+
+        return uniform(self.problem.support[0], self.problem.width)
+
+    @property
+    def past(self) -> list[Any]:
+        """For each sample, `future` shifted down by its dissimilarity."""
+        from regret.analysis.laws import shifted
+
+        future = self.future
+        return [shifted(future, distance) for distance in self.d.tolist()]
 
     def __float__(self) -> float:
         return self.at_least
@@ -81,8 +99,11 @@ def service_level(
     most = most_service(rule, d, tolerance, randomized)
     error = max(least[1] - least[0], most[1] - most[0])
     if error > tolerance:
+        mixed = len(rule.parts) > 1 and not randomized
+        cause = " for a mean of orders with different weights" * mixed
         warnings.warn(
-            f"the requested width is out of reach; both bounds are valid, and within {error:.1e}",
+            f"the requested width is out of reach{cause}; "
+            f"both bounds are valid, and within {round_up(error, 2)} of the truth",
             WideBracketWarning,
             stacklevel=2,
         )
@@ -124,36 +145,17 @@ def _error(rule: Rule, d: Floats, side: int, tolerance: float | None, randomized
         return error_integral(rule, d, side, tolerance)
     if (rule.bottom if side == TOO_LITTLE else rule.top) > 0:
         return 1.0, 1.0
-    extremes = _extremes(rule, side)
-    if len(extremes) > 1 and rule.used.size <= _MOST_JOINED_SAMPLES:
-        extremes, d = [_joined(extremes, rule, side)], d[rule.used]
-    if len(extremes) > 1:
+    rule, d = rule.on_used(), d[rule.used]
+    extremes = first_to_err(rule, side)
+    if len(extremes) < 2:
+        return error_integral(extremes[0], d, side, tolerance) if extremes else (0.0, 0.0)
+    if (joined := join(extremes, side)) is None:
         return _any_of(extremes, rule, d, side, tolerance)
-    return error_integral(extremes[0], d, side, tolerance) if extremes else (0.0, 0.0)
 
+    def window_at(outside: float) -> Bracket:
+        return window(rule, d, side, outside / len(extremes))
 
-def _extremes(rule: Rule, side: int) -> list[Rule]:
-    """For each part, the one of its rules that is the first to err on `side`."""
-    if len(rule.parts) == 1 and rule.parts[0].shares.size == 1 and not rule.end_share:
-        return [rule]
-    rules = []
-    for part in rule.parts:
-        if isinstance(part, Thresholds):
-            first = part.thresholds.min() if side == TOO_LITTLE else part.thresholds.max()
-            part = replace(part, thresholds=np.array([first]))
-        rules.append(Rule(rule.size, (replace(part, shares=np.ones(1)),)))
-    return rules
-
-
-def _joined(extremes: list[Rule], rule: Rule, side: int) -> Rule:
-    """The lowest or highest of the orders, as one counting function of the samples used."""
-    size = rule.used.size
-    demands = 1.0 - (np.arange(2**size)[:, None] >> np.arange(size)[::-1] & 1)
-    parts = (
-        replace(e.parts[0], samples=rule.used.searchsorted(e.parts[0].samples)) for e in extremes
-    )
-    at_or_below = np.array([part.orders(demands) == 0 for part in parts])
-    return Rule.counting(at_or_below.any(axis=0) if side == TOO_LITTLE else at_or_below.all(axis=0))
+    return integrate(joined, window_at, (0.0, 1.0), d, side, tolerance)
 
 
 def _any_of(extremes: list[Rule], rule: Rule, d: Floats, side: int, tolerance: float) -> Bracket:

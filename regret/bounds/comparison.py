@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,9 @@ from regret.design.effective_size import smallest_meeting
 from regret.policies import ERM, Policy
 from regret.policies.base import check_policy, check_setting
 from regret.problem import Newsvendor
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TARGETS = ("100%", "50%", "25%")
 EVERY_SIZE_TO = 1000
@@ -56,6 +60,12 @@ class Comparison(Plottable):
 
     def __float__(self) -> float:
         return float(self.upper[-1])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row a size: `n`, `lower`, `upper`, and each one-sided bound by its name."""
+        import pandas as pd
+
+        return pd.DataFrame({"n": self.n, "lower": self.lower, "upper": self.upper, **self.bounds})
 
     def __repr__(self) -> str:
         bounds = "".join(f", {name} {values[-1]:.4g}" for name, values in self.bounds.items())

@@ -8,12 +8,10 @@ import numpy as np
 from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import round_down
-from regret.analysis.kolmogorov import MAX_UNEQUAL_SAMPLES
-from regret.analysis.service import default_tolerance, least_service
+from regret.analysis.service import least_service
 from regret.design import best_policy, rank_mixture
 from regret.design.designed import DesignedPolicy
 from regret.design.effective_size import smallest_meeting
-from regret.dissimilarity import MAX_SAMPLES
 from regret.policies import OrderStatistic, Policy, Rule, WeightedERM
 from regret.policies.base import NoSampleError, nearest_first
 from regret.problem import Newsvendor, reach
@@ -51,7 +49,7 @@ class ServiceLevelPolicy(DesignedPolicy):
 
     def design(self, d: Floats, problem: Newsvendor) -> Policy:
         near = rank_mixture.prepare(d)
-        fewest = _fewest_for_largest(near, self.level)
+        fewest = _fewest_for_largest(near, self.level, d.size)
         if fewest is None:
             raise _too_few(near, self.level)
         weights = best_policy.minimax_weights(near, self.level)
@@ -69,7 +67,7 @@ class ServiceLevelPolicy(DesignedPolicy):
 
 def _guaranteed(weights: Ints, threshold: int, d: Floats) -> float:
     rule = Rule.thresholds(d.size, np.arange(d.size), weights, threshold)
-    return least_service(rule, d, default_tolerance(rule))[0]
+    return least_service(rule, d)[0]
 
 
 def _lowest_threshold(weights: Ints, d: Floats, level: float) -> int | None:
@@ -94,34 +92,34 @@ def _of_largest(d: Floats) -> float:
     return _guaranteed(np.ones(d.size, np.int64), d.size, d)
 
 
-def _fewest_for_largest(d: Floats, level: float) -> int | None:
-    def meets(k: int) -> bool:
-        return _of_largest(d[:k]) >= reach(level, 1.0)
+def _fewest_for_largest(d: Floats, level: float, most: int, step: float = 0.0) -> int | None:
+    """Of `most` samples, which past the end of `d` are each `step` farther than the last."""
 
-    return smallest_meeting(meets, math.floor(level / (1 - level)), d.size)
+    def meets(k: int) -> bool:
+        further = d[-1] + step * np.arange(1, k - d.size + 1)
+        return _of_largest(np.append(d[:k], further)) >= reach(level, 1.0)
+
+    return smallest_meeting(meets, math.floor(level / (1 - level)), most)
 
 
 def _too_few(d: Floats, level: float) -> TooFewSamplesError:
     """Further samples are taken to go on as `d` does if it is a steady drift, else as its last."""
-    steps, best = np.diff(d), _of_largest(d)
-    drifts = steps.size > 0 and steps[0] > 0 and np.allclose(steps, steps[0], rtol=1e-6, atol=0)
-    step = float(steps.mean()) if drifts else 0.0
-    # Past this many, further samples are never below the future's demand when it matters.
-    most = MAX_SAMPLES if d[0] == d[-1] else MAX_UNEQUAL_SAMPLES
-    most = min(most, d.size + math.ceil(1 / step)) if drifts else most
-    needed = None
-    if level < 1 - d[0]:
-        longer = np.append(d, d[-1] + step * np.arange(1, most - d.size + 1))
-        needed = _fewest_for_largest(longer, level)
-    further = "" if d[0] == d[-1] else " at this drift" if drifts else ", none farther than these,"
-    if needed:
-        remedy = f"{needed:,}{further} would do"
-    elif level >= 1 - d[0]:
+    steps, step, which = np.diff(d), 0.0, ", none farther than these,"
+    most = rank_mixture.MAX_UNEQUAL_SAMPLES
+    if d[0] == d[-1]:
+        most, which = rank_mixture.MAX_EQUAL_SAMPLES, ""
+    elif np.allclose(steps, steps[0], rtol=1e-6, atol=0):
+        step, which = float(steps.mean()), " at this drift"
+        most = min(most, d.size + math.ceil(1 / step))
+    needed, best = None, _of_largest(d)
+    if level >= 1 - d[0]:
         remedy = f"no number would do, since the nearest has dissimilarity {d[0]:g}"
+    elif needed := _fewest_for_largest(d, level, most, step):
+        remedy = f"{needed:,}{which} would do"
+    elif step * most >= 1:  # the rest say nothing
+        remedy = f"no number{which} would do"
     else:
-        remedy = (
-            f"no number{further} would do" if drifts else f"even {most:,}{further} would not do"
-        )
+        remedy = f"even {most:,}{which} would not do"
     return TooFewSamplesError(
         f"too few samples for a service level of {level:g}: the largest of {d.size:,} "
         f"guarantees only {round_down(best, 4)}; {remedy}",

@@ -52,6 +52,10 @@ class Thresholds:
             orders += share * values
         return orders
 
+    def needed(self, low: bool) -> Ints:
+        """The weight of low demands that makes each order low; or else of high ones, high."""
+        return self.thresholds if low else self.weights.sum() + 1 - self.thresholds
+
     def tails(self, thorough: bool) -> list[tuple[float, Tail]]:
         return weighted_tails(self.weights, self.thresholds, self.shares, thorough)
 
@@ -87,6 +91,10 @@ class TruthTable:
         rows = np.arange(len(values))
         first_yes = ascending[rows, self.table[at_or_below].argmax(axis=1)]
         return self.shares[0] * values[rows, first_yes]
+
+    def errors(self, low: bool) -> NDArray[np.bool_]:
+        """Whether the order is low, by which demands are; or else whether high, by which are."""
+        return self.table if low else ~self.table[::-1]
 
     def tails(self, thorough: bool) -> list[tuple[float, Tail]]:
         return [(float(self.shares[0]), self.diagrams()[0])]
