@@ -9,11 +9,12 @@ too much. The adversary raises that chance to min(x + dᵢ, 1) in sample i, and 
 where edge is q or 1 − q, and H, which rises with x, is the chance of falling for it.
 """
 
+from typing import Protocol
+
 import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
-from regret.policies.rule import Rule
 from regret.problem import Newsvendor
 from regret.tails.base import EPS
 from regret.tails.lattice import rank_brackets
@@ -26,6 +27,19 @@ PEAK = np.dtype([("lower", "f8"), ("upper", "f8"), ("side", "i8"), ("x", "f8")])
 RATIO = np.dtype([*PEAK.descr, ("slack", "f8"), ("least", "f8")])
 
 _MOST_CELLS = 2**21
+
+
+class Evaluates(Protocol):
+    """The part of a `Rule` that evaluates P."""
+
+    @property
+    def used(self) -> Ints: ...
+
+    def finest(self, thorough: bool = False) -> float: ...
+
+    def probability(
+        self, p: Floats, tolerance: Floats, thorough: bool = False
+    ) -> tuple[Floats, Floats]: ...
 
 
 @kernel
@@ -51,7 +65,7 @@ def orient(low: Floats, high: Floats, side: Ints, sizes: Ints) -> tuple[Floats, 
 
 
 def error_chance(
-    rule: Rule, d: Floats, side: Ints, x: Floats, tolerance: Floats, thorough: bool = False
+    rule: Evaluates, d: Floats, side: Ints, x: Floats, tolerance: Floats, thorough: bool = False
 ) -> tuple[Floats, Floats]:
     """Bounds on H at each (side, x)."""
     low, high = np.empty((2, x.size))

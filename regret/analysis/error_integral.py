@@ -14,8 +14,8 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret.analysis import branches
-from regret.analysis.branches import TOO_LITTLE
-from regret.analysis.extremes import Joined
+from regret.analysis.branches import TOO_LITTLE, Evaluates
+from regret.analysis.rounded import quickest
 from regret.policies import Rule
 from regret.policies.parts import Thresholds
 from regret.tails.base import EPS
@@ -48,11 +48,11 @@ def error_integral(rule: Rule, d: Floats, side: int, tolerance: float) -> tuple[
     if bracket := _of_unclipped_rank(rule, d, side, min(tolerance / 4, _FINE)):
         return bracket
     ends = (rule.bottom, 1 - rule.top) if side == TOO_LITTLE else (rule.top, 1 - rule.bottom)
-    return integrate(rule, partial(window, rule, d, side), ends, d, side, tolerance)
+    return integrate(quickest(rule), partial(window, rule, d, side), ends, d, side, tolerance)
 
 
 def integrate(
-    rule: Rule | Joined,
+    rule: Evaluates,
     window_at: Callable[[float], tuple[float, float]],
     ends: tuple[float, float],
     d: Floats,
@@ -259,7 +259,7 @@ def _order(kinks: Floats, start: float, stop: float, density: float) -> int:
     return max(math.ceil(best), 1)
 
 
-def _evaluate(rule: Rule | Joined, d: Floats, side: int, nodes: np.ndarray) -> None:
+def _evaluate(rule: Evaluates, d: Floats, side: int, nodes: np.ndarray) -> None:
     low, high = np.empty((2, nodes.size))
     for rows in branches.row_blocks(nodes.size, d.size):
         p = _chances(d, side, nodes[rows])
@@ -268,7 +268,7 @@ def _evaluate(rule: Rule | Joined, d: Floats, side: int, nodes: np.ndarray) -> N
     nodes["low"], nodes["high"] = branches.orient(low, high, sides, sizes)
 
 
-def _sharpen(rule: Rule | Joined, d: Floats, side: int, nodes: np.ndarray, width: float) -> None:
+def _sharpen(rule: Evaluates, d: Floats, side: int, nodes: np.ndarray, width: float) -> None:
     """Ask for P again, where that narrows the bracket most for the work."""
     for _ in range(_MOST_SHARPENINGS):
         low, high = _sums(nodes)
@@ -281,7 +281,7 @@ def _sharpen(rule: Rule | Joined, d: Floats, side: int, nodes: np.ndarray, width
         factors = allowed / roots.sum() / roots.clip(1e-300)
         again = np.flatnonzero((factors < 1) & (nodes["tolerance"] > rule.finest()))
         redone = nodes[again]
-        asked = np.minimum(redone["tolerance"], 2 * (redone["high"] - redone["low"]))
+        asked = np.minimum(redone["tolerance"], redone["high"] - redone["low"])
         redone["tolerance"] = np.maximum(asked * factors[again], width / 16)
         _evaluate(rule, d, side, redone)
         nodes[again] = redone

@@ -22,10 +22,16 @@ class Joined:
 
     diagram: Diagram
 
-    def probability(self, p: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
+    @property
+    def used(self) -> Ints:
+        return np.arange(self.diagram.depth)
+
+    def probability(
+        self, p: Floats, tolerance: Floats, thorough: bool = False
+    ) -> tuple[Floats, Floats]:
         return self.diagram.bracket(p, tolerance)
 
-    def finest(self) -> float:
+    def finest(self, thorough: bool = False) -> float:
         return 0.0
 
 

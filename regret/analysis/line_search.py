@@ -29,6 +29,7 @@ _POINT = np.dtype(
         *((name, "i8") for name in ("search", "side")),
         *((name, "f8") for name in ("x", "gap", "low", "high", "tolerance")),
         *((name, "f8") for name in ("slack", "cost")),  # the objective is (g − slack) / cost
+        ("rarity", "f8"),  # for a ratio, a small H can be had to this much finer a tolerance
         *((name, "?") for name in ("open", "stale")),
     ],
     align=True,
@@ -72,7 +73,8 @@ def maximize(
     while points.size:
         stale = np.flatnonzero(points["stale"])
         if finest:
-            work = np.sum(finest / points["tolerance"][stale].clip(finest))
+            least = finest * points["rarity"][stale]
+            work = np.sum(least / points["tolerance"][stale].clip(least))
             points["tolerance"][stale] *= max(work / max(work_left, 2), 1)
             work_left -= work
         if stale.size:
@@ -105,7 +107,7 @@ def _first_points(slacks: Floats, sides: int, q: float, relative: bool) -> Recor
 def _place(point: np.void, x: float, q: float, relative: bool) -> None:
     edge, other = (q, 1 - q) if point["side"] == TOO_LITTLE else (1 - q, q)
     point["x"], point["gap"], point["cost"] = x, edge - x, other * x if relative else 1.0
-    point["stale"] = True
+    point["stale"], point["rarity"] = True, 1.0
 
 
 @kernel
@@ -126,6 +128,7 @@ def _refine(
         point["stale"] = False
         peak, value = peaks[point["search"]], (point["gap"] - 4 * EPS) * point["low"]
         if relative:
+            point["rarity"] = min(4 * point["high"] + 1e-6, 1.0)
             value = _share(point, value) / cost_rounding(q, point["side"])
         if value > peak["lower"]:
             peak["lower"], peak["side"], peak["x"] = value, point["side"], point["x"]
@@ -184,6 +187,7 @@ def _refine(
                 kept[count] = a
                 new = kept[count]
                 _place(new, x, q, relative)
+                new["rarity"] = b["rarity"]
                 doubt = max((min(from_length, size) if relative else from_length) / 8, enough)
                 new["tolerance"] = min(doubt * new["cost"] / new["gap"], _FIRST_TOLERANCE)
                 count += 1
@@ -212,7 +216,8 @@ def _doubt(point: np.void) -> float:
 @kernel
 def _sharpen(point: np.void, wanted: float, finest: float) -> bool:
     """Ask for `point` again if its doubt is above `wanted` and can be lowered."""
-    if not point["stale"] and _doubt(point) > wanted and point["tolerance"] > finest:
+    least = finest * point["rarity"]
+    if not point["stale"] and _doubt(point) > wanted and point["tolerance"] > least:
         point["tolerance"] *= min(wanted / _doubt(point), 0.7)
         point["stale"] = True
     return point["stale"]

@@ -12,10 +12,11 @@ from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import Guarantee, Progress, WideBracketWarning, bracket_text, round_up
 from regret.analysis import branches, kolmogorov, near_zero
-from regret.analysis.branches import RATIO
+from regret.analysis.branches import RATIO, Evaluates
 from regret.analysis.least_slack import MARGIN, least_slack, prefix_least_slacks
 from regret.analysis.line_search import SMALL_RATIO, maximize
 from regret.analysis.one_bend import rank_ratios
+from regret.analysis.rounded import quickest
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
 from regret.problem import Newsvendor
@@ -132,7 +133,8 @@ def rule_ratio(
     rtol, thorough = kolmogorov.effort(rule, rtol, EXACT_RTOL)
     ratios, finite = _with_slacks(np.array([least_slack(rule, d, q)]), slack)
     if finite.size:
-        evaluate = partial(_error_chance, rule, d, thorough, near_zero.series(rule, d))
+        series = near_zero.series(rule, d)
+        evaluate = partial(_error_chance, quickest(rule, thorough), d, thorough, series)
         sizes, finest, slacks = np.array([used.size]), rule.finest(thorough), ratios["slack"].copy()
         peaks = maximize(evaluate, used, sizes, q, 0.999 * rtol, finest, progress, slacks=slacks)
         _record(ratios, finite, peaks)
@@ -140,7 +142,7 @@ def rule_ratio(
 
 
 def _error_chance(
-    rule: Rule,
+    rule: Evaluates,
     d: Floats,
     thorough: bool,
     series: near_zero.Series | None,
