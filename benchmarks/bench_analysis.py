@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 
 import numpy as np
 from fast_poibin import PoiBin
@@ -72,7 +73,7 @@ def nearest_neighbours():
         ],
         10,
     )
-    ratio("  the same as 100 separate calls", singly, theirs, None)
+    ratio("  the same as 100 separate calls", singly, theirs, 30)
 
 
 def exponential_weights():
@@ -119,6 +120,54 @@ def many_samples():
     )
 
 
+def relative_curve():
+    z = np.linspace(0, 1, 10_001)[1:-1]
+    cost = np.minimum((1 - Q) * z, Q * (1 - z))
+    for zeta in (0.0, 0.02):
+        p = past_cdfs(z, zeta)[:, 0]
+
+        def on_grid(n, p=p, zeta=zeta):
+            rank = rank_of(n)
+            ends = stats.binom.sf([rank - 1, n - rank], n, zeta) * [Q, 1 - Q]
+            chance = stats.binom.sf(rank - 1, n, p)
+            regrets = np.where(z <= Q, (Q - z) * chance, (z - Q) * (1 - chance))
+            return np.max((regrets - 1.01 * ends.max()) / cost)
+
+        d = regret.constant(zeta, 1000)
+        ours, curve = timed(
+            lambda d=d: regret.learning_curve(policies.ERM(), d, PROBLEM, relative=True), 10
+        )
+        theirs, estimates = timed(lambda f=on_grid: [f(n) for n in range(1, 1001)], 2, warm=False)
+        check_close(np.array(estimates), curve, 1e-2)
+        ratio(f"relative ERM curve, n = 1..1000, zeta {zeta:g}", ours, theirs, 100)
+
+
+def other_guarantees():
+    for n in (100, 10_000):
+        scattered = np.random.default_rng(0).uniform(0, 0.2, n)
+        cases = {
+            "ERM, zeta 0.02": (policies.ERM(), regret.constant(0.02, n)),
+            "ERM, drift 0.1/n": (policies.ERM(), regret.drift(0.1 / n, n)),
+            "ERM, d up to 0.2": (policies.ERM(), scattered),
+            "weights, drift 0.1/n": (
+                policies.ExponentialWeights(1 - 5 / n),
+                regret.drift(0.1 / n, n),
+            ),
+        }
+        for name, setting in cases.items():
+            repeats = 20 if n == 100 and name.startswith("ERM") else 2
+            base, relative, service = (
+                timed(partial(function, *setting, PROBLEM), repeats)[0]
+                for function in (
+                    regret.worst_case,
+                    regret.relative_worst_case,
+                    regret.service_level,
+                )
+            )
+            at_most(f"relative over worst_case: {name}, n = {n:,}", relative / base, 3, "times")
+            at_most("  service_level over worst_case", service / base, 3, "times")
+
+
 def command_line():
     def run(words, **environment):
         command = [sys.executable, "-m", "regret", *words.split()]
@@ -138,5 +187,7 @@ if __name__ == "__main__":
     nearest_neighbours()
     exponential_weights()
     many_samples()
+    relative_curve()
+    other_guarantees()
     at_most("peak memory, baselines included", peak_megabytes(), 500, "MB")
     command_line()

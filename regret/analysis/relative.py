@@ -10,7 +10,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from regret import _checks
 from regret._checks import Floats, Ints
-from regret._results import Guarantee, Progress, WideBracketWarning, bracket_text, round_up
+from regret._results import (
+    Guarantee,
+    Plottable,
+    Progress,
+    WideBracketWarning,
+    bracket_text,
+    round_up,
+)
 from regret.analysis import branches, kolmogorov, near_zero
 from regret.analysis.branches import RATIO, Evaluates
 from regret.analysis.least_slack import MARGIN, least_slack, prefix_least_slacks
@@ -28,7 +35,7 @@ _LEAST_EDGE = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
-class RelativeWorstCase(Guarantee):
+class RelativeWorstCase(Guarantee, Plottable):
     """A certified bracket on the least ρ with regret ≤ ρ × the oracle's cost + `slack`.
 
     0.08 is 8 %. `slack` is in regret's units, and ρ is finite for any slack of `least_slack` or
@@ -47,6 +54,8 @@ class RelativeWorstCase(Guarantee):
     policy: Policy
     d: Floats
     problem: Newsvendor
+
+    drawn_by = "analysis.relative_worst_case"
 
     def __repr__(self) -> str:
         if self.upper == math.inf:

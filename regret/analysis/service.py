@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from decimal import ROUND_FLOOR
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from regret import _checks
 from regret._checks import Floats
-from regret._results import WideBracketWarning, round_down, round_up
+from regret._results import Result, WideBracketWarning, round_down, round_up
 from regret.analysis import branches, kolmogorov
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.analysis.error_integral import error_integral, integrate, window
@@ -28,7 +29,7 @@ Bracket = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class ServiceLevel:
+class ServiceLevel(Result):
     """The order covers the next demand with a chance of `at_least`, whatever the laws.
 
     If the future's law has no atoms, the chance is `at_most`. Both are proved, and some laws come
@@ -46,6 +47,8 @@ class ServiceLevel:
     policy: Policy
     d: Floats
     problem: Newsvendor
+
+    rounding = ROUND_FLOOR
 
     @property
     def future(self) -> Any:

@@ -21,6 +21,8 @@ from regret.policies import (
     Rule,
     WeightedERM,
 )
+from regret.studies import coverage
+from regret.studies.report import Settings
 
 Q9 = Newsvendor(q=0.9)
 
@@ -253,3 +255,11 @@ def test_a_level_out_of_all_reach(d):
 def test_a_bad_level(level, message):
     with pytest.raises(ValueError, match=message):
         ServiceLevelPolicy(level)
+
+
+def test_the_study_sets_the_bound_under_the_exact_level():
+    report = coverage.run(Settings())
+    for table in report.tables:
+        for _, bound, least, most in table.csv_rows()[1:]:
+            assert bound < least <= most
+    assert list(report.figures) == ["conformal"]
