@@ -7,8 +7,8 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret.tails import lattice
 from regret.tails.base import Tail
+from regret.tails.clusters import ClusteredTail
 from regret.tails.diagram import Diagram, threshold_needs
-from regret.tails.fourier import FourierTail
 
 MAX_UNEQUAL_WEIGHTS = 200_000
 
@@ -52,7 +52,7 @@ def _diagram_or_fourier(weights: Ints, threshold: int, widest: int) -> Tail:
         return Diagram.from_needs(weights, needs)
     # Weights that dwarf the rest make atoms, which Fourier inversion resolves slowly.
     depth = max(i for i, layer in enumerate(needs) if layer.size == 1)
-    rest = FourierTail(*_spread_out(weights[depth:], int(needs[depth][0])))
+    rest = ClusteredTail(*_spread_out(weights[depth:], int(needs[depth][0])))
     return _HeadAndRest(Diagram.from_needs(weights, needs[: depth + 1]), rest)
 
 
@@ -79,7 +79,7 @@ class _HeadAndRest:
     """A diagram over the largest weights, whose one open node is a tail of the others."""
 
     head: Diagram
-    rest: FourierTail
+    rest: ClusteredTail
 
     @property
     def finest(self) -> float:

@@ -17,7 +17,7 @@ from regret.tails.base import EPS
 Links = NDArray[np.int32]
 
 # In every layer, positions 0 and 1 stand for "no" and "yes"; its own nodes follow.
-_NO, _YES, _FIRST = 0, 1, 2
+NO, YES, FIRST = 0, 1, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Diagram:
             base = int(nodes.max()) + 1
             pairs, inverse = np.unique(nodes[::2] * base + nodes[1::2], return_inverse=True)
             layers.append(np.column_stack(np.divmod(pairs, base)).astype(np.int32))
-            nodes = inverse + _FIRST
+            nodes = inverse + FIRST
         return cls.from_layers(layers[::-1])
 
     @classmethod
@@ -55,8 +55,8 @@ class Diagram:
         for weight, here, below in zip(weights, needs[:-1], needs[1:], strict=False):
             left = np.stack([here, here - weight])
             position = np.searchsorted(below, left)
-            links = np.where(position < below.size, position + _FIRST, _NO)
-            layers.append(np.where(left <= 0, _YES, links).T.astype(np.int32))
+            links = np.where(position < below.size, position + FIRST, NO)
+            layers.append(np.where(left <= 0, YES, links).T.astype(np.int32))
         return cls.from_layers(layers)
 
     @property
@@ -84,7 +84,7 @@ class Diagram:
         for i in reversed(range(self.depth)):
             layer = self.links[self.starts[i] : self.starts[i + 1]].tolist()
             values = [0, 1, *(values[no] + p[i] * (values[yes] - values[no]) for no, yes in layer)]
-        return values[_FIRST]
+        return values[FIRST]
 
 
 def threshold_needs(weights: Ints, threshold: int, widest: int) -> tuple[list[Ints], bool]:
@@ -127,15 +127,15 @@ def _evaluate(links: Links, starts: Ints, p: Floats, value: Floats) -> None:
     widest = 1
     for i in range(starts.size - 1):
         widest = max(widest, starts[i + 1] - starts[i])
-    below, here = np.empty(widest + _FIRST), np.empty(widest + _FIRST)
-    below[_NO] = here[_NO] = 0.0
-    below[_YES] = here[_YES] = 1.0
+    below, here = np.empty(widest + FIRST), np.empty(widest + FIRST)
+    below[NO] = here[NO] = 0.0
+    below[YES] = here[YES] = 1.0
     for row in range(len(p)):
-        below[_FIRST] = value[row]
+        below[FIRST] = value[row]
         for i in range(starts.size - 2, -1, -1):
             hit, miss = p[row, i], 1 - p[row, i]
             layer = links[starts[i] : starts[i + 1]]
             for j in range(len(layer)):
-                here[j + _FIRST] = miss * below[layer[j, 0]] + hit * below[layer[j, 1]]
+                here[j + FIRST] = miss * below[layer[j, 0]] + hit * below[layer[j, 1]]
             below, here = here, below
-        value[row] = below[_FIRST]
+        value[row] = below[FIRST]

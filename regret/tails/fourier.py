@@ -14,7 +14,7 @@ from regret._checks import Floats, Ints
 from regret._compile import kernel, spread
 from regret.tails.base import EPS
 
-_LANES = 64  # frequencies handled together
+LANES = 64  # frequencies handled together
 _MOST_STEPS = 3e9  # for one row: a second or two
 _DECAY_SAMPLES = 200  # about how many factors it takes to make a frequency negligible
 
@@ -30,11 +30,8 @@ class FourierTail:
         self.most_frequencies = _MOST_STEPS / self.steps_a_frequency
         self.finest = 3 / self.most_frequencies
 
-    def bracket(self, p: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
-        bounds = np.array([self._bracket(*row) for row in zip(p, tolerance, strict=True)])
-        return bounds[:, 0], bounds[:, 1]
-
-    def _bracket(self, p: Floats, tolerance: float) -> tuple[float, float]:
+    def bracket(self, p: Floats, tolerance: float) -> tuple[float, float]:
+        """Bounds for one row of chances."""
         w, n, total = self.weights, p.size, self.weights.sum()
         tolerance = min(max(tolerance, self.finest), 0.25)
         drift = float(w @ p) - self.threshold
@@ -55,11 +52,11 @@ class FourierTail:
         # A normal density only sizes the work; the bracket holds whatever the degree.
         density = 0.4 / math.sqrt(max(variance, 0.01)) * math.exp(-min(drift**2 / variance / 4, 2))
         degree = min(max(1.25 * period * density, 0.25) / tolerance, self.most_frequencies)
-        blocks = math.ceil(degree / _LANES)
-        degree = blocks * _LANES
+        blocks = math.ceil(degree / LANES)
+        degree = blocks * LANES
 
         turns = w / period
-        lanes = _lanes(np.append(turns, -self.threshold / period))
+        lanes = lane_table(np.append(turns, -self.threshold / period))
         sums = np.zeros((blocks, 3))
         negligible = tolerance / 200
 
@@ -71,19 +68,19 @@ class FourierTail:
         sawtooth, fejer, skipped = sums.sum(axis=0)
         value = 0.5 + drift / period + sawtooth
         harmonic = 2 + math.log(degree)
-        rounding = EPS * (32 * degree * total / period + 1024 * (n + _LANES) * harmonic)
+        rounding = EPS * (32 * degree * total / period + 1024 * (n + LANES) * harmonic)
         error = (0.5 + fejer) / (degree + 1) + skipped + 2 * outside + drift_error / period
         return value - error - rounding, value + error + rounding
 
 
 @kernel
-def _lanes(turns: Floats) -> Floats:
+def lane_table(turns: Floats) -> Floats:
     """cos and sin of 2π · turns[i] · l for each lane l, by repeated rotation."""
-    table = np.empty((turns.size, 2, _LANES))
+    table = np.empty((turns.size, 2, LANES))
     for i in range(turns.size):
         angle = 2 * math.pi * turns[i]
         step, value = complex(math.cos(angle), math.sin(angle)), complex(1, 0)
-        for lane in range(_LANES):
+        for lane in range(LANES):
             table[i, 0, lane], table[i, 1, lane] = value.real, value.imag
             value *= step
     return table
@@ -101,38 +98,44 @@ def _sum_blocks(
     sums: Floats,
 ) -> None:
     """For each block of frequencies: its terms of Vaaler's and Fejér's sums, or a bound on both."""
-    real, imag = np.empty(_LANES), np.empty(_LANES)
+    real, imag = np.empty(LANES), np.empty(LANES)
     for block in range(len(sums)):
-        first = (first_block + block) * _LANES + 1
+        first = (first_block + block) * LANES + 1
         real[:], imag[:] = 1.0, 0.0
-        _multiply(real, imag, 1.0, first * shift, lanes[p.size])
+        multiply(real, imag, 1.0, first * shift, lanes[p.size])
         modulus = 1.0
         for i in range(p.size):
-            _multiply(real, imag, p[i], first * turns[i], lanes[i])
+            multiply(real, imag, p[i], first * turns[i], lanes[i])
             # No factor exceeds 1 in modulus, so a small partial product bounds the whole.
             if i % 32 == 31:
                 modulus = 0.0
-                for lane in range(_LANES):
+                for lane in range(LANES):
                     modulus = max(modulus, abs(real[lane]) + abs(imag[lane]))
                 if modulus < negligible:
                     break
         if modulus < negligible:
-            sums[block, 2] = modulus * _LANES * (1 / (math.pi * first) + 1 / degree)
+            sums[block, 2] = modulus * LANES * (1 / (math.pi * first) + 1 / degree)
             continue
-        for lane in range(_LANES):
-            j = first + lane
-            t, rest = j / (degree + 1), (degree + 1 - j) / (degree + 1)
-            cotangent = 1 / math.tan(math.pi * t) if t < 0.5 else -1 / math.tan(math.pi * rest)
-            sums[block, 0] += (math.pi * t * rest * cotangent + t) * imag[lane] / (math.pi * j)
-            sums[block, 1] += rest * real[lane]
+        add_terms(real, imag, first, degree, sums[block])
 
 
 @kernel
-def _multiply(real: Floats, imag: Floats, p: float, turn: float, lanes: Floats) -> None:
+def add_terms(real: Floats, imag: Floats, first: int, degree: int, sums: Floats) -> None:
+    """Add the frequencies from `first` on to Vaaler's sum, `sums[0]`, and Fejér's, `sums[1]`."""
+    for lane in range(LANES):
+        j = first + lane
+        t, rest = j / (degree + 1), (degree + 1 - j) / (degree + 1)
+        cotangent = 1 / math.tan(math.pi * t) if t < 0.5 else -1 / math.tan(math.pi * rest)
+        sums[0] += (math.pi * t * rest * cotangent + t) * imag[lane] / (math.pi * j)
+        sums[1] += rest * real[lane]
+
+
+@kernel
+def multiply(real: Floats, imag: Floats, p: float, turn: float, lanes: Floats) -> None:
     """Multiply lane l by 1 − p + p · exp(2πi · turn) · lanes[l]."""
     angle = 2 * math.pi * (turn - np.rint(turn))
     cos, sin, miss = p * math.cos(angle), p * math.sin(angle), 1 - p
-    for lane in range(_LANES):
+    for lane in range(LANES):
         a = miss + cos * lanes[0, lane] - sin * lanes[1, lane]
         b = cos * lanes[1, lane] + sin * lanes[0, lane]
         real[lane], imag[lane] = real[lane] * a - imag[lane] * b, real[lane] * b + imag[lane] * a

@@ -46,7 +46,8 @@ def test_exact_methods_match_enumeration(seed):
 @pytest.mark.parametrize("seed", range(30))
 def test_fourier_holds_even_with_atoms_on_the_threshold(seed):
     weights, threshold, p, truth = random_case(seed, 2**57 if seed % 5 else 5)
-    assert_brackets(FourierTail(weights, threshold), p, truth, 1.01)
+    low, high = np.transpose([FourierTail(weights, threshold).bracket(row, 1e-3) for row in p])
+    assert np.all(low <= truth + 1e-15) and np.all(truth - 1e-15 <= high)
 
 
 @pytest.mark.parametrize(("n", "q"), [(60, 0.9), (300, 0.5), (1500, 0.99), (200, 0.02)])
@@ -56,7 +57,7 @@ def test_fourier_is_narrow_and_holds_the_exact_recursion(n, q):
     threshold = int(q * weights.sum())
     p = (q + np.sqrt(q * (1 - q) / n) * (np.linspace(-5, 3, 9)[:, None] + rng.random(n))).clip(0, 1)
     truth, _ = LatticeTail(weights, np.array([threshold]), ONE).bracket(p, ONE)
-    low, high = FourierTail(weights, threshold).bracket(p, np.full(len(p), 1e-4))
+    low, high = np.transpose([FourierTail(weights, threshold).bracket(row, 1e-4) for row in p])
     assert np.all(low <= truth + 1e-10) and np.all(truth <= high) and np.all(high - low < 4e-4)
 
 
