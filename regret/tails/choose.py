@@ -15,6 +15,7 @@ MAX_UNEQUAL_WEIGHTS = 200_000
 _QUICK_LATTICE_STEPS = 1e6
 _MOST_LATTICE_STEPS = 2e8
 _MOST_LATTICE_CELLS = 4e6
+_STEPS_A_NODE = 8  # a diagram's node takes about as long as this many steps of the lattice
 
 
 def weighted_tails(
@@ -33,18 +34,20 @@ def weighted_tails(
             f"{weights.size:,} unequal weights are above the limit of {MAX_UNEQUAL_WEIGHTS:,}"
         )
     widest = 2**19 if thorough else 2**16
-    tails = [_diagram_or_fourier(weights, int(threshold), widest) for threshold in thresholds]
-    if (
-        any(tail.finest for tail in tails)
-        and steps <= _MOST_LATTICE_STEPS * (10 if thorough else 1)
+    lattice_fits = (
+        steps <= _MOST_LATTICE_STEPS * (10 if thorough else 1)
         and lattice.cells(weights, thresholds) <= _MOST_LATTICE_CELLS
-    ):
+    )
+    if lattice_fits:  # then diagrams, of up to 64 · widest nodes, must be quicker to be worth it
+        widest = min(widest, int(steps / (64 * _STEPS_A_NODE * thresholds.size)))
+    tails = [_diagram_or_fourier(weights, int(threshold), widest) for threshold in thresholds]
+    if lattice_fits and any(tail.finest for tail in tails):
         return [(1.0, lattice.LatticeTail(weights, thresholds, shares))]
     return list(zip(shares.tolist(), tails, strict=True))
 
 
 def _diagram_or_fourier(weights: Ints, threshold: int, widest: int) -> Tail:
-    weights, threshold = _spread_out(weights, threshold)
+    weights, threshold = spread_out(weights, threshold)
     if weights[0] == 1:
         return lattice.LatticeTail(weights, np.array([threshold]), np.ones(1))
     needs, complete = threshold_needs(weights, threshold, widest)
@@ -52,11 +55,11 @@ def _diagram_or_fourier(weights: Ints, threshold: int, widest: int) -> Tail:
         return Diagram.from_needs(weights, needs)
     # Weights that dwarf the rest make atoms, which Fourier inversion resolves slowly.
     depth = max(i for i, layer in enumerate(needs) if layer.size == 1)
-    rest = ClusteredTail(*_spread_out(weights[depth:], int(needs[depth][0])))
+    rest = ClusteredTail(*spread_out(weights[depth:], int(needs[depth][0])))
     return _HeadAndRest(Diagram.from_needs(weights, needs[: depth + 1]), rest)
 
 
-def _spread_out(weights: Ints, threshold: int) -> tuple[Ints, int]:
+def spread_out(weights: Ints, threshold: int) -> tuple[Ints, int]:
     """The same event, with what nearly equal weights have in common taken off.
 
     Their sums cluster, a cluster for each count of successes. If at most one count leaves the
