@@ -1,7 +1,9 @@
-"""The Wasserstein bound, and the regret on known laws."""
+"""The Wasserstein bracket, clustered weights, and the regret on known laws."""
+
+from functools import partial
 
 import numpy as np
-from harness import ratio, timed
+from harness import at_most, ratio, timed
 from scipy import optimize, special, stats
 
 import regret
@@ -33,6 +35,45 @@ def wasserstein_curve():
     )
     assert np.allclose(estimates, curve.upper, rtol=1e-4)
     ratio("Wasserstein ERM curve, n = 1..200 (1,001-point grid)", ours, theirs, 20)
+
+
+def wasserstein_weights():
+    policy = policies.ExponentialWeights(0.95)
+    solve = partial(regret.worst_case, policy, problem=PROBLEM, distance="wasserstein")
+    solve(regret.drift(0.002, 33))  # compiles
+    rows = [(14, 0.002, None), (15, 0.002, 1.35), (50, 0.002, 1.9), (50, 0.0002, 1.2)]
+    for n, drift, target in rows:
+        seconds, result = timed(partial(solve, regret.drift(drift, n)), 1, warm=False)
+        work = f"Wasserstein, weights 0.95^i, n = {n}, drift {drift:g}"
+        at_most(f"{work}: upper/lower", result.upper / result.lower, target, "x")
+        at_most(f"{work}: time", seconds, target and 5)
+
+
+def clustered_weights():
+    def jittered(centres, size, jitter):
+        values = np.repeat(centres, size)
+        return values * (1 + jitter * np.random.default_rng(0).random(values.size))
+
+    def weighted(centres, size, jitter, zeta=0.01):
+        weights = jittered(centres, size, jitter)
+        return policies.WeightedERM(weights), regret.constant(zeta, weights.size)
+
+    contexts = jittered(regret.drift(0.01, 5), 20, 1e-6)
+    for work, setting, target in [
+        ("weights 1, 2, 3, twenty each, jitter 1e-6", weighted([1, 2, 3], 20, 1e-6), 2),
+        ("the same, jitter 1e-3", weighted([1, 2, 3], 20, 1e-3), 2),
+        ("weights 1..100, jitter 1e-8", weighted(np.arange(1, 101), 1, 1e-8), 2),
+        (
+            "triangular kernel, 5 contexts",
+            (policies.KernelWeights("triangular", 0.06), contexts),
+            2,
+        ),
+        ("Gaussian kernel, 5 contexts", (policies.KernelWeights("gaussian", 0.02), contexts), 2),
+        ("weights 1, 2, 3, 1,000 each, d = 0.001", weighted([1, 2, 3], 1000, 1e-6, 0.001), None),
+    ]:
+        seconds, result = timed(partial(regret.worst_case, *setting, PROBLEM), 1)
+        assert result.upper <= 1.001 * result.lower
+        at_most(f"width 1e-3: {work}", seconds, target)
 
 
 def known_laws():
@@ -71,4 +112,6 @@ def known_laws():
 
 if __name__ == "__main__":
     wasserstein_curve()
+    wasserstein_weights()
+    clustered_weights()
     known_laws()

@@ -25,7 +25,7 @@ class WassersteinWorstCase(Guarantee, Plottable):
 
     `instance` is feasible and loses `lower`; `mean` and `past_means` are its means. `upper` is
     Theorem F-1 at `multipliers`, in regret for each unit of dissimilarity. If `relaxed`, its inner
-    maximum was bounded rather than found, which is valid but looser.
+    maximum was bounded rather than found, which is valid but looser; `rtol` then plays no part.
     """
 
     lower: float

@@ -1,8 +1,12 @@
 """Feasible instances, whose regret is a lower bound on the Wasserstein worst case.
 
 All have one form. The future has a step CDF. Each sample's CDF is moved from it towards a second
-step CDF, the lure, as far as its dissimilarity allows; a blend of two CDFs is a CDF.
+step CDF, its lure, as far as its dissimilarity allows; a blend of two CDFs is a CDF. An instance is
+an array of *steps*, with a column a level and the rows (widths, future CDF, lures). There is one
+lure for all samples, or one for each.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,37 +17,45 @@ from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.analysis.instance import Instance
 from regret.analysis.kolmogorov import rule_peak, search_rule
 from regret.policies import Rule
+from regret.policies.parts import Thresholds
 from regret.problem import Newsvendor
+from regret.tails import lattice
 from regret.tails.base import EPS
 from regret.tails.binomial import tail_and_slope
 
 _LEVELS = 3
 _GENE_RANGE = (-0.1, 1.1)  # genes are then clipped, so that 0 and 1 are easy to hit
 _INSIDE = 1 - 1e-12  # keeps a distance within its limit in spite of rounding
+_SPILL_LEVELS = 8
+_MOST_QUICK, _MOST_CHEAP = 22, 300  # samples for which P is quick as it is; or on a stand-in
+_ROUGH_STEPS, _FINE_STEPS = 1e4, 1.5e5  # for one row of a stand-in
 
 
 def search(rule: Rule, d: Floats, q: float, progress: Progress | None = None) -> Floats:
-    """The worst steps found, as rows (widths, future CDF, lure CDF): shrunk first, then free."""
+    """The worst steps found: shrunk first, then with three free levels, then with a lure each."""
     from scipy.optimize import differential_evolution
 
     compact, near = rule.on_used(), d[rule.used]
+    rough, fine = (_stand_in(compact, steps) for steps in (_ROUGH_STEPS, _FINE_STEPS))
     shrunk = best_shrunk(rule, d, q)[1]
-    cheap = not rule.finest() and (near.size <= 300 or (rule.counts_only and np.ptp(near) == 0))
+    alike = rule.counts_only and np.unique(near).size == 1
+    cheap = alike or (near.size <= _MOST_CHEAP and not rough.finest())
     generations, calls = 200 if cheap else 10, 0
-    shapes = _bulk_and_sliver(compact, near, q)
-    promising = np.argsort(-_regrets(shapes, compact, near, q, 3e-3))
+    shapes = _bulk_and_sliver(fine, near, q)
+    promising = np.argsort(-_regrets(shapes, fine, near, q, 3e-3))
     found = [shrunk, *shapes[promising[: 3 if cheap else 1]]]
-    most_calls = len(found) * (generations + 1)
-
-    def loss(genes: Floats) -> Floats:
-        nonlocal calls
-        if progress is not None:
-            progress(calls := calls + 1, most_calls)
-        return -_regrets(_decode(genes.T), compact, near, q, 3e-3)
-
+    most_calls = (len(found) + (rough is not fine)) * (generations + 1)
     rng, spreads = np.random.default_rng(0), np.append(0, np.geomspace(1e-3, 0.2, 47))[:, None]
-    for start in [_encode(steps) for steps in found]:
-        population = start + spreads * rng.standard_normal((spreads.size, start.size))
+
+    def evolve(steps: Floats, rule: Rule, reach: float, generations: int) -> Floats:
+        def loss(genes: Floats) -> Floats:
+            nonlocal calls
+            if progress is not None:
+                progress(calls := calls + 1, most_calls)
+            return -_regrets(_decode(genes.T), rule, near, q, 3e-3)
+
+        start = _encode(steps)
+        population = start + reach * spreads * rng.standard_normal((spreads.size, start.size))
         result = differential_evolution(
             loss,
             [_GENE_RANGE] * start.size,
@@ -56,8 +68,71 @@ def search(rule: Rule, d: Floats, q: float, progress: Progress | None = None) ->
             updating="deferred",
             rng=rng,
         )
-        found.append(_decode(result.x[None])[0])
-    return found[_regrets(np.array(found), compact, near, q, 1e-4).argmax()]
+        return _decode(result.x[None])[0]
+
+    found += [evolve(steps, rough, 1, generations) for steps in found]
+    sides = (TOO_LITTLE, TOO_MUCH) if np.unique(near).size > 1 else ()
+    spills = [_best_spill(fine, near, q, side) for side in sides]
+    if rough is not fine:
+        regrets = _regrets(np.array(found), fine, near, q, 1e-4)
+        if all(
+            _regrets(spill[None], fine, near, q, 1e-4) < 1.01 * regrets.max() for spill in spills
+        ):
+            found.append(evolve(found[regrets.argmax()], fine, 0.1, generations // 5))
+    found += spills
+    return max(found, key=lambda steps: _regrets(steps[None], compact, near, q, 1e-4)[0])
+
+
+def _stand_in(rule: Rule, steps: float) -> Rule:
+    """Nearly the same rule, on small integer weights so that P is quick. It guides a search."""
+    if rule.counts_only or not _MOST_QUICK < rule.used.size <= _MOST_CHEAP:
+        return rule
+    parts = []
+    for part in rule.parts:
+        if isinstance(part, Thresholds):
+            size, total = part.weights.size, int(part.weights.sum())
+            cells = max(steps / size / len(rule.parts), 1.5 * size)
+            if (scale := cells / lattice.cells(part.weights, part.thresholds)) < 1:
+                weights = np.rint(part.weights * scale).astype(np.int64)
+                kept = weights > 0
+                thresholds = np.ceil(part.thresholds / total * weights.sum() - 1e-9).clip(1)
+                part = Thresholds(
+                    part.samples[kept], weights[kept], thresholds.astype(np.int64), part.shares
+                )
+        parts.append(part)
+    return replace(rule, parts=tuple(parts))
+
+
+def _best_spill(rule: Rule, d: Floats, q: float, side: int) -> Floats:
+    """The best of `_spill` on a grid, and then on ever finer ones around it."""
+    edge = q if side == TOO_LITTLE else 1 - q
+    centre, reach = np.log([0.15 * edge, min(10 * d.mean() + 1e-12, 0.3)]), 2.0
+    for _ in range(6):
+        grid = centre + reach * (np.indices((3, 3)).reshape(2, -1).T - 1) / 1.5
+        grid = np.minimum(grid, np.log([edge, 1]))
+        shapes = np.array([_spill(d, side, edge - gap, sliver) for gap, sliver in np.exp(grid)])
+        best = _regrets(shapes, rule, d, q, 1e-3).argmax()
+        centre, reach = grid[best], reach / 2
+    return shapes[best]
+
+
+def _spill(d: Floats, side: int, x: float, sliver: float) -> Floats:
+    """A two-point future. Each sample is moved on a sliver at one end, then on what lies next.
+
+    With one lure for all, the most dissimilar samples would leave some of their distance unspent.
+    """
+    x = max(x, 0.0)
+    lengths = d / (1 - x)  # over which a sample can be moved all the way
+    edges = np.concatenate(
+        [[0], np.geomspace(sliver, np.clip(lengths.max(), sliver, 1), _SPILL_LEVELS - 1), [1]]
+    )
+    edges = np.maximum.accumulate(edges.clip(max=1))
+    widths = np.diff(edges)
+    moved = ((lengths[:, None] - edges[:-1]) / np.maximum(widths, 1e-100)).clip(0, 1)
+    tempting = np.vstack([np.full(widths.size, x), x + (1 - x) * moved])
+    if side == TOO_LITTLE:
+        return np.vstack([widths, tempting])[:, ::-1]
+    return np.vstack([widths, 1 - tempting])
 
 
 def _bulk_and_sliver(rule: Rule, d: Floats, q: float) -> Floats:
@@ -112,17 +187,18 @@ def _narrow_one_rank(n: int, rank: int, zeta: float, q: float) -> tuple[float, f
 
 
 def _narrow(rule: Rule, d: Floats, q: float) -> tuple[float, float, int, float]:
-    def at(width: float, rtol: float) -> tuple[float, float, int, float]:
+    def at(rule: Rule, width: float, sharper: float = 1) -> tuple[float, float, int, float]:
+        rtol = (1e-2 if rule.finest() else 1e-6) / sharper
         peak, _ = rule_peak(rule, d / width * _INSIDE, q, rtol)
         return width * float(peak["lower"]), width, int(peak["side"]), float(peak["x"])
 
-    rtol = 1e-2 if rule.finest() else 1e-6
+    guide = _stand_in(rule, _FINE_STEPS)
     widths = np.geomspace(max(d[d > 0].min(), d.mean() / 100), 1, 17)
     for _ in range(3):
-        best = int(np.argmax([at(width, rtol)[0] for width in widths]))
+        best = int(np.argmax([at(guide, width)[0] for width in widths]))
         centre, around = widths[best], widths[max(best - 1, 0) : best + 2]
         widths = np.union1d(np.linspace(around[0], around[-1], 7), centre)
-    return at(float(centre), rtol / 10)
+    return at(rule, float(centre), 10)
 
 
 def _encode(steps: Floats) -> Floats:
@@ -137,10 +213,10 @@ def _decode(genes: Floats) -> Floats:
 
 def _past_cdfs(steps: Floats, d: Floats) -> Floats:
     """With axes (instance, level, sample)."""
-    widths, future, lure = steps.transpose(1, 0, 2)
-    distance = (widths * np.abs(lure - future)).sum(axis=1, keepdims=True)
-    blend = np.minimum(d * _INSIDE / np.maximum(distance, 1e-300), 1.0)[:, None]
-    return ((1 - blend) * future[..., None] + blend * lure[..., None]).clip(0, 1)
+    widths, future, lures = steps[:, 0, :, None], steps[:, 1, :, None], steps[:, 2:].swapaxes(1, 2)
+    distance = (widths * np.abs(lures - future)).sum(axis=1, keepdims=True)
+    blend = np.minimum(d * _INSIDE / np.maximum(distance, 1e-300), 1.0)
+    return ((1 - blend) * future + blend * lures).clip(0, 1)
 
 
 def _regrets(steps: Floats, rule: Rule, d: Floats, q: float, tolerance: float) -> Floats:
@@ -160,9 +236,9 @@ def in_demand_units(
     low, high = problem.support
     points = np.minimum(low + problem.width * np.append(0, steps[0].cumsum()), high)
     points[-1] = high
-    steps = np.array([np.diff(points) / problem.width, steps[1], steps[2]])[None]
-    cdfs = np.vstack([steps[0, 1], _past_cdfs(steps, d)[0].T])
-    cdfs = np.column_stack([cdfs, np.ones(len(cdfs))])
+    steps = np.vstack([np.diff(points) / problem.width, steps[1:]])[None]
+    cdfs = np.tile(np.append(steps[0, 1], 1.0), (d.size + 1, 1))
+    cdfs[1 + rule.used, :-1] = _past_cdfs(steps, d[rule.used])[0].T
     distinct = np.append(np.diff(points) > 0, True)
     masses = np.maximum(np.diff(cdfs[:, distinct], prepend=0), 0.0)
     taken = masses.any(axis=0)

@@ -9,7 +9,7 @@ from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.analysis.line_search import bend_bound, peak_under_bend
-from regret.analysis.wasserstein import moves, relaxation
+from regret.analysis.wasserstein import adaptive, moves, relaxation
 from regret.analysis.wasserstein.multipliers import (
     MultiplierProgram,
     best_responses,
@@ -33,7 +33,9 @@ class Bound:
 def upper_bound(rule: Rule, d: Floats, q: float, rtol: float) -> Bound:
     options = moves.for_rule(rule, d, q)
     if options is None:
-        return Bound(*relaxation.upper_bound(rule, d, q), relaxed=True, converged=True)
+        by_moments = relaxation.upper_bound(rule, d, q)
+        bounds = by_moments, adaptive.upper_bound(rule, d, q, rival=by_moments[0])
+        return Bound(*min(bounds, key=lambda bound: bound[0]), relaxed=True, converged=True)
     counts = options.counts
     budgets: np.ndarray = np.bincount(options.groups, d[options.samples], minlength=1)
     program = MultiplierProgram(counts, budgets, options.ordered) if budgets.size > 1 else None

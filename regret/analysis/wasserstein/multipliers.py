@@ -51,13 +51,13 @@ def one_multiplier(
     return slope
 
 
-class MultiplierProgram:
-    """The linear program for several multipliers; options join it as they prove to matter."""
+class CuttingPlanes:
+    """The linear program for several multipliers, against the options added so far."""
 
-    def __init__(self, counts: Floats, budgets: Floats, ordered: bool) -> None:
+    def __init__(self, budgets: Floats, ordered: bool = False) -> None:
         import highspy
 
-        self.counts, self.ordered = counts, ordered
+        self.ordered = ordered
         self.optimal, self.highs = highspy.HighsModelStatus.kOptimal, highspy.Highs()
         self.highs.silent()
         for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
@@ -65,9 +65,37 @@ class MultiplierProgram:
         size = budgets.size + 1  # the multipliers, then the inner maximum
         self.highs.addVars(size, np.zeros(size), np.full(size, np.inf))
         self.highs.changeColsCost(size, np.arange(size, dtype=np.int32), np.append(budgets, 1.0))
-        self.multipliers, self.inner = np.zeros(budgets.size), 0.0
         if ordered:
             self._add_rows(np.diff(np.eye(size), axis=0)[:-1], np.zeros(size - 2))
+
+    def add(self, spent: Floats, regrets: Floats) -> tuple[Floats, float]:
+        """Add options, one a row; return the best multipliers, and the inner maximum at them."""
+        self._add_rows(np.column_stack([spent, np.ones(regrets.size)]), regrets)
+        self.highs.run()
+        if self.highs.getModelStatus() != self.optimal:
+            self.highs.clearSolver()
+            self.highs.run()
+        if self.highs.getModelStatus() != self.optimal:
+            raise RuntimeError("HiGHS failed on the linear program for the multipliers")
+        *values, inner = self.highs.getSolution().col_value
+        multipliers = np.maximum(values, 0.0)
+        return np.maximum.accumulate(multipliers) if self.ordered else multipliers, inner
+
+    def _add_rows(self, matrix: Floats, least: Floats) -> None:
+        rows, columns = np.nonzero(matrix)
+        starts = np.searchsorted(rows, np.arange(len(matrix))).astype(np.int32)
+        values, most = matrix[rows, columns], np.full(least.size, np.inf)
+        self.highs.addRows(
+            least.size, least, most, values.size, starts, columns.astype(np.int32), values
+        )
+
+
+class MultiplierProgram:
+    """The best multipliers against a table, whose options are added as they prove to matter."""
+
+    def __init__(self, counts: Floats, budgets: Floats, ordered: bool) -> None:
+        self.counts, self.planes = counts, CuttingPlanes(budgets, ordered)
+        self.multipliers, self.inner = np.zeros(budgets.size), 0.0
 
     def solve(self, regrets: Floats, distances: Floats) -> Floats:
         for _ in range(200):
@@ -79,25 +107,5 @@ class MultiplierProgram:
             if moves.size == 0:
                 break
             spent = distances[rows[moves], None] * self.counts[moves]
-            self._add_rows(
-                np.column_stack([spent, np.ones(moves.size)]), regrets[rows[moves], moves]
-            )
-            self.highs.run()
-            if self.highs.getModelStatus() != self.optimal:
-                self.highs.clearSolver()
-                self.highs.run()
-            if self.highs.getModelStatus() != self.optimal:
-                raise RuntimeError("HiGHS failed on the linear program for the multipliers")
-            *values, self.inner = self.highs.getSolution().col_value
-            self.multipliers = np.maximum(values, 0.0)
-            if self.ordered:
-                self.multipliers = np.maximum.accumulate(self.multipliers)
+            self.multipliers, self.inner = self.planes.add(spent, regrets[rows[moves], moves])
         return self.multipliers
-
-    def _add_rows(self, matrix: Floats, least: Floats) -> None:
-        rows, columns = np.nonzero(matrix)
-        starts = np.searchsorted(rows, np.arange(len(matrix))).astype(np.int32)
-        values, most = matrix[rows, columns], np.full(least.size, np.inf)
-        self.highs.addRows(
-            least.size, least, most, values.size, starts, columns.astype(np.int32), values
-        )

@@ -1,4 +1,4 @@
-"""A valid, looser Lagrangian bound where the subsets of moved samples are too many to list.
+"""A valid, looser Lagrangian bound whose work does not grow with n; best for thousands of weights.
 
 With each multiplier in proportion to its sample's weight, a move's price depends only on the share
 of weight that it moves. The chance of an error is then bounded, for all moves of that share, by
