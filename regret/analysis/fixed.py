@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from regret import _checks, dissimilarity
 from regret._checks import Floats
+from regret._results import Result
 from regret.analysis import branches, quadrature
 from regret.analysis.laws import NEGLIGIBLE_MASS, Laws
 from regret.policies import Policy, Rule
@@ -23,7 +24,7 @@ _MOST_KINKS = 256
 
 
 @dataclass(frozen=True)
-class ExpectedRegret:
+class ExpectedRegret(Result):
     """`value` is off by about `error`; `float(result)` is `value`.
 
     With `method` "exact sum" the error is a bound. With "quadrature" it is an estimate, and with

@@ -5,22 +5,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from regret._checks import Floats, Ints
 from regret.sales import vocabulary
-from regret.sales.layout import row_groups
+from regret.sales.calendar import Calendar, months_of
+from regret.sales.evidence import row_groups
 from regret.sales.matching import is_key, match_products
 from regret.sales.matrix import Sales
 from regret.sales.options import Columns, Reading
 from regret.sales.products import SEPARATOR
+from regret.sales.stamps import is_period
 from regret.tables import names
-from regret.tables.dates import is_date, period_number, read_dates
+from regret.tables.dates import period_number, read_dates
 from regret.tables.names import folded
 from regret.tables.numerals import MISSING, NUMBER_LIKE, read_numbers
 from regret.tables.table import BLANK, Table, matches, tidy
 
 _SAMPLED_ROWS = 200
+_EARLIER = -(2.0**40)  # any time before a firm's own calendar starts
 _CUTOFF = r"(forecast)?(cutoff|origin)(date)?"
 _FORECAST = "forecast forecasts fcst prediction predicted pred yhat prognose"
 _NO_MODEL = r".*-(lo|hi)-[\d.]+|.*_(lower|upper)|index|level_0|column 1|unnamed: 0|h|fold|window"
@@ -110,11 +114,16 @@ def read_records(
     when = long.codes[:, -1] if date is None else table.codes[row, date]
     known = np.full(row.size, BLANK) if cutoff is None else table.codes[row, cutoff]
     time, known_until = _times(long.texts, np.stack([when, known]), sales, reading)
-    unsaid = matches(long.texts.take(known), rf"{MISSING}|nat") if cutoff is not None else True
+    unread = np.isnan(known_until) & (known != BLANK)
+    unread[unread] = ~matches(long.texts.take(known[unread]), rf"{MISSING}|nat")
     faults = [
         (np.isnan(time), date, f"which is not a period like {_example(sales)}"),
-        (np.isnan(known_until) & np.logical_not(unsaid), cutoff, "which is not a date"),
-        (known_until >= time, cutoff, "but a cutoff must come before the period that it forecasts"),
+        (unread, cutoff, "which is not a date"),
+        (
+            (known_until >= time) & (time > _EARLIER),
+            cutoff,
+            "but a cutoff must come before the period that it forecasts",
+        ),
     ]
     for wrong, column, fault in faults:
         for i in np.flatnonzero(wrong & ~np.isnan(value))[:1]:
@@ -128,17 +137,11 @@ def _products(
     table: Table, width: int, sales: Sales, products: list[str]
 ) -> tuple[Ints, list[int], list[str]]:
     """Each row's product, or -1; which of the first `width` columns name it; and notes."""
-    labels = [
-        i
-        for i in range(width)
-        if table.names[i] in getattr(sales, "keys", ()) or _is_label(table, i)
-    ]
-    found = match_products(table, labels, products, getattr(sales, "keys", ()))
+    labels = [i for i in range(width) if table.names[i] in sales.keys or _is_label(table, i)]
+    found = match_products(table, labels, products, sales.keys)
     if found is None and len(products) == 1:
         several = [i for i in labels if table.distinct(table.codes[:, i]).size > 1]
-        if not (
-            labels if getattr(sales, "keys", ()) else [i for i in several if is_key(table.names[i])]
-        ):
+        if not (labels if sales.keys else [i for i in several if is_key(table.names[i])]):
             return np.zeros(len(table.codes), np.int64), labels, []
     if found is None or found.products.max() + 1 < len(products):
         raise ValueError(
@@ -156,16 +159,24 @@ def _products(
 
 def _times(texts: pa.Array, codes: Ints, sales: Sales, reading: Reading) -> Floats:
     """The calendar's ticks for the texts at `codes`; NaN for any other kind of text."""
-    used, index = np.unique(codes, return_inverse=True)
-    days, dated = read_dates(texts.take(used), "", reading.date_order, lambda _: "a date")
-    tick = sales.calendar.tick
-    if dated == (tick == "period"):
-        days[:] = np.nan
-    elif tick == "month":
-        known = ~np.isnan(days)
-        months = days[known].astype(np.int64).astype("datetime64[D]").astype("datetime64[M]")
-        days[known] = months.astype(np.int64)
+    index, used = pd.factorize(codes.ravel())
+    texts, calendar = texts.take(used), sales.calendar
+    if type(calendar) is not Calendar:  # a firm's own
+        days = np.array([_own_time(text, calendar, reading) for text in texts.to_pylist()])
+    else:
+        days, dated = read_dates(texts, "", reading.date_order, lambda _: "a date")
+        if dated == (calendar.tick == "period"):
+            days[:] = np.nan
+        elif calendar.tick == "month":
+            days[~np.isnan(days)] = months_of(days[~np.isnan(days)].astype(np.int64))
     return days[index.reshape(codes.shape)]
+
+
+def _own_time(text: str, calendar: Calendar, reading: Reading) -> float:
+    try:
+        return float(calendar.parse(text, reading.date_order))
+    except ValueError:
+        return _EARLIER if is_period(text) else np.nan
 
 
 def _example(sales: Sales) -> str:
@@ -186,7 +197,7 @@ def _sample(table: Table, column: int) -> pa.Array:
 
 def _holds_dates(table: Table, column: int) -> bool:
     texts = _sample(table, column).to_pylist()
-    return sum(map(is_date, texts)) > len(texts) / 2
+    return sum(map(is_period, texts)) > len(texts) / 2
 
 
 def _is_label(table: Table, column: int) -> bool:
@@ -222,7 +233,9 @@ def _spread_columns(table: Table, free: list[int], products: list[str], across: 
     """The columns of a table that has one for each period, or one for each product."""
     if across:
         return [
-            i for i in free if is_date(table.names[i]) or np.isfinite(period_number(table.names[i]))
+            i
+            for i in free
+            if is_period(table.names[i]) or np.isfinite(period_number(table.names[i]))
         ]
     ends = {end for name in map(folded, products) for end in (name, name.split(SEPARATOR)[-1])}
     named = [i for i in free if folded(table.names[i]) in ends]

@@ -14,8 +14,8 @@ from regret._checks import Floats, Ints
 from regret._results import Progress
 from regret.sales import vocabulary
 from regret.sales.forecast_tables import Records, cutoff_column, read_records, sales_within
-from regret.sales.loading import MAX_MATRIX, load_sales
-from regret.sales.matrix import Sales
+from regret.sales.loading import load_sales
+from regret.sales.matrix import MAX_MATRIX, Sales
 from regret.sales.options import Reading
 from regret.tables import names
 from regret.tables.reading import naming, read_table
@@ -188,17 +188,16 @@ def _summed(
 def _extended(sales: Sales, end: int, row: str, horizon: int) -> tuple[Sales, _Periods]:
     """`sales` with a column for each open period up to `end`, and all periods that blocks reach."""
     calendar, observed = sales.calendar, sales.observed
-    # Only demand shows which weekdays are open: a library forecasts the closed ones too.
-    selling = replace(calendar, times=calendar.times[observed])
+    first, last = calendar.times[observed[[0, -1]]]
     size = int(calendar.positions(np.array([end, calendar.times[-1]])).max()) + horizon
     if size > MAX_PERIODS or size * len(sales.products) > MAX_MATRIX:
         raise ValueError(
             f"{row} forecasts {calendar.label(end)}, which with --horizon {horizon} makes "
             f"{size:,} periods, too many to hold; check the date"
         )
-    walked = [int(selling.times[0])]
+    walked = [int(first)]
     while calendar.positions(np.array(walked[-1:]))[0] < size:
-        walked.append(selling.after(walked[-1]))
+        walked.append(calendar.after(walked[-1]))
     places = calendar.positions(np.array(walked))
     is_open = np.isin(calendar.positions(calendar.times), places)
     is_open[: observed[0]] = is_open[observed] = True
@@ -206,7 +205,7 @@ def _extended(sales: Sales, end: int, row: str, horizon: int) -> tuple[Sales, _P
     # Where a date of the sales has slipped off the grid, it names its period.
     added = np.array(walked)[~np.isin(places, calendar.positions(kept))]
     times = np.union1d(kept, added)
-    columns = np.union1d(kept, added[(added > selling.times[-1]) & (added <= end)])
+    columns = np.union1d(kept, added[(added > last) & (added <= end)])
 
     def widened(values: Floats) -> Floats:
         wide = np.full((len(values), columns.size), np.nan)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from regret.sales import stamps as dating
 from regret.sales import vocabulary
-from regret.sales.evidence import Evidence, row_groups  # noqa: F401
+from regret.sales.evidence import Evidence
 from regret.sales.keys import KeyFinder
 from regret.sales.options import NO_COLUMN, RANGE, Columns, Reading
 from regret.sales.quantities import DemandFinder

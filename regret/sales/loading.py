@@ -13,7 +13,7 @@ from regret.sales.calendar import Calendar
 from regret.sales.cells import Cells, as_matrix, once_each, read_demands, refuse_returns
 from regret.sales.gaps import with_gaps, without_idle_periods
 from regret.sales.layout import find_layout
-from regret.sales.matrix import MAX_MATRIX, Failure, Sales, check_size, none_left  # noqa: F401
+from regret.sales.matrix import Failure, Sales, check_size, none_left
 from regret.sales.options import Reading
 from regret.sales.periods import read_periods
 from regret.sales.products import find_products

@@ -8,7 +8,7 @@ import numpy as np
 
 from regret._checks import Ints
 from regret.sales import vocabulary
-from regret.sales.layout import row_groups
+from regret.sales.evidence import row_groups
 from regret.sales.products import SEPARATOR, UNNAMED
 from regret.tables import names
 from regret.tables.names import folded

@@ -10,11 +10,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from regret._checks import Floats
+from regret._checks import Floats, Ints
 from regret.tables import names
+from regret.tables.pool import Pool, parts_of
 
 ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
+_MANY = 20_000
 _SERIAL_EPOCH = 25_569  # 1970-01-01 in a spreadsheet
 TIME_OF_DAY = r"(?i)[T ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)?$"
 _WEEKDAY = r"^((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|mo|di|mi|do|fr|sa|so)\b[., ]+"
@@ -60,8 +62,9 @@ def read_dates(
 
     `name` is the column's, and `place(i)` says where the i-th text first stands.
     """
+    texts, day = _one_a_day(texts)
     days = pc.replace_substring_regex(texts, TIME_OF_DAY, "").dictionary_encode()
-    index, spellings = days.indices.to_numpy(), days.dictionary.to_pylist()
+    index, spellings = days.indices.to_numpy()[day], days.dictionary.to_pylist()
     readings = [_readings(text) for text in spellings]
     numbers = np.array([period_number(text) for text in spellings], dtype=float)
     counted = np.isfinite(numbers)
@@ -81,6 +84,37 @@ def read_dates(
     if np.isfinite(values[short]).any() and np.nanmax(values) - np.nanmin(values) > 92 * len(short):
         raise ValueError(f"{example(short[0])}, which seems to lack its year; write dates in full")
     return values[index], True
+
+
+def _one_a_day(texts: pa.Array) -> tuple[pa.Array, Ints]:
+    """One of the texts that differ only in a time of day, and for each text which it is.
+
+    A log has millions of times, too many for a pattern; but few days, and few times of day.
+    """
+    if len(texts) < _MANY:
+        return texts, np.arange(len(texts))
+    texts = texts.cast(pa.large_string())
+    offsets, data = parts_of(texts)
+    colon = pc.find_substring(texts, ":").to_numpy()
+    hour = (offsets[:-1] + colon - 2).clip(0)
+    cut = (hour - (data[hour] - np.uint8(ord("0")) < 10)).clip(0)
+    bounds = np.repeat(offsets, 2)[1:]
+    np.copyto(bounds[1::2], cut, where=(colon > 2) & (data[cut] < 128))
+    pool = Pool()
+    halves = pool.add(
+        pa.Array.from_buffers(
+            texts.type, bounds.size - 1, [None, *map(pa.py_buffer, (bounds, data))]
+        )
+    )
+    before, time = halves[::2], halves[1::2]
+    is_time = pc.match_substring_regex(pool.texts(), f"^(?:{TIME_OF_DAY})|^$")
+    kind = 2 * before + (time != 0)
+    odd = ~is_time.to_numpy(zero_copy_only=False)[time]
+    kind[odd] = -1 - np.arange(odd.sum())
+    kinds = pa.array(kind).dictionary_encode()
+    which, example = kinds.indices.to_numpy(), np.empty(len(kinds.dictionary), np.int32)
+    example[which] = np.arange(which.size, dtype=np.int32)
+    return texts.take(example), which
 
 
 def _order(readings: list[Readings], example: Callable[[int], str]) -> str:

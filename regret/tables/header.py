@@ -77,6 +77,9 @@ def _find(table: Table, is_known: Callable[[str], bool]) -> tuple[int, bool]:
     filled = (head != BLANK).sum(axis=1)
     # Dates across a row are names too: a row a product, a column a period.
     across = dated.sum(axis=1) > np.maximum(2, filled / 2) - (dated.sum(axis=0) < 2).all()
+    # Also where other columns outnumber them, if they stand side by side above numbers.
+    titles = dated[:-1] & numeric[1:] & ~dated[1:] & (dated.sum(axis=0) == 1)
+    across[:-1] |= (titles[:, :-2] & titles[:, 1:-1] & titles[:, 2:]).any(axis=1)
     is_data = ((dated | numeric).any(axis=1) & ~across) | missing.all(axis=1)
     if (head[0] == BLANK).tolist() == [True] + [False] * (head.shape[1] - 1) and is_data[1:3].all():
         return 0, True  # an empty corner, above a saved index

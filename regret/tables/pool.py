@@ -32,11 +32,10 @@ class Pool:
         codes = np.empty(len(texts), np.int32)
         for start in range(0, len(texts), _RUN):
             run = texts[start : start + _RUN].cast(pa.large_string())
-            _, bounds, content = run.buffers()
-            offsets = _array(bounds, np.int64)[run.offset :][: len(run) + 1]
+            offsets, data = parts_of(run)
             self._make_room(len(run), offsets[-1] - offsets[0])
             held = self._offsets, self._data, self._slots, self._count
-            self._count = _add(offsets, _array(content, np.uint8), *held, codes[start:])
+            self._count = _add(offsets, data, *held, codes[start:])
         return codes
 
     def unusual(self) -> tuple[Codes, list[str]]:
@@ -61,6 +60,12 @@ class Pool:
             self._slots = _spread(self._slots, np.zeros(4 * count, np.int64))
 
 
+def parts_of(texts: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
+    """Where each of some large strings starts, and the last ends; and the bytes that hold them."""
+    _, bounds, content = texts.buffers()
+    return _array(bounds, np.int64)[texts.offset :][: len(texts) + 1], _array(content, np.uint8)
+
+
 def _array(buffer: pa.Buffer | None, dtype: Any) -> NDArray[Any]:
     """Always read-only, so that a kernel is compiled once."""
     return np.frombuffer(memoryview(buffer or b"").toreadonly(), dtype)
@@ -71,11 +76,15 @@ def _add(
     offsets: Any, data: Any, bounds: Any, held: Any, slots: Any, count: int, codes: Any
 ) -> int:
     """FNV-1a hashes, with linear probing. Hashing first lets the cache misses overlap."""
+    fetched = 0
     for i in range(offsets.size - 1):
         mixed = np.uint64(0xCBF29CE484222325)
         for at in range(offsets[i], offsets[i + 1]):
             mixed = (mixed ^ np.uint64(data[np.uint64(at)])) * np.uint64(0x100000001B3)
         codes[i] = (mixed * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(33)
+    for i in range(offsets.size - 1):  # fetch the slots early
+        fetched ^= slots[(np.int64(codes[i]) * slots.size) >> 31]
+    bounds[0] = fetched == -1  # never; but the loop above would be optimised away
     for i in range(offsets.size - 1):
         start, size, mark = offsets[i], offsets[i + 1] - offsets[i], np.int64(codes[i])
         slot, code = (mark * slots.size) >> 31, 0

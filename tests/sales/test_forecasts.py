@@ -121,10 +121,28 @@ def test_a_lone_series_and_names_in_two_columns():
 
 def test_a_closed_weekday_adds_nothing_and_needs_no_forecast():
     open_days = SALES[SALES["date"].dt.day_of_week < 6]
-    for table in (LONG, LONG[LONG["date"].dt.day_of_week < 6]):
-        read, forecasts = load(open_days, table, 3)
+    for source, table in (
+        (open_days, LONG),
+        (open_days, LONG[LONG["date"].dt.day_of_week < 6]),
+        (LONG.merge(open_days, how="left"), "forecast"),
+    ):
+        read, forecasts = load(source, table, 3)
         assert read.calendar.times.size == 20
         assert forecasts.values[0, [3, 4, 5, 6, 17]].tolist() == [12, 9, 12, 24, 40]
+
+
+def test_a_firms_own_calendar():
+    periods = [f"FY{23 + i // 13} P{i % 13 + 1:02}" for i in range(PAST + AHEAD)]
+    parts = [cross_validation([4, 12], periods), window(PAST - 1, periods)]
+    _, forecasts = load(sales(periods), parts, 2)
+    np.testing.assert_array_equal(forecasts.values, by_hand([4, 12, PAST - 1], 2))
+    # Demand is scaled to four weeks, and so are its forecasts.
+    weeks = np.resize([4, 4, 5], PAST + AHEAD)
+    starts = DAYS[0] + pd.to_timedelta(7 * (weeks.cumsum() - weeks), "D")
+    table = pd.DataFrame({"period start": starts, "units": 10.0 * weeks, "plan": 11.0 * weeks})
+    table.loc[PAST:, "units"] = np.nan
+    for source, forecast in ((table, "plan"), (table[:PAST].drop(columns="plan"), table)):
+        np.testing.assert_allclose(load(source, forecast)[1].values, np.full((1, 23), 44))
 
 
 def test_a_missing_forecast_is_named():

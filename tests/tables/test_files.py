@@ -2,7 +2,7 @@
 
 import csv
 import io
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from regret.tables import text_files
+from regret.tables import dates, text_files
 from regret.tables.pool import Pool
 from regret.tables.reading import read_column, read_table
 from regret.tables.table import BLANK, from_rows
@@ -30,6 +30,23 @@ def test_the_quick_reader_agrees_with_the_general_one(rows, encoding):
         codes = table.codes[1:].ravel()
         assert table.words(codes) == expected and len(set(codes)) == len(set(expected))
         assert ((codes == BLANK) == [not text for text in expected]).all()
+
+
+def test_the_quick_way_to_drop_times_of_day_agrees_with_the_pattern(monkeypatch):
+    days = ["2024-01-31", "31/01/2024", "1 OCT", "2024 1 OCT", "Jan 5, 2024,", "2024年1月5日", ""]
+    times = ["", "T09:05:01Z", " 9:05 PM", " 23:59:59.5+01:00", "9:05", " 9:5", " 9:05 or so", ":"]
+    texts = pa.array([day + time for day, time in product(days, times)] * 2)[1:]
+    expected, _ = dates.read_dates(texts, "", "dmy", str)
+    monkeypatch.setattr(dates, "_MANY", 0)
+    np.testing.assert_array_equal(dates.read_dates(texts, "", "dmy", str)[0], expected)
+    assert np.unique(expected).size == 4
+
+
+def test_dates_among_many_other_names(tmp_path):
+    titles = ["what", "Launch", "2024-01", "2024-02", "2024-03", "min", "max", "avg", "sd"]
+    rows = [f"p{i},2020-01-0{i},1,2,3,1,3,2,1\n" for i in range(1, 5)]
+    (tmp_path / "a.csv").write_text(",".join(titles) + "\n" + "".join(rows))
+    assert read_table(tmp_path / "a.csv", "product".__eq__).names == titles
 
 
 def test_a_pool_numbers_texts_as_a_dictionary_does():

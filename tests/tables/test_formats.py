@@ -17,6 +17,7 @@ import pytest
 from openpyxl.worksheet.formula import ArrayFormula
 from pyarrow import parquet
 
+from regret.sales.loading import Reading, load_sales
 from regret.tables import archives
 from regret.tables.reading import read_table
 from regret.tables.table import as_text, from_frame
@@ -167,6 +168,22 @@ def test_a_formula_without_a_real_result_is_named(read, results, row):
     table.check_computed([0])
     with pytest.raises(ValueError, match=f"row {row}, column 'bread' holds '=.*save it"):
         table.check_computed([0, 1])
+
+
+def test_only_a_formula_that_is_needed_must_have_a_result(tmp_path):
+    def load(content, **options):
+        (tmp_path / "a.xlsx").write_bytes(content)
+        return load_sales(tmp_path / "a.xlsx", Reading(**options))
+
+    for results, row in (([], 2), ([0] * 6, 2), (UNITS[:4], 6)):
+        with pytest.raises(ValueError, match=f"row {row}, column 'bread'.*save it"):
+            load(workbook({"a": FORMULAS}, results), non_numeric="zero")
+    frame = pd.DataFrame(
+        {"date": DAYS, "sku": "a", "units": UNITS, "revenue": FORMULAS}, dtype=object
+    )
+    frame.loc[6] = "Total", None, "=SUM(C2:C7)", None
+    frame.to_excel(saved := io.BytesIO(), index=False, engine="openpyxl")
+    assert load(saved.getvalue()).demand.tolist() == [UNITS]
 
 
 def test_zeros_that_a_spreadsheet_calculated_are_zeros(read):
