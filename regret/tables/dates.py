@@ -5,18 +5,21 @@ import re
 import unicodedata
 from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from regret._checks import Floats, Ints
+from regret._compile import kernel
 from regret.tables import names
-from regret.tables.pool import Pool, parts_of
+from regret.tables.pool import parts_of
 
 ORDERS = ("dmy", "mdy", "ymd")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 _MANY = 20_000
+_COLON, _ZERO, _NINE, _SPACE, _T = b":09 T"
 _SERIAL_EPOCH = 25_569  # 1970-01-01 in a spreadsheet
 TIME_OF_DAY = r"(?i)[T ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)?$"
 _WEEKDAY = r"^((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|mo|di|mi|do|fr|sa|so)\b[., ]+"
@@ -87,34 +90,33 @@ def read_dates(
 
 
 def _one_a_day(texts: pa.Array) -> tuple[pa.Array, Ints]:
-    """One of the texts that differ only in a time of day, and for each text which it is.
+    """Fewer texts with the same dates, and for each of `texts` which stands for it.
 
-    A log has millions of times, too many for a pattern; but few days, and few times of day.
+    A log has millions of times, too many for a pattern; with their clocks at zero it has few.
     """
     if len(texts) < _MANY:
         return texts, np.arange(len(texts))
-    texts = texts.cast(pa.large_string())
-    offsets, data = parts_of(texts)
-    colon = pc.find_substring(texts, ":").to_numpy()
-    hour = (offsets[:-1] + colon - 2).clip(0)
-    cut = (hour - (data[hour] - np.uint8(ord("0")) < 10)).clip(0)
-    bounds = np.repeat(offsets, 2)[1:]
-    np.copyto(bounds[1::2], cut, where=(colon > 2) & (data[cut] < 128))
-    pool = Pool()
-    halves = pool.add(
-        pa.Array.from_buffers(
-            texts.type, bounds.size - 1, [None, *map(pa.py_buffer, (bounds, data))]
-        )
-    )
-    before, time = halves[::2], halves[1::2]
-    is_time = pc.match_substring_regex(pool.texts(), f"^(?:{TIME_OF_DAY})|^$")
-    kind = 2 * before + (time != 0)
-    odd = ~is_time.to_numpy(zero_copy_only=False)[time]
-    kind[odd] = -1 - np.arange(odd.sum())
-    kinds = pa.array(kind).dictionary_encode()
-    which, example = kinds.indices.to_numpy(), np.empty(len(kinds.dictionary), np.int32)
-    example[which] = np.arange(which.size, dtype=np.int32)
-    return texts.take(example), which
+    offsets, data = parts_of(texts.cast(pa.large_string()))
+    offsets, data = offsets - offsets[0], data[offsets[0] : offsets[-1]].copy()
+    _zero_clocks(offsets, data)
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    zeroed = pa.Array.from_buffers(pa.large_string(), len(texts), buffers).dictionary_encode()
+    return zeroed.dictionary, zeroed.indices.to_numpy()
+
+
+@kernel
+def _zero_clocks(offsets: Ints, data: Any) -> None:
+    """Set to 0 the digits of each text from its hour on."""
+    for i in range(offsets.size - 1):
+        text = data[offsets[i] : offsets[i + 1]]
+        colon = 3
+        while colon < text.size and text[colon] != _COLON:
+            colon += 1
+        if colon < text.size:
+            start = colon - 2 - (_ZERO <= text[colon - 2] <= _NINE)
+            if text[start] == _SPACE or text[start] == _T:
+                for at in range(start, text.size):
+                    text[at] = _ZERO if _ZERO <= text[at] <= _NINE else text[at]
 
 
 def _order(readings: list[Readings], example: Callable[[int], str]) -> str:

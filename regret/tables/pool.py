@@ -14,7 +14,7 @@ from regret._compile import kernel
 
 Codes = NDArray[np.int32]
 
-_RUN = 2**18  # texts added at once, for each of which there must be room
+_RUN = 2**15  # texts added at once, for each of which there must be room
 _SPACE, _UNDERSCORE, _TILDE = b" _~"
 
 
@@ -22,21 +22,35 @@ class Pool:
     """The empty text has the code 0, and each new one the next."""
 
     def __init__(self) -> None:
-        self._count = 1
+        self._count, self._appended = 1, 0
         self._offsets = np.zeros(2, np.int64)
         self._data = np.zeros(1, np.uint8)
         self._slots = np.zeros(64, np.int64)  # a 31-bit hash above a code; 0 if free
 
     def add(self, texts: pa.Array) -> Codes:
         """The codes of `texts`, which has no nulls."""
+        texts = texts.cast(pa.large_string())
         codes = np.empty(len(texts), np.int32)
         for start in range(0, len(texts), _RUN):
-            run = texts[start : start + _RUN].cast(pa.large_string())
+            run = texts[start : start + _RUN]
             offsets, data = parts_of(run)
             self._make_room(len(run), offsets[-1] - offsets[0])
             held = self._offsets, self._data, self._slots, self._count
             self._count = _add(offsets, data, *held, codes[start:])
         return codes
+
+    def append(self, texts: pa.Array) -> Codes:
+        """A new code for each of some large strings, without a search for it; 0 if it is empty."""
+        offsets, data = parts_of(texts)
+        filled = np.diff(offsets) > 0
+        first, count, size = self._count, int(filled.sum()), offsets[-1] - offsets[0]
+        self._appended += count
+        self._make_room(count, size)
+        start = self._offsets[first]
+        self._data[start : start + size] = data[offsets[0] : offsets[-1]]
+        self._offsets[first + 1 : first + 1 + count] = offsets[1:][filled] + (start - offsets[0])
+        self._count += count
+        return (filled.cumsum(dtype=np.int32) + (first - 1)) * filled
 
     def unusual(self) -> tuple[Codes, list[str]]:
         """The codes and texts that are not just ASCII words, one space apart."""
@@ -56,8 +70,8 @@ class Pool:
         ):
             if needed > array.size:
                 array.resize(needed + needed // 8, refcheck=False)  # in place, without a copy
-        if 3 * count > 2 * self._slots.size:
-            self._slots = _spread(self._slots, np.zeros(4 * count, np.int64))
+        if 3 * (searched := count - self._appended) > 2 * self._slots.size:
+            self._slots = _spread(self._slots, np.zeros(4 * searched, np.int64))
 
 
 def parts_of(texts: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
@@ -76,15 +90,11 @@ def _add(
     offsets: Any, data: Any, bounds: Any, held: Any, slots: Any, count: int, codes: Any
 ) -> int:
     """FNV-1a hashes, with linear probing. Hashing first lets the cache misses overlap."""
-    fetched = 0
     for i in range(offsets.size - 1):
         mixed = np.uint64(0xCBF29CE484222325)
         for at in range(offsets[i], offsets[i + 1]):
             mixed = (mixed ^ np.uint64(data[np.uint64(at)])) * np.uint64(0x100000001B3)
         codes[i] = (mixed * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(33)
-    for i in range(offsets.size - 1):  # fetch the slots early
-        fetched ^= slots[(np.int64(codes[i]) * slots.size) >> 31]
-    bounds[0] = fetched == -1  # never; but the loop above would be optimised away
     for i in range(offsets.size - 1):
         start, size, mark = offsets[i], offsets[i + 1] - offsets[i], np.int64(codes[i])
         slot, code = (mark * slots.size) >> 31, 0

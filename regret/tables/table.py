@@ -29,7 +29,10 @@ _ESCAPED_RETURN = re.compile(r"(_x000[Dd]_)+(?=\s|$)")
 
 @dataclass(frozen=True)
 class Table:
-    """Each distinct text is kept, and later parsed, once; a cell is an index into `texts`."""
+    """Each distinct text is kept, and later parsed, once; a cell is an index into `texts`.
+
+    Only among the times of a large log may equal texts have different codes.
+    """
 
     codes: Codes
     texts: pa.Array

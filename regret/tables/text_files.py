@@ -6,6 +6,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -17,7 +18,7 @@ from pyarrow import csv as arrow_csv
 
 from regret._results import Progress
 from regret.tables.pool import Pool
-from regret.tables.table import Codes, Table, check_size, from_pool, from_rows
+from regret.tables.table import Codes, Table, check_size, from_pool, from_rows, matches
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -29,6 +30,7 @@ _MARKS = {
 }
 _BLOCK_BYTES = 2**21
 _MOST_SHORT_ROWS = 10_000
+_LOG_TIMES = 5000  # distinct times in one block
 _LONE_DELIMITER = "\x1f"  # for a file of one column
 
 
@@ -93,9 +95,9 @@ def _read_regular(
         short[row.number - 1] = next(_split([row.text], delimiter))
         return "skip"
 
-    titles, pool, blocks, cells = [str(i) for i in range(width)], Pool(), [], 0
+    titles, pool = [str(i) for i in range(width)], Pool()
     try:
-        for batch in arrow_csv.open_csv(
+        batches = arrow_csv.open_csv(
             pa.BufferReader(data),
             arrow_csv.ReadOptions(column_names=titles, block_size=_BLOCK_BYTES, use_threads=False),
             arrow_csv.ParseOptions(
@@ -105,14 +107,10 @@ def _read_regular(
                 invalid_row_handler=set_aside,
             ),
             arrow_csv.ConvertOptions(
-                column_types=dict.fromkeys(titles, pa.large_string()),
-                check_utf8=False,
+                column_types=dict.fromkeys(titles, pa.large_string()), check_utf8=False
             ),
-        ):
-            check_size(cells := cells + width * len(batch))
-            blocks.append(np.stack([pool.add(column) for column in batch.columns]))
-            if progress:
-                progress(len(blocks), max(len(data) // _BLOCK_BYTES + 1, len(blocks)))
+        )
+        blocks = _pooled(batches, pool, len(data) // _BLOCK_BYTES + 1, progress)
     except pa.ArrowInvalid:
         return None
     codes = np.hstack([np.empty((width, 0), np.int32), *blocks]).T
@@ -125,6 +123,31 @@ def _read_regular(
         rows = pool.add(pa.array(padded)).reshape(-1, width)
         codes = np.insert(codes, places - np.arange(places.size), rows, axis=0)
     return from_pool(pool, codes), lengths
+
+
+def _pooled(batches: Any, pool: Pool, expected: int, progress: Progress | None) -> list[Codes]:
+    """The codes of each batch, a row a column."""
+    blocks: list[Codes] = []
+    adds, cells = [pool.add] * len(batches.schema), 0
+    with ThreadPoolExecutor(1) as parser:  # it parses one batch while this numbers another
+        coming = parser.submit(next, batches, None)
+        while (batch := coming.result()) is not None:
+            coming = parser.submit(next, batches, None)
+            check_size(cells := cells + len(adds) * len(batch))
+            blocks.append(np.stack([add(c) for add, c in zip(adds, batch.columns, strict=True)]))
+            if len(blocks) == 1:
+                for i, codes in enumerate(blocks[0]):
+                    if codes.size and np.ptp(codes) > _LOG_TIMES and _are_times(batch.column(i)):
+                        adds[i] = pool.append
+            if progress:
+                progress(len(blocks), max(expected, len(blocks)))
+    return blocks
+
+
+def _are_times(cells: pa.Array) -> bool:
+    """Whether these are a log's times, which seldom repeat, and are not worth a search."""
+    stamped = matches(cells[::100], r"[-/.\d]{6,10}[T ]\d\d?:\d\d.*").mean() > 0.9
+    return bool(stamped) and len(cells.unique()) > len(cells) / 3
 
 
 def _has_indented_quote(data: bytes, delimiter: str) -> bool:

@@ -63,8 +63,10 @@ def test_a_pool_numbers_texts_as_a_dictionary_does():
 def test_a_long_log_with_a_title_and_a_footer_is_read_quickly(monkeypatch, tmp_path):
     monkeypatch.setattr(text_files, "from_rows", None)
     monkeypatch.setattr(text_files, "_BLOCK_BYTES", 2**14)
+    monkeypatch.setattr(text_files, "_LOG_TIMES", 100)
     times = np.datetime64("2024-01-01T00:00:00") + 7 * np.arange(6000)
     rows = [[str(time), f"item {i % 9}", str(i)] for i, time in enumerate(times)]
+    rows[3000][0] = ""
     lines = ["Till 4", "", "time,item,receipt", *map(",".join, rows), "Printed,today"]
     lines[4000] = lines[4000].replace(",", " ,")
     lines.insert(5000, "Page 2")
@@ -73,6 +75,7 @@ def test_a_long_log_with_a_title_and_a_footer_is_read_quickly(monkeypatch, tmp_p
     rows.insert(4997, ["Page 2", "", ""])
     assert table.words(table.codes[:-1].ravel()) == [cell for row in rows for cell in row]
     assert table.rows[-1] == len(lines) and table.distinct(table.codes[:, 1]).size == 10
+    assert table.codes[3000, 0] == BLANK
 
 
 @pytest.mark.parametrize(
