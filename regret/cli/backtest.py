@@ -5,9 +5,8 @@ import math
 from typing import TYPE_CHECKING
 
 import regret
-from regret.cli import options, output, sales_options
+from regret.cli import output, sales_options
 from regret.cli.sales_options import say
-from regret.tables.writing import check_output
 
 if TYPE_CHECKING:
     from regret.planning import Backtest
@@ -41,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def share_or_count(text: str) -> float:
     if text.endswith("%") and float(text[:-1]) >= 100:
         raise argparse.ArgumentTypeError("some periods must come before those replayed")
-    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
+    return sales_options.share(text)
 
 
 def numbers(text: str) -> list[float]:
@@ -49,8 +48,6 @@ def numbers(text: str) -> list[float]:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.plot is not None:
-        check_output(args.plot, args.file, options.PLOT_FORMATS)
     given = {name: getattr(args, name) for name in ("last", "windows", "gammas", "robust")}
     given = {name: value for name, value in given.items() if value is not None}
     with output.progress("replaying") as progress:
@@ -66,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print(result: "Backtest", args: argparse.Namespace) -> None:
-    from regret.planning.wording import amount
+    from regret.planning.amounts import amount, percent_at_least
 
     sales_options.print_reading(args, result)
     say(
@@ -76,9 +73,10 @@ def _print(result: "Backtest", args: argparse.Namespace) -> None:
     print()
     rows = [
         [
-            row.policy,
+            row.policy + " *" * (row.policy == result.default),
             amount(row.cost, 4, pad=True),
             f"{100 * row.service_level:.1f} %",
+            percent_at_least(row.guaranteed_service_level),
             "" if not row.Index or math.isnan(row.saving) else f"{100 * row.saving:+.1f} %",
             ""
             if not row.Index or math.isnan(row.saving_lower)
@@ -87,12 +85,15 @@ def _print(result: "Backtest", args: argparse.Namespace) -> None:
         for row in result.policies.itertuples()
     ]
     output.print_table(
-        ["policy", "mean cost", "service level", "saving", "95 % interval"], rows, left=1
+        ["policy", "mean cost", "service level", "guaranteed", "saving", "95 % interval"],
+        rows,
+        left=1,
     )
     print()
     say(
-        "These are estimates from this file, not guarantees. Service level is the share of orders "
-        "that met all demand. A saving is against using all history; if its interval includes 0, "
-        f"it may be luck. Drifts are per {result.drift_unit}; the latest estimate was "
-        f"{result.chosen_drifts[-1]:g}."
+        "* is what `regret order` does; beside the share of its orders that met all demand stands "
+        "the share that it guaranteed. All else are estimates from this file, not guarantees. A "
+        "saving is against using all history; if its interval includes 0, it may be luck. Drifts "
+        f"are per {result.drift_unit}; the latest estimate was {result.chosen_drifts[-1]:g}."
     )
+    sales_options.print_notes(result.notes)

@@ -8,25 +8,35 @@ from regret.cli import output, sales_options
 from regret.cli.sales_options import say
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from regret.planning import OrderPlan
 
 _SHOWN_WITH_FILE = 20
+_MARKS = {"guarantee": "", "doubtful": "in doubt", "estimate": "estimate", "at least": "or more"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    sales_options.add_arguments(parser)
+    sales_options.add_arguments(parser, plot="sales, forecast and order of the largest products")
+    parser.add_argument(
+        "--plot-product", action="append", metavar="NAME", help="draw this product; repeatable"
+    )
     parser.add_argument(
         "--for-date", metavar="DATE", help="order for this period (default: the next)"
     )
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.plot_product and args.plot is None:
+        raise ValueError("--plot-product needs --plot FILE")
     with output.progress("ordering") as progress:
         plan = regret.order(
             **sales_options.arguments(args), for_date=args.for_date, progress=progress
         )
+    drawn = args.plot and plan._shown(args.plot_product)  # a wrong name stops before any writing
     if args.out is not None:
         plan.save(args.out)
+    output.save_plot(drawn, args.plot)
     if args.json:
         output.print_json(plan)
     else:
@@ -35,62 +45,90 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print(plan: "OrderPlan", args: argparse.Namespace) -> None:
-    from regret.planning.wording import amount, at_least, at_most
-
+    for doubt in plan.doubts:
+        say(doubt, "! ")
+    print("\n" * bool(plan.doubts), end="")
     sales_options.print_reading(args, plan)
-    span = "" if plan.period == "period" else f" ({'one ' * plan.period.isalpha()}{plan.period})"
-    costs = sales_options.costs_text(args)
-    say(f"Orders for {plan.date}{span}, at {costs}, by {args.policy}:")
-    print()
-    shown = plan.orders if args.out is None else plan.orders.head(_SHOWN_WITH_FILE)
-    rows = list(shown.itertuples())
-    output.print_table(
-        ["product", "order", "periods used", "regret at most", "using all history", "ceiling"],
-        (
-            [
-                row.series,
-                amount(row.order),
-                f"{row.samples_used} of {row.samples}",
-                at_most(row.upper),
-                # A rounded-up figure for the rival would flatter the policy.
-                at_most(row.all_history_upper)
-                if row.all_history_upper <= 1.001 * row.all_history_lower
-                else f"{at_least(row.all_history_lower)} or more",
-                amount(row.ceiling),
-            ]
-            for row in rows
-        ),
-        left=1,
-    )
-    if hidden := len(plan.orders) - len(shown):
-        print(f"... and {hidden:,} more in {args.out}")
-    if plan.drift_estimated:
-        drift = f"{plan.drift:g} per {plan.drift_unit}"
-        print(f"\nThe drift was estimated at {drift}. At half and twice that:\n")
-        output.print_table(
-            ["product", "order at half", "regret at most", "order at twice", "regret at most"],
-            (
-                [
-                    row.series,
-                    amount(row.order_at_half_drift),
-                    at_most(row.upper_at_half_drift),
-                    amount(row.order_at_twice_drift),
-                    at_most(row.upper_at_twice_drift),
-                ]
-                for row in rows
-            ),
-            left=1,
-        )
-    print()
-    kind = (
-        "conditional, because it rests on figures taken from the data"
-        if plan.conditional
-        else "proved"
-    )
+    if len(plan.orders):
+        span = "" if plan.span == "one period" else f" ({plan.span})"
+        by = f", by {args.policy}" if args.policy else ""
+        say(f"Orders for {plan.date}{span}, at {sales_options.costs_text(args)}{by}:")
+        print()
+        shown = plan.orders if args.out is None else plan.orders.head(_SHOWN_WITH_FILE)
+        columns = _columns(shown, plan.forecast != "none", args.service is None)
+        output.print_table(list(columns), zip(*columns.values(), strict=True), left=1)
+        if hidden := len(plan.orders) - len(shown):
+            print(f"... and {hidden:,} more in {args.out}")
+        print()
+        if plan.orders["upper"].notna().any():
+            _print_promise(plan, args.service is None)
+    sales_options.print_notes(plan.notes + _drift_note(plan))
+
+
+def _columns(orders: "pd.DataFrame", forecast: bool, priced: bool) -> dict[str, list[str]]:
+    """Only those that have something to say."""
+    from regret.planning import amounts
+
+    def shown(name: str, text: object = amounts.amount) -> list[str]:
+        return orders[name].map(text).tolist()
+
+    columns = {"product": orders["series"].tolist(), "order": shown("order")}
+    if forecast:
+        columns["forecast"] = shown("forecast", amounts.about)
+    else:
+        columns["periods used"] = [f"{o.samples_used} of {o.samples}" for o in orders.itertuples()]
+        if priced:
+            columns["regret at most"] = shown("upper", amounts.at_most)
+    if (abs(orders["order"] - orders["level"]) > 1e-9 * orders["level"]).any():
+        columns["stock wanted"] = shown("level")
+    columns["service at least"] = shown("service_level", amounts.percent_at_least)
+    columns["within"] = shown("within", amounts.percent_at_most)
+    if _slack_matters(orders).any():
+        columns["plus"] = shown("slack", amounts.at_most)
+    columns[""] = shown("basis", _MARKS)
+    return {title: cells for title, cells in columns.items() if any(cells)}
+
+
+def _slack_matters(orders: "pd.DataFrame") -> "pd.Series":
+    return orders["slack"] > 0.1 * orders["upper"]
+
+
+def _print_promise(plan: "OrderPlan", priced: bool) -> None:
+    from regret._results import round_up
+
+    orders = plan.orders
+    rival = "the true odds of demand"
+    if plan.forecast != "none":
+        rival = "the same forecast and the true odds of its error"
+    slack = orders["slack"].max()
+    plus = ", plus the amount shown" if _slack_matters(orders).any() else ""
+    if not plus and slack > 0:
+        plus = f", plus at most {round_up(max(slack, 0.01), 2)}"
+    costs = "" if priced else " (at the costs that this service level implies)"
+    regret = " The difference is the regret." * (priced and plan.forecast == "none")
+    kind = "The guarantee is proved. It assumes:"
+    if plan.conditional:
+        kind = "The guarantee is conditional on figures taken from the data. It assumes:"
+    if doubted := int((orders["basis"] == "doubtful").sum()):
+        which = "These figures are" if doubted == len(orders) else "The figures in doubt are"
+        kind = f"{which} no guarantee: they are proved only if all of this holds."
     say(
-        "Regret is the money lost on one order, on average, against someone who knows the true "
-        "odds of demand. The table gives its worst case, and beside it that of ordering from all "
-        f"history alike. The guarantee is {kind}. It assumes:"
+        "Service is the chance that the stock covers demand. On average an order costs within the "
+        f"share shown of the best cost{costs}{plus}: that of someone who knows {rival}.{regret} "
+        f"{kind}"
     )
     for assumption in plan.assumptions:
         say(assumption, "  - ")
+
+
+def _drift_note(plan: "OrderPlan") -> list[str]:
+    orders = plan.orders
+    if not plan.drift_estimated or not (total := orders["order"].sum()):
+        return []
+    half, twice = (
+        100 * abs(orders[f"order_at_{name}_drift"] - orders["order"]).sum() / total
+        for name in ("half", "twice")
+    )
+    if max(half, twice) < 0.5:
+        return []
+    return [f"The order at twice the drift differs by {twice:.1f} %, and at half by {half:.1f} %."]

@@ -19,7 +19,35 @@ _SHOWN_FAILURES = 20
 def add_arguments(parser: argparse.ArgumentParser, plot: str | None = None) -> None:
     parser.add_argument("file", nargs="?", type=Path, help="past sales: CSV, TSV, xlsx or Parquet")
     parser.add_argument("--example", action="store_true", help="use generated sales, not a file")
-    options.add_problem(parser, support_default="0 to 1.5 times each product's largest demand")
+    options.add_problem(parser, support_default="from each product's past")
+
+    what = parser.add_argument_group("what to order")
+    what.add_argument(
+        "--service",
+        type=share,
+        metavar="LEVEL",
+        help="in place of costs: the least chance of covering demand, such as 0.95 or 95%%",
+    )
+    what.add_argument(
+        "--horizon",
+        type=int,
+        default=1,
+        metavar="N",
+        help="the periods that an order must cover: lead time plus review period (default: 1)",
+    )
+    what.add_argument(
+        "--items",
+        type=Path,
+        metavar="FILE",
+        help="a row a product: underage, overage, service, on_hand, on_order, pack, minimum",
+    )
+    what.add_argument(
+        "--forecast",
+        metavar="auto|none|COLUMN",
+        help="a COLUMN holds your own past and next forecasts (default: auto, but none with "
+        "--drift, --same, --context or --policy)",
+    )
+    what.add_argument("--sold-out", metavar="COLUMN", help="says yes where stock ran out")
 
     past = parser.add_argument_group("how much the past still tells")
     past.add_argument(
@@ -40,12 +68,16 @@ def add_arguments(parser: argparse.ArgumentParser, plot: str | None = None) -> N
         metavar="COLUMN=RATE",
         help="a past period differs by RATE more for each unit of difference in COLUMN; repeatable",
     )
-    policy_option.add_policy(parser, "minimax")
+    past.add_argument("--policy", help=f"{policy_option.FORMS} (default: minimax)")
 
     reading_options.add_arguments(parser)
     add_workers(parser)
     options.add_output(parser, plot)
     parser.add_argument("--out", type=Path, metavar="FILE", help="write CSV, TSV, xlsx or Parquet")
+
+
+def share(text: str) -> float:
+    return float(text[:-1]) / 100 if text.endswith("%") else float(text)
 
 
 def arguments(args: argparse.Namespace) -> dict[str, Any]:
@@ -59,20 +91,28 @@ def arguments(args: argparse.Namespace) -> dict[str, Any]:
     if args.example == (args.file is not None):
         raise ValueError("give either a sales file or --example")
     if args.out is not None:
-        check_output(args.out, args.file)
+        for source in (args.file, args.items):
+            check_output(args.out, source)
+    if args.plot is not None:
+        check_output(args.plot, args.file, options.PLOT_FORMATS)
+    priced = (args.q, args.underage, args.overage) != (None, None, None)
     if args.example:
         from regret.planning.example import example_sales
 
-        if (args.q, args.underage, args.overage) == (None, None, None):
-            args.underage, args.overage = 9.0, 1.0
-    options.problem(args)  # for its message, which names the flags
+        if not priced and args.service is None:
+            args.underage, args.overage, priced = 9.0, 1.0, True
+    if priced:
+        options.problem(args)  # for its message, which names the flags
+    elif args.service is None and args.items is None:
+        raise ValueError("give both --underage and --overage, or --q, --service or --items")
     plain = ["q", "underage", "overage", "drift", "per", "same", "jobs", "scheduler"]
+    plain += ["forecast", "horizon", "items", "sold_out", "service"]
     plain += [field.name for field in dataclasses.fields(Reading)]
     return {
         "sales": example_sales() if args.example else args.file,
         "support": options.support(args),
         "context": _context(args.context or []),
-        "policy": policy_option.parse(args.policy),
+        "policy": None if args.policy is None else policy_option.parse(args.policy),
         **{name: getattr(args, name) for name in plain},
     }
 
@@ -97,13 +137,22 @@ def say(text: str, bullet: str = "") -> None:
 
 
 def print_reading(args: argparse.Namespace, result: Any) -> None:
-    say(f"Read {args.file or 'generated sales'}: {result.columns}.")
-    for note in result.notes:
-        say(note, "  - ")
+    say(f"Read {args.file or 'generated sales'}: {result.summary}; {result.columns}.")
     print()
 
 
+def print_notes(notes: Sequence[str]) -> None:
+    if notes:
+        print("\nNotes:")
+    for note in notes:
+        say(note, "  - ")
+
+
 def costs_text(args: argparse.Namespace) -> str:
+    if args.items is not None:
+        return f"the terms in {args.items}"
+    if args.service is not None:
+        return f"a service level of {100 * args.service:g} %"
     underage, overage = (args.underage, args.overage) if args.q is None else (args.q, 1 - args.q)
     return f"{underage:g} a unit short and {overage:g} a unit left over"
 

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,22 +14,20 @@ from regret._checks import Floats, Ints
 from regret._results import Plottable, Progress, stage
 from regret._workers import workers
 from regret.design import MinimaxPolicy
-from regret.planning.contenders import ROBUST
-from regret.planning.costs import Support, check_costs
-from regret.planning.drift_choice import choose_drifts
-from regret.planning.histories import Likeness
-from regret.planning.replay import Replay
-from regret.policies.base import Policy, check_policy
-from regret.problem import Newsvendor
-from regret.sales.loading import load_sales
+from regret.planning import pipeline, wording
+from regret.planning.pipeline import Case, Method
+from regret.planning.replay import ROBUST, Replay
+from regret.planning.settings import AUTO, GIVEN, NONE, Settings, Support
+from regret.planning.terms import Terms
+from regret.policies.base import Policy
 from regret.sales.matrix import Failure, Sales
-from regret.sales.options import Reading, check_context
 from regret.tables.writing import write_table
 
 MAX_DECISIONS = 5_000_000  # products × periods replayed
 ROBUST_DECISIONS = 3000  # up to here, the robust estimators take part unasked
 WINDOWS = (5, 10, 20, 40, 80)
 GAMMAS = (0.8, 0.9, 0.95, 0.98)
+ESTIMATED = "minimax, estimated drift"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +35,8 @@ class Backtest(Plottable):
     """One row of `policies` a policy. All figures are estimates from this history, not guarantees.
 
     `cost` is the mean for one product and period. `saving` is a share of all-history ERM's cost,
-    and `saving_lower` to `saving_upper` is its paired 95 % interval.
+    and `saving_lower` to `saving_upper` is its paired 95 % interval. `default` names the row that
+    `order` follows with the same arguments, and only that row has a `guaranteed_service_level`.
     """
 
     policies: pd.DataFrame
@@ -45,7 +44,7 @@ class Backtest(Plottable):
     dates: list[str]
     period: str
     decisions: int
-    chosen_drifts: Floats  # the estimate in force at each date
+    chosen_drifts: Floats  # the estimate that `order` would have made at each date
     drift_unit: str
     failures: list[Failure]
     columns: str
@@ -53,6 +52,9 @@ class Backtest(Plottable):
     _orders: Floats
     _demand: Floats
     _source: Any = None
+    default: str = ""
+    summary: str = ""
+    _details: dict[str, Floats] | None = None  # of the default, like one layer of `_orders`
 
     drawn_by = "planning.backtest"
 
@@ -66,8 +68,14 @@ class Backtest(Plottable):
         fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return {**fields, "policies": self.policies.to_dict("records")}
 
+    def to_frame(self) -> pd.DataFrame:
+        return self.policies.copy()
+
     def orders(self) -> pd.DataFrame:
-        """A row for each product and date: the demand that came, and what each policy ordered."""
+        """A row for each product and date: the demand that came, and what each policy ordered.
+
+        Where a forecast was in play, the default's `forecast` and `scale` follow.
+        """
         rows, columns = np.nonzero(~np.isnan(self._orders[0]))
         return pd.DataFrame(
             {
@@ -75,6 +83,7 @@ class Backtest(Plottable):
                 "date": np.array(self.dates, dtype=object)[columns],
                 "demand": self._demand[rows, columns],
                 **dict(zip(self.policies["policy"], self._orders[:, rows, columns], strict=True)),
+                **{name: values[rows, columns] for name, values in (self._details or {}).items()},
             }
         )
 
@@ -95,6 +104,11 @@ def backtest(
     same: str | None = None,
     context: Mapping[str, float] | None = None,
     policy: Policy | None = None,
+    forecast: Any = None,
+    horizon: int = 1,
+    items: Any = None,
+    sold_out: str | None = None,
+    service: float | None = None,
     last: float = 0.4,
     windows: Sequence[int] = WINDOWS,
     gammas: Sequence[float] = GAMMAS,
@@ -107,68 +121,87 @@ def backtest(
     """Replay the `last` periods (a share below 1, or a count), each from earlier ones alone.
 
     Compared with all-history ERM are fixed `windows`, exponential weights with `gammas`, the
-    minimax policy at `drift` and at a drift estimated afresh each period, any other `policy`, and
-    the `robust` estimators (by default, on small tables). The other keywords are those of `order`.
+    minimax policy at `drift` and at a drift estimated afresh each period, any other `policy`, the
+    `robust` estimators (by default, on small tables), and whatever `order` would have done. The
+    other keywords are those of `order`.
     """
-    problem, support = check_costs(q, underage, overage, support)
-    given = [] if drift is None else [_checks.non_negative(drift, "drift")]
-    others = [] if policy is None or isinstance(policy, MinimaxPolicy) else [check_policy(policy)]
+    settings = Settings.check(locals())
     by_age: dict[str, Policy] = {"all history": policies.ERM()}
     by_age |= {f"last {p.k}": p for p in map(policies.NearestNeighbors, windows)}
     by_age |= {f"exponential {p.gamma:g}": p for p in map(policies.ExponentialWeights, gammas)}
-    context = check_context(context)
     with workers(jobs, scheduler):
-        table = load_sales(sales, Reading(**reading), list(context), support)
-        likeness = Likeness.of(table, same, per, context)
-        columns = _replayed(table, last)
+        table, given = pipeline.read(sales, settings, stage(progress, 0, 4))
+        columns = _replayed(table, last, settings.horizon)
+        table, unknown = pipeline.known_ahead(table, pipeline.next_period(table))
         times = table.calendar.times[columns]
-        chosen = choose_drifts(table, likeness, problem.q, support, times, stage(progress, 0, 2))
-        if np.isnan(chosen).all():
+        case, notes = pipeline.prepare(table, given, settings, times, stage(progress, 1, 4))
+        chosen = pipeline.estimated_drifts(case, stage(progress, 2, 4))
+        if (early := np.isnan(chosen)).all():
             raise ValueError("the history is too short for a backtest")
-        notes = list(table.notes)
-        if (early := int(np.isnan(chosen).sum())) > 0:
-            notes.append(f"Periods left out for having too little before them: {early:,}.")
-            kept = ~np.isnan(chosen)
-            columns, times, chosen = columns[kept], times[kept], chosen[kept]
+        notes = [*table.notes, *notes, *wording.backtest_notes(settings, case.terms, unknown)]
+        if early.any():
+            notes.append(f"Periods left out for having too little before them: {early.sum():,}.")
         if robust is None:
-            robust = len(table.products) * columns.size <= ROBUST_DECISIONS
-            notes += ["The robust estimators would be slow here; --robust adds them."] * (
-                not robust
-            )
-        drifts = np.array([*(np.full(times.size, value) for value in given), chosen])
-        contenders = Replay(
-            likeness, problem, support, list(by_age.values()), drifts, others, robust, columns
-        )
-        orders = contenders.run(table, stage(progress, 1, 2))
+            robust = len(table.products) * np.count_nonzero(~early) <= ROBUST_DECISIONS
+            if not robust:
+                notes.append("The robust estimators would be slow here; --robust adds them.")
+        methods, default = _methods(case, settings, chosen)
+        place, wanted = list(methods).index(default), np.where(early, -1, columns)
+        replay = Replay(list(by_age.values()), list(methods.values()), place, robust, wanted)
+        placed = replay.run(case, stage(progress, 3, 4))[:, :, ~early]
 
-    labels = [
-        *by_age,
-        *(f"minimax, drift {value:g}" for value in given),
-        "minimax, estimated drift",
-    ]
-    labels += [*map(repr, others), *(ROBUST if robust else ())]
-    demand = np.where(np.isnan(orders[0]), np.nan, table.demand[:, columns])
+    labels = [*by_age, *methods, *(ROBUST if robust else ())]
+    orders, (promised, forecasts, scales) = placed[:-3], placed[-3:]
+    demand = (case.plain.sales.demand[:, columns] * case.sizes)[:, ~early]
+    demand[np.isnan(orders[0])] = np.nan
     if np.isnan(demand).all():
-        raise ValueError("no product has demand both in and before the periods replayed")
+        lacking = "demand and a forecast" if given else "demand"
+        raise ValueError(f"no product has {lacking} both in and before the periods replayed")
+    scores = _scores(labels, orders, demand, case.terms)
+    level = np.nan if np.isnan(promised).all() else np.nanmean(promised)
+    scores["guaranteed_service_level"] = np.where(scores["policy"] == default, level, np.nan)
     return Backtest(
-        _scores(labels, orders, demand, problem),
+        scores,
         table.products,
-        [table.calendar.label(time) for time in times],
+        [table.calendar.label(time) for time in times[~early]],
         table.calendar.name(table.calendar.step),
         int(np.count_nonzero(~np.isnan(demand))),
-        chosen,
-        likeness.unit,
+        (methods[default].drifts if settings.drift is None else chosen)[~early],
+        case.plain.likeness.unit,
         table.failures,
         table.columns,
         notes,
         orders,
         demand,
         os.path.abspath(sales) if isinstance(sales, str | os.PathLike) else None,
+        default,
+        table.summary,
+        case.errors and {"forecast": forecasts, "scale": scales},
     )
 
 
-def _replayed(sales: Sales, last: float) -> Ints:
-    observed = sales.observed
+def _methods(case: Case, settings: Settings, estimated: Floats) -> tuple[dict[str, Method], str]:
+    """The contenders that need a drift, by name, and the name of the one that `order` follows."""
+    plain = Method(MinimaxPolicy(), estimated, np.zeros(estimated.size, bool), serves=False)
+    methods, name = {ESTIMATED: plain}, ESTIMATED
+    if settings.drift is not None:
+        name = f"minimax, drift {settings.drift:g}"
+        methods = {name: replace(plain, drifts=np.full(estimated.size, settings.drift)), **methods}
+    policy, serves = settings.policy, any(goal.serves for goal in case.terms.goals)
+    kind = "service level" if serves else "minimax"
+    if policy is not None and not isinstance(policy, MinimaxPolicy):
+        methods[repr(policy)] = replace(methods[name], policy=policy)
+        kind = name = repr(policy)
+    if serves or settings.forecast != NONE:
+        which = {AUTO: "auto", GIVEN: "your", NONE: "no"}[settings.forecast]
+        name = f"{kind}, {which} forecast"
+        methods[name] = pipeline.default_method(case, settings, lambda: estimated)
+    return methods, name
+
+
+def _replayed(sales: Sales, last: float, horizon: int) -> Ints:
+    positions = sales.calendar.positions(sales.calendar.times[sales.observed])
+    observed = sales.observed[positions + horizon - 1 <= positions[-1]]
     last = _checks.positive(last, "last")
     count = max(1, round(last * observed.size)) if last < 1 else _checks.whole(last, "last")
     if count >= observed.size:
@@ -183,10 +216,12 @@ def _replayed(sales: Sales, last: float) -> Ints:
     return observed[-count:]
 
 
-def _scores(labels: list[str], orders: Floats, demand: Floats, problem: Newsvendor) -> pd.DataFrame:
+def _scores(labels: list[str], orders: Floats, demand: Floats, terms: Terms) -> pd.DataFrame:
     active = ~np.isnan(demand).all(axis=0)
     decisions = np.count_nonzero(~np.isnan(demand))
-    by_date = [np.nansum(problem.loss(placed, demand), axis=0)[active] for placed in orders]
+    underage, overage = terms.underage[:, None], terms.overage[:, None]
+    losses = (np.maximum(underage * (demand - x), overage * (x - demand)) for x in orders)
+    by_date = [np.nansum(loss, axis=0)[active] for loss in losses]
     rows = [
         (
             label,

@@ -4,6 +4,7 @@ Each candidate gets one minimax design, for a history long enough to fill its wi
 history is repeated until it does, which spreads the weight as a design of its own would.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,9 +12,9 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret._results import Progress, stage
 from regret._workers import parallel_map
-from regret.planning.contenders import design_minimax
-from regret.planning.designs import MAX_MINIMAX_SAMPLES
-from regret.planning.histories import Likeness, by_age
+from regret.design import MinimaxPolicy
+from regret.dissimilarity import drift
+from regret.planning.histories import MAX_MINIMAX_SAMPLES, Likeness, by_age
 from regret.policies import Rule
 from regret.problem import Newsvendor
 from regret.sales.matrix import Sales
@@ -22,7 +23,7 @@ MAX_ORIGINS = 1000  # the latest
 LEAST_SAMPLES = 3  # before an origin
 LEAST_TRIALS = 4
 _CELLS_AN_ORIGIN = 20_000  # of history; beyond that, the products take turns
-_CANDIDATES = np.array(
+CANDIDATES = np.array(
     [float(f"{digit}e{power}") for power in range(-9, 3) for digit in (1, 2, 3, 5)]
 )
 
@@ -39,19 +40,24 @@ def choose_drifts(
 
     NaN where there is too little of it.
     """
-    times = sales.calendar.times
-    per_sample = _CANDIDATES * likeness.spacing / likeness.unit_ticks
-    windows = (q * (1 - q) / per_sample**2) ** (1 / 3)  # `sharing.reach`, counted in samples
+    calendar, times = sales.calendar, sales.calendar.times
+    if not sales.observed.size:
+        return np.full(targets.size, np.nan)
+    per_sample = CANDIDATES * likeness.spacing / likeness.unit_ticks
+    windows = windows_of(per_sample, q)
     # History cannot tell apart windows much longer than itself, so no smaller drift is claimed.
     longest = (2.0 * (targets - times[sales.observed[0]]) / likeness.spacing).clip(
         5, MAX_MINIMAX_SAMPLES
     )
     tried = (windows >= 2.5) & (windows <= longest[-1])
-    drifts, windows = _CANDIDATES[tried], windows[tried]
+    drifts, windows = CANDIDATES[tried], windows[tried]
     keys = zip(per_sample[tried], np.ceil(1.3 * windows).astype(int), strict=True)
-    rules = parallel_map(partial(design_minimax, q), keys, stage(progress, 0, 2))
+    rules = parallel_map(partial(_design, q), keys, stage(progress, 0, 2))
 
     ends = np.searchsorted(times, targets)
+    if likeness.stride > 1:  # a sample is known only when its last period is
+        finished = calendar.positions(times) + likeness.stride
+        ends = np.searchsorted(finished, calendar.positions(targets), "right")
     costs, trials = np.zeros((ends[-1], drifts.size)), np.zeros(ends[-1])
     origins = range(max(1, ends[0] - MAX_ORIGINS), ends[-1])
     report = stage(progress, 1, 2)
@@ -66,6 +72,15 @@ def choose_drifts(
         if trials[recent].sum() >= LEAST_TRIALS:
             chosen[i] = drifts[allowed][costs[recent, allowed].sum(axis=0).round(9).argmin()]
     return chosen
+
+
+def windows_of(per_sample: Floats, q: float) -> Floats:
+    """About how many samples minimax uses at each drift: `sharing.reach`, counted in samples."""
+    return (q * (1 - q) / per_sample**2) ** (1 / 3)
+
+
+def _design(q: float, key: tuple[float, int]) -> Rule:
+    return replace(MinimaxPolicy().rule(drift(*key), Newsvendor(q)))
 
 
 def _trial(

@@ -2,14 +2,25 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from regret import _checks
 from regret._checks import Floats, Ints
+from regret.planning import sold_out
+from regret.planning.sharing import reach
 from regret.sales.matrix import Sales
 
 CEILING_FACTOR = 1.5
+MAX_MINIMAX_SAMPLES = 2000
+AGE_UNIT = 2.0**-30  # a drift at which no dissimilarity is capped at 1
+
+# The lengths to which a history is cut: each is at most an eighth above the one before.
+_LENGTHS = [1]
+while _LENGTHS[-1] < MAX_MINIMAX_SAMPLES:
+    _LENGTHS.append(min(_LENGTHS[-1] + max(1, _LENGTHS[-1] // 8), MAX_MINIMAX_SAMPLES))
 
 
 @dataclass(frozen=True)
@@ -21,17 +32,27 @@ class Likeness:
     unit: str  # the drift is per this
     unit_ticks: float
     rates: tuple[float, ...] = ()  # one for each of the table's contexts
+    stride: int = 1  # samples start at least this many periods apart, so that none overlap
 
     @classmethod
     def of(
-        cls, sales: Sales, same: str | None, per: str | None, context: Mapping[str, float]
+        cls,
+        sales: Sales,
+        same: str | None,
+        per: str | None,
+        context: Mapping[str, float],
+        stride: int = 1,
     ) -> "Likeness":
         cycle = sales.calendar.cycle(same)
         rates = (
             _checks.non_negative(rate, f"the rate of {name}") for name, rate in context.items()
         )
-        spacing = int(np.lcm(sales.calendar.step, cycle))
-        return cls(cycle, spacing, *sales.calendar.unit(per, spacing), tuple(rates))
+        apart = int(np.lcm(sales.calendar.step, cycle))
+        spacing = apart * -(-stride * sales.calendar.step // apart)
+        return cls(cycle, spacing, *sales.calendar.unit(per, apart), tuple(rates), stride)
+
+    def per_sample(self, drift: Any) -> Any:
+        return drift * (self.spacing / self.unit_ticks)
 
 
 @dataclass(frozen=True)
@@ -41,6 +62,7 @@ class Histories:
     demand: Floats  # a row a product, padded with NaN
     pattern: Ints  # for each product, its row of `d`
     d: Floats  # a row a pattern, ascending, padded with infinity
+    hidden: NDArray[np.bool_] | None = None  # like `demand`: where the product sold out
 
     @property
     def lengths(self) -> Ints:
@@ -52,11 +74,36 @@ class Histories:
         largest = np.fmax.reduce(self.demand, axis=1, initial=0.0)
         return np.where(largest > 0, CEILING_FACTOR * largest, 1.0)
 
+    def evenly_spaced(self, step: float, lengths: Ints | None = None) -> "Histories":
+        """With dissimilarities of `step` times the rank, and each pattern cut to its `lengths`."""
+        kept, pattern = np.unique(self.lengths if lengths is None else lengths, return_inverse=True)
+        ranks = np.arange(1.0, kept[-1] + 1)
+        d = np.where(ranks <= kept[:, None], np.minimum(step * ranks, 1.0), np.inf)
+        return replace(self, pattern=pattern[self.pattern], d=d)
+
+    def standard(self, step: float, q: float) -> "Histories":
+        """Evenly spaced, and cut to one of a few lengths, so that few minimax rules serve all.
+
+        The count of samples that could carry weight is rounded down.
+        """
+        useful = (self.d <= 1.3 * reach(self.d, q)[:, None]).sum(axis=1)
+        lengths = np.take(_LENGTHS, np.searchsorted(_LENGTHS, useful, side="right") - 1)
+        return self.evenly_spaced(step, lengths)
+
 
 def comparable(sales: Sales, likeness: Likeness, target: int) -> Ints:
     """The columns that an order for time `target` may learn from, newest first."""
     ages = target - sales.calendar.times
-    return np.flatnonzero((ages > 0) & (ages % likeness.cycle == 0))[::-1]
+    columns = np.flatnonzero((ages > 0) & (ages % likeness.cycle == 0))[::-1]
+    if likeness.stride == 1:
+        return columns
+    last, *starts = sales.calendar.positions(np.append(target, sales.calendar.times[columns]))
+    apart = []
+    for column, start in zip(columns, starts, strict=True):
+        if start + likeness.stride <= last or (apart and start == last):
+            apart.append(column)
+            last = start
+    return np.array(apart, np.int64)
 
 
 def histories(sales: Sales, likeness: Likeness, target: int, drift: float) -> Histories:
@@ -80,12 +127,14 @@ def histories(sales: Sales, likeness: Likeness, target: int, drift: float) -> Hi
     nearest = np.argsort(d, axis=1, kind="stable")
     d = np.take_along_axis(d, nearest, axis=1)
     d[np.isfinite(d) & (d > 1)] = 1.0
-    return Histories(np.take_along_axis(demand, nearest[pattern], axis=1), pattern, d)
+    nearest, hidden = nearest[pattern], sales.extras.get(sold_out.FLAG)
+    marks = hidden and np.take_along_axis(hidden.values[:, columns] > 0, nearest, axis=1)
+    return Histories(np.take_along_axis(demand, nearest, axis=1), pattern, d, marks)
 
 
 def by_age(sales: Sales, likeness: Likeness, target: int) -> Histories:
     """Histories newest first, whatever the contexts, with `d` in proportion to age."""
-    return histories(sales, replace(likeness, rates=()), target, 2.0**-30)  # never capped at 1
+    return histories(sales, replace(likeness, rates=()), target, AGE_UNIT)
 
 
 def members(group: Ints) -> list[tuple[int, Ints]]:

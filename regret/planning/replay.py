@@ -2,114 +2,193 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from regret import policies
 from regret._checks import Floats, Ints
 from regret._results import Progress, stage
 from regret._workers import parallel_map
-from regret.planning.contenders import (
-    ROBUST,
-    Situation,
-    design_lengths,
-    design_minimax,
-)
-from regret.planning.histories import Likeness, by_age, comparable, histories
+from regret.analysis.service import least_service
+from regret.dissimilarity import drift
+from regret.planning import pipeline
+from regret.planning.designs import SERVICE_TOLERANCE
+from regret.planning.histories import AGE_UNIT, members
+from regret.planning.pipeline import Case, Method, Situation
+from regret.planning.recipes import Recipe
 from regret.policies import Policy, Rule
+from regret.policies.base import NoSampleError
 from regret.problem import Newsvendor
-from regret.sales.matrix import Sales
 
+ROBUST = ("Wasserstein robust", "bootstrap robust", "sample robust", "Shapley")
+MAX_ROBUST_SAMPLES = 200
+_BY_RANK = (policies.ERM, policies.NearestNeighbors, policies.ExponentialWeights)
 _BLOCK_CELLS = 200_000  # of demand, in the products that one task handles
 _TASKS = 40
+
+Key = tuple[Recipe, float, int]  # with the drift a sample, and the number of samples
+Task = tuple[Case, Ints]  # a block of products, and the targets to replay
 
 
 @dataclass(frozen=True)
 class Replay:
-    """The contenders, in the order of their rows: `by_age`, minimax, `others`, the robust ones."""
+    """The contenders, in the order of their rows: `by_age`, `methods`, the robust estimators."""
 
-    likeness: Likeness
-    problem: Newsvendor
-    support: tuple[float, float] | None
     by_age: list[Policy]
-    drifts: Floats  # a row for each minimax contender, a column a period; `others` use the first
-    others: list[Policy]
+    methods: list[Method]
+    default: int  # the method whose guaranteed service level and forecasts are wanted
     robust: bool
-    columns: Ints  # the periods replayed
-    rules: dict[float, dict[int, Rule]] = field(default_factory=dict)  # by drift, then by length
+    columns: Ints  # for each target, its column of the sales; negative if it is not replayed
+    rules: dict[Key, tuple[Rule, float]] = field(default_factory=dict)  # with the service level
 
-    def run(self, sales: Sales, progress: Progress | None) -> Floats:
-        """Orders by contender, product and period; NaN where there is no demand, or no past."""
-        count, size = len(sales.products), max(1, _BLOCK_CELLS // sales.demand.shape[1])
+    def run(self, case: Case, progress: Progress | None) -> Floats:
+        """Orders by contender, product and period; NaN where there is no demand, or no past.
+
+        Three more layers follow: the default's guaranteed service level, forecast and scale.
+        """
+        count, size = case.plain.sales.demand.shape
+        size = max(1, _BLOCK_CELLS // size)
         blocks = [np.arange(start, min(start + size, count)) for start in range(0, count, size)]
         runs = np.array_split(
             np.arange(self.columns.size), min(self.columns.size, -(-_TASKS // len(blocks)))
         )
         places = [(rows, run) for rows in blocks for run in runs]
-        parts = {rows[0]: sales.select(rows) for rows in blocks}
+        parts = {rows[0]: case.select(rows) for rows in blocks}
         tasks = [(parts[rows[0]], run) for rows, run in places]
 
-        keys = sorted(
-            set().union(*parallel_map(self._designs_needed, tasks, stage(progress, 0, 3)))
-        )
-        spacing = self.likeness.spacing / self.likeness.unit_ticks
-        per_sample = [(drift * spacing, length) for drift, length in keys]
-        designed = parallel_map(
-            partial(design_minimax, self.problem.q), per_sample, stage(progress, 1, 3)
-        )
-        rules: dict[float, dict[int, Rule]] = {}
-        for (drift, length), rule in zip(keys, designed, strict=True):
-            rules.setdefault(drift, {})[length] = rule
+        alike: dict[Key, dict[Key, bool]] = {}  # alike but for their finish
+        for needed in parallel_map(self._rules_needed, tasks, stage(progress, 0, 3)):
+            for key, promised in needed.items():
+                wanted = alike.setdefault((replace(key[0], single=False), *key[1:]), {})
+                wanted[key] = promised or wanted.get(key, False)
+        designed = parallel_map(_design, alike.items(), stage(progress, 1, 3))
+        ready = replace(self, rules={key: x for rules in designed for key, x in rules.items()})
 
-        placed = parallel_map(replace(self, rules=rules)._orders, tasks, stage(progress, 2, 3))
+        placed = parallel_map(ready._orders, tasks, stage(progress, 2, 3))
         orders = np.empty((len(placed[0]), count, self.columns.size))
         for rows, run in reversed(places):
             orders[:, rows[:, None], run] = placed.pop()
         return orders
 
-    def _periods(self, sales: Sales, run: Ints) -> Iterator[tuple[int, Ints, Sales, int]]:
-        """For each period: the products that have both its demand and a past, and its time."""
-        for index in run:
-            time = sales.calendar.times[self.columns[index]]
-            no_past = np.isnan(sales.demand[:, comparable(sales, self.likeness, time)]).all(axis=1)
-            rows = np.flatnonzero(~no_past & ~np.isnan(sales.demand[:, self.columns[index]]))
-            if rows.size:
-                yield index, rows, sales.select(rows), time
+    def _periods(self, block: Case, run: Ints) -> Iterator[tuple[int, Ints, Case]]:
+        """For each period: the products that have its demand, and that `order` would order for."""
+        for index in run[self.columns[run] >= 0]:
+            target = int(block.targets[index])
+            ready = ~np.isnan(block.plain.sales.demand[:, self.columns[index]])
+            ready &= (block.plain.counts(index, target)[0] > 0) & ~block.stopped[:, index]
+            if not self.methods[self.default].least_errors and (errors := block.errors):
+                assert errors.forecast is not None
+                ready &= (errors.counts(index, target)[0] > 0) & ~np.isnan(
+                    errors.forecast[:, index]
+                )
+            if (rows := np.flatnonzero(ready)).size:
+                yield index, rows, block.select(rows)
 
-    def _designs_needed(self, task: tuple[Sales, Ints]) -> set[tuple[float, int]]:
-        return {
-            (drift, length)
-            for index, _, sales, time in self._periods(*task)
-            for drift in self.drifts[:, index].tolist()
-            for length in set(
-                design_lengths(
-                    histories(sales, self.likeness, time, drift), self.problem.q
-                ).tolist()
-            )
-        }
+    def _rules_needed(self, task: Task) -> dict[Key, bool]:
+        needed: dict[Key, bool] = {}
+        for index, _, case in self._periods(*task):
+            for place, method in enumerate(self.methods):
+                for now in pipeline.situations(case, method, index):
+                    for length in now.on_standard_rules().past.lengths.tolist() * now.recipe.tapers:
+                        key = now.recipe, now.step, length
+                        needed[key] = place == self.default or needed.get(key, False)
+        return needed
 
-    def _orders(self, task: tuple[Sales, Ints]) -> Floats:
+    def _orders(self, task: Task) -> Floats:
         block, run = task
-        contenders = (
-            len(self.by_age) + len(self.drifts) + len(self.others) + self.robust * len(ROBUST)
+        first, last = len(self.by_age), len(self.by_age) + len(self.methods)
+        shape = (last + self.robust * len(ROBUST) + 3, len(block.products), run.size)
+        orders = np.full(shape, np.nan)
+        count = block.targets.size
+        by_age = Method(
+            policies.ERM(), np.full(count, AGE_UNIT), np.zeros(count, bool), serves=False
         )
-        orders = np.full((contenders, len(block.products), run.size), np.nan)
-        for index, rows, sales, time in self._periods(block, run):
-            ages = by_age(sales, self.likeness, time)
-            low, high = (0.0, ages.ceilings()) if self.support is None else self.support
-            plain = Situation(ages, self.problem, low, np.broadcast_to(high, rows.size))
-            placed = [plain.follow(policy) for policy in self.by_age]
-            drifts = self.drifts[:, index].tolist()
-            seen = [
-                replace(plain, past=histories(sales, self.likeness, time, drift))
-                for drift in drifts
-            ]
-            placed += [
-                now.follow_minimax(self.rules[drift])
-                for now, drift in zip(seen, drifts, strict=True)
-            ]
-            placed += [seen[0].follow(policy) for policy in self.others]
-            if self.robust:
-                placed += list(plain.follow_robust())
+        for index, rows, case in self._periods(block, run):
+            placed = np.full((shape[0], rows.size), np.nan)
+            likeness = replace(case.plain.likeness, rates=())
+            ageing = replace(case, plain=replace(case.plain, likeness=likeness))
+            for now in pipeline.situations(ageing, by_age, index):
+                placed[:first, now.rows] = [_follow(now, policy)[0] for policy in self.by_age]
+                if self.robust:
+                    placed[last:-3, now.rows] = now.in_units(_robust_orders(now))
+            for place, method in enumerate(self.methods):
+                levels = placed[first + place]
+                for now in pipeline.situations(case, method, index):
+                    promised = place == self.default
+                    if now.recipe.tapers:
+                        levels[now.rows], service = self._follow_standard(now.on_standard_rules())
+                    else:  # a rule for each history and date: only the last date's are certified
+                        certify = promised and index == count - 1
+                        levels[now.rows], service = _follow(now, now.recipe.policy, certify)
+                    if promised:
+                        placed[-3, now.rows] = service
+                    if promised and now.samples.forecast is not None:
+                        placed[-2:, now.rows] = now.forecast, now.scale
+                levels[:] = pipeline.rounded(case, method, index, levels)[0]
             orders[:, rows, index - run[0]] = placed
         return orders
+
+    def _follow_standard(self, now: Situation) -> tuple[Floats, Floats]:
+        levels, service = np.empty((2, now.rows.size))
+        for length, rows in members(now.past.lengths[now.past.pattern]):
+            rule, service[rows] = self.rules[now.recipe, now.step, length]
+            levels[rows] = now.place(rule, rows)[0]
+        return levels, service
+
+
+def _design(wanted: tuple[Key, dict[Key, bool]]) -> dict[Key, tuple[Rule, float]]:
+    (recipe, step, length), finishes = wanted
+    d = np.minimum(drift(step, length), 1.0)
+    rule, found = recipe.rule(d), {}
+    for key, promised in finishes.items():
+        finished = key[0].finish(rule)
+        service = least_service(finished, d, SERVICE_TOLERANCE)[0] if promised else np.nan
+        found[key] = replace(finished), service
+    return found
+
+
+def _follow(now: Situation, policy: Policy, certify: bool = False) -> tuple[Floats, Floats]:
+    past, q, by_rank = now.past, now.recipe.goal.q, type(policy) in _BY_RANK and not certify
+    lengths = past.lengths
+    levels, service = np.full((2, now.rows.size), np.nan)
+    for key, rows in members(lengths[past.pattern] if by_rank else past.pattern):
+        if by_rank:
+            rule = _rule_by_rank(policy, key, q)
+        else:
+            d = past.d[key, : lengths[key]]
+            try:
+                rule = policy.rule(d, Newsvendor(q))
+            except NoSampleError as error:
+                raise ValueError(f"{error}, in a period of the backtest") from None
+            if certify:
+                service[rows] = least_service(rule, d, SERVICE_TOLERANCE)[0]
+        levels[rows] = now.place(rule, rows)[0]
+    return levels, service
+
+
+@lru_cache(maxsize=8192)
+def _rule_by_rank(policy: Policy, samples: int, q: float) -> Rule:
+    return policy.rule(np.zeros(samples), Newsvendor(q))
+
+
+def _robust_orders(now: Situation) -> Floats:
+    """A row for each of ROBUST, with its default radius, and age as the only feature."""
+    from regret import robust
+
+    costs: dict[str, Any] = {"underage": now.recipe.goal.q, "overage": 1 - now.recipe.goal.q}
+    ages, weights = now.past, robust.KernelWeights()
+    orders = np.empty((len(ROBUST), now.rows.size))
+    for pattern, rows in members(ages.pattern):
+        count = min(ages.lengths[pattern], MAX_ROBUST_SAMPLES)
+        X, Y = ages.d[pattern, :count, None] / ages.d[pattern, 0], ages.demand[rows, :count].T
+        support = (now.low[0], now.high[rows])
+        estimators = (
+            robust.WassersteinNewsvendor(**costs, support=support, weights=weights),
+            robust.BootstrapRobustNewsvendor(**costs, weights=weights),
+            robust.SampleRobustNewsvendor(**costs, support=support, weights=weights),
+            robust.ShapleyNewsvendor(**costs),
+        )
+        orders[:, rows] = [estimator.fit(X, Y).predict([[0.0]])[0] for estimator in estimators]
+    return orders

@@ -60,8 +60,8 @@ def test_no_order_depends_on_its_own_or_any_later_demand():
 
 def test_the_replayed_order_is_the_one_that_would_have_been_placed():
     frame = example_sales(4, 60, wander=0.06)
-    result = regret.backtest(frame, **COSTS, last=1, robust=False)
-    placed = regret.order(frame[frame["date"] < result.dates[0]], **COSTS)
+    result = regret.backtest(frame, **COSTS, last=1, robust=False, forecast="none")
+    placed = regret.order(frame[frame["date"] < result.dates[0]], **COSTS, forecast="none")
     assert placed.drift == result.chosen_drifts[0]
     np.testing.assert_allclose(result.orders()[AUTOMATIC], placed.orders["order"], rtol=1e-3)
 
@@ -69,7 +69,9 @@ def test_the_replayed_order_is_the_one_that_would_have_been_placed():
 @pytest.mark.parametrize("wander", [0.02, 0.05])
 def test_the_estimated_drift_is_near_the_best_window_in_hindsight(wander):
     frame = example_sales(30, 104, wander)
-    result = regret.backtest(frame, **COSTS, windows=range(2, 61), gammas=[], robust=False)
+    result = regret.backtest(
+        frame, **COSTS, windows=range(2, 61), gammas=[], robust=False, forecast="none"
+    )
     cost = result.policies.set_index("policy")["cost"]
     assert cost[AUTOMATIC] <= 1.03 * cost.drop(AUTOMATIC).min() < 0.9 * cost["all history"]
 

@@ -151,9 +151,11 @@ def test_demand_above_the_ceiling_gets_no_guarantee():
 
 def test_an_estimated_drift_is_flagged_and_shown_at_half_and_twice():
     frame = example_sales(20, 60, wander=0.06)
-    result = plan(frame, drift=None, support=2000)
+    result = plan(frame, drift=None, support=2000, forecast="none")
     assert result.drift_estimated and result.conditional
-    assert result.drift > 5 * plan(example_sales(20, 60, wander=0), drift=None).drift
+    assert (
+        result.drift > 5 * plan(example_sales(20, 60, wander=0), drift=None, forecast="none").drift
+    )
     for name, factor in (("half", 0.5), ("twice", 2)):
         other = plan(frame, drift=factor * result.drift, support=2000).orders
         for column in ("order", "upper"):

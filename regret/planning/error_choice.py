@@ -1,0 +1,129 @@
+"""Replay a forecast's errors: which drift would have ordered best, and would no forecast have?
+
+The replay stands a weighted quantile with linearly falling weights in for the minimax rule. That
+is nearly its shape, and needs no design.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regret._checks import Floats, Ints
+from regret._compile import kernel
+from regret.planning.drift_choice import CANDIDATES, windows_of
+from regret.planning.samples import SCALES, Samples
+
+LEAST_ERRORS = 8  # of a product, before its forecast is used
+MAX_WINDOW = 800  # errors
+_LEAST_WINDOW, _LEAST_FOR_DEMAND = 20, 2.5  # demand needs shorter ones, to follow its level
+_PRODUCTS = 400  # replayed, evenly spread over the table
+_LEAST_TRIALS = 4
+_MARGIN = 0.01  # by which a shorter memory must beat the longest, beyond the replay's own noise
+
+
+def choose_for_errors(
+    errors: Samples, plain: Samples, q: float, targets: Ints
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """For each target, from earlier periods: the errors' drift, and whether to forecast at all."""
+    calendar, stride = errors.sales.calendar, errors.likeness.stride
+    positions = calendar.positions(calendar.times)
+    windows = windows_of(errors.likeness.per_sample(CANDIDATES), q)
+    tried = (windows >= _LEAST_FOR_DEMAND) & (windows <= MAX_WINDOW)
+    drifts, windows = CANDIDATES[tried], windows[tried]
+    costs, trials = _replayed(errors, plain, positions, windows, q)
+
+    first = positions[plain.sales.observed[0]] if plain.sales.observed.size else 0
+    chosen, better = np.empty(targets.size), np.zeros(targets.size, bool)
+    for i, now in enumerate(calendar.positions(targets)):
+        # The later half of the history: the forecast has learnt since the earlier one.
+        recent = (positions + stride <= now) & (2 * positions >= now + first)
+        total, count = costs[recent].sum(axis=0), trials[recent].sum() / stride
+        allowed = windows <= max(2 * (now - first) / stride, 2 * _LEAST_WINDOW)
+        longest = int(allowed.argmax())
+        shorter = np.where(allowed & (windows >= _LEAST_WINDOW), total[0, 0], np.inf)
+        margin = _MARGIN + 0.15 / np.sqrt(max(count, 1) * min(q, 1 - q))
+        best = (
+            int(shorter.argmin())
+            if shorter.min() < (1 - margin) * total[0, 0, longest]
+            else longest
+        )
+        chosen[i] = drifts[best]
+        if count >= _LEAST_TRIALS:
+            # The median's cost steadies the verdict, where few demands pass the quantile.
+            ours, theirs = total[0, :, best], total[1][:, allowed]
+            ratios = np.divide(
+                theirs, ours[:, None], out=np.ones_like(theirs), where=ours[:, None] > 0
+            )
+            better[i] = ratios.mean(axis=0).min() > 1
+    return chosen, better
+
+
+def _replayed(
+    errors: Samples, plain: Samples, positions: Ints, windows: Floats, q: float
+) -> tuple[Floats, Floats]:
+    """Costs by period, with the forecast and without, at q and at ½, by window; and their count."""
+    rows = slice(None, None, -(-len(errors.sales.products) // _PRODUCTS))
+    z, demand = errors.sales.demand[rows], plain.sales.demand[rows]
+    scales, stride = errors.sales.extras[SCALES].values[rows], errors.likeness.stride
+    # Each product counts by its errors' usual size so far, so that the largest does not decide.
+    present = ~np.isnan(z)
+    usual = np.where(present, scales, 0).cumsum(axis=1) / np.maximum(present.cumsum(axis=1), 1)
+    costs, trials = np.zeros((positions.size, 2, 2, windows.size)), np.zeros(positions.size)
+    for phase in range(stride):
+        columns = np.flatnonzero(positions % stride == phase)
+        earlier = present[:, columns].cumsum(axis=1) - 1
+        judged = present[:, columns] & (earlier >= LEAST_ERRORS)
+        weights = np.divide(1.0, usual[:, columns], out=np.zeros(judged.shape), where=judged)
+        trials[columns] = judged.sum(axis=0)
+        for side, (values, worth) in enumerate(
+            [(z, weights * np.nan_to_num(scales[:, columns])), (demand, weights)]
+        ):
+            laid = np.ascontiguousarray(values[:, columns])
+            ascending, worth = np.argsort(laid, axis=1), np.ascontiguousarray(worth)
+            costs[columns, side] = _costs(laid, ascending, worth, windows, np.array([q, 0.5]))
+    return costs, trials
+
+
+@kernel
+def _costs(
+    values: Floats, ascending: Ints, worth: Floats, windows: Floats, levels: Floats
+) -> Floats:
+    """The worth-weighted pinball loss in each column, by level and window.
+
+    A product's samples are kept in order as they come. Each quantile moves little from one column
+    to the next, so it is found by walking from where it was, with the weight below it in hand.
+    """
+    costs = np.zeros((values.shape[1], levels.size, windows.size))
+    columns, index, order, rank = np.zeros((4, values.shape[1]), np.int64)
+    for row in range(len(values)):
+        x, total = values[row], 0
+        for column in range(x.size):
+            if not np.isnan(x[column]):
+                columns[total], index[column], total = column, total, total + 1
+        for place in range(total):  # NaN sorts last
+            order[place] = index[ascending[row, place]]
+            rank[order[place]] = place
+        for w in range(windows.size):
+            width = int(windows[w]) + 1
+            for k in range(levels.size):
+                # Of the samples in the window up to rank `at`: their count, and their weight.
+                at, count, below = -1, 0, 0
+                for new in range(total - 1):
+                    below -= count  # all age by one, which takes the oldest to zero
+                    if new >= width and rank[new - width] <= at:
+                        count -= 1
+                    if rank[new] <= at:
+                        count, below = count + 1, below + width
+                    size = min(new + 1, width)
+                    wanted = levels[k] * size * (width - (size - 1) / 2)
+                    while below >= wanted:
+                        if 0 <= new - order[at] < width:
+                            count, below = count - 1, below - (width - new + order[at])
+                        at -= 1
+                    while below < wanted:
+                        at += 1
+                        if 0 <= new - order[at] < width:
+                            count, below = count + 1, below + width - new + order[at]
+                    column = columns[new + 1]
+                    short = x[column] - x[columns[order[at]]]
+                    costs[column, k, w] += worth[row, column] * short * (levels[k] - (short < 0))
+    return costs

@@ -1,0 +1,72 @@
+"""How the planner makes a rule for a group of products, and the two policies of its own."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from regret._checks import Floats
+from regret.design import MinimaxPolicy, ServiceLevelPolicy, game, rank_mixture, solution, two_point
+from regret.design.designed import DesignedPolicy
+from regret.design.service import TooFewSamplesError
+from regret.planning.terms import Goal
+from regret.policies import OrderStatistic, Policy, Rule
+from regret.policies.parts import Thresholds
+from regret.problem import Newsvendor
+
+_CELLS = 2000
+_LEAST_FOR_QUICK = 20  # samples; with fewer, the test alone can be far from minimax
+
+
+@dataclass(frozen=True)
+class QuickMinimax(DesignedPolicy):
+    """The minimax test with coarser weights, and without its proof that no policy does better."""
+
+    def design(self, d: Floats, problem: Newsvendor) -> Policy:
+        near, q = rank_mixture.prepare(d), problem.q
+        if near.size >= _LEAST_FOR_QUICK and near[0] < near[-1]:
+            x = two_point.hardest_pair(near, q, _CELLS / 4)
+            weights = two_point.log_odds_ratios(near, x)
+            if weights.size >= _LEAST_FOR_QUICK / 2:
+                whole = np.rint(weights / two_point.lattice_step(weights, q, _CELLS))
+                test = game.equalize(whole[whole > 0].astype(np.int64), near, q, x, 1e-3)
+                return solution.policy(test, d)
+        return MinimaxPolicy().design(d, problem)
+
+
+@dataclass(frozen=True)
+class Serving(DesignedPolicy):
+    """A service level of q; where the samples are too few for that, the largest of them."""
+
+    def design(self, d: Floats, problem: Newsvendor) -> Policy:
+        try:
+            return ServiceLevelPolicy(problem.q).design(d, problem)
+        except TooFewSamplesError:
+            return OrderStatistic(d.size)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    policy: Policy
+    goal: Goal
+    single: bool = False  # whether to keep one threshold of a mixture, so that rounding is free
+
+    @property
+    def tapers(self) -> bool:
+        """Whether the rule drops distant samples by itself, so that histories can share it."""
+        return isinstance(self.policy, MinimaxPolicy | QuickMinimax | Serving)
+
+    def rule(self, d: Floats) -> Rule:
+        return self.finish(self.policy.rule(d, Newsvendor(self.goal.q)))
+
+    def finish(self, rule: Rule) -> Rule:
+        """Two neighbouring thresholds on many samples all but always give the same order."""
+        part = rule.parts[0] if self.single and len(rule.parts) == 1 else None
+        if not isinstance(part, Thresholds) or rule.end_share or np.ptp(part.thresholds) > 1:
+            return replace(rule)  # a copy leaves the caches behind on a worker
+        threshold = part.thresholds[part.shares.argmax()]
+        return Rule.thresholds(rule.size, part.samples, part.weights, threshold)
+
+
+def is_single(rule: Rule) -> bool:
+    """Whether the order is always one of the samples."""
+    return not rule.end_share and sum(part.shares.size for part in rule.parts) == 1
