@@ -30,7 +30,8 @@ def without_idle_periods(
         return calendar
     dropped = np.zeros(size, dtype=bool)
     if calendar.daily:
-        calendar = replace(calendar, closed=_closed(calendar.times, totals > 0, known))
+        closed = (_closed(calendar.times, trading, known) for trading in (totals > 0, known))
+        calendar = replace(calendar, closed=max(closed, key=len))
         dropped = idle & np.isin(calendar.times % 7, calendar.closed)
         if calendar.closed:
             days = sorted(calendar.closed, key=lambda day: (day - 4) % 7)

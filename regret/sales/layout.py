@@ -152,7 +152,7 @@ def _across(
     # Columns W1, W2, ... are periods only if the rows are something else.
     if not dated:
         named = evidence.called(vocabulary.only(vocabulary.DATE_PARTS["month"], "name|week|day"))
-        lone = bool(year) or (len(codes) == 1 and evidence.wordy[others].any())
+        lone = bool(year) or (len(codes) == 1 and bool(others))
         if numbered and not named[keys].any():
             worded = not table.names[periods[0]].isdecimal()
             known = by or evidence.named(keys, vocabulary.PRODUCT)

@@ -12,10 +12,10 @@ from regret.tables.dates import month_number, period_number
 
 _YEAR = r"(?:fy ?)?(?P<year>(?:19|20)\d\d)|fy ?(?P<short>\d\d)"
 _WORD = r"(?P<week>w|wk|week|kw|cw|s|sem|semaine|semana|woche)|(?P<period>p|per|period)"
-_NUMBER = rf"(?:{_WORD})?[-_ .]?(?P<number>\d\d?)"
+_NUMBER = rf"(?:(?:{_WORD})[-_ .]?)?(?P<number>\d\d?)"
 _WITH_YEAR = [
     re.compile(rf"(?:{_YEAR})[-/_ ]*{_NUMBER}"),
-    re.compile(rf"{_NUMBER}[-/_ ,]+(?:{_YEAR})"),
+    re.compile(rf"{_NUMBER},?[-/_ ]+(?:{_YEAR})"),
 ]
 _WITHOUT_YEAR = re.compile(rf"(?:{_WORD}|(?P<month>m|month))[-_ .]*(?P<number>\d+)(?:\.\d)?")
 _EPOCH = datetime.date(1970, 1, 1)

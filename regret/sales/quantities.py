@@ -15,6 +15,7 @@ from regret.tables import names
 from regret.tables.table import Mask
 
 _MOST_COMPARED = 12  # columns, each with each
+_LAST_RESORT = "target|number"  # what demand is called where nothing else could be it
 _MONEY = r"[-(]?([$€£¥₹] ?-?[\d.,' ]+|[\d.,' ]+[$€£¥₹])\)?"
 _PARTS = "|".join([*vocabulary.DATE_PARTS.values(), *vocabulary.DATE.split(), vocabulary.CLOCK])
 
@@ -50,7 +51,8 @@ class DemandFinder:
             rivals = (
                 [] if self._long or set(units) & set(plain) else self._unexplained(others, units)
             )
-            if len(rivals) > 1:
+            goods = evidence.called("cups|bottles|boxes|cartons|packs")[units].all()
+            if len(rivals) > (not goods):
                 return self._unnamed(usable, free)
             several = bool(rivals)
             rivals += [
@@ -105,6 +107,7 @@ class DemandFinder:
         """No name says that it is demand: the only number that could be, or a column a product."""
         evidence, titles = self.evidence, self.evidence.table.names
         people = evidence.called(only(vocabulary.PEOPLE, f"{QUALIFIERS}|store|foot|count"))
+        people |= evidence.called(_LAST_RESORT)
         found = [i for i in usable if not people[i]]
         found = [i for i in found if not self._is_total(i, found)]
         if self._idle[found].all():
@@ -219,48 +222,62 @@ class DemandFinder:
         """For each column, what it looks like instead of demand; "" if nothing."""
         evidence, width = self.evidence, len(self.evidence.table.names)
         reasons = np.full(width, "", dtype=object)
-        counts, sales = self._saying(QUANTITY), self._saying(SALES)
-        running = evidence.running(self.keys) & ~counts & ~sales
-        if not self._long:  # a product may well grow, but not in even steps from period to period
-            steps = np.abs(np.diff(evidence.numbers, axis=0))
-            uneven = (steps > 0).any(axis=0) & ~running
-            running &= ((steps == 1).sum(axis=0) > 0.8 * len(steps)) & uneven.any()
-        reasons[running] = "a running number"
-        reasons[_saved_index(evidence)] = "a running number"
-        reasons[np.fmin.reduce(evidence.numbers, axis=0) >= 1e9] = "an identifier"
-        reasons[self._identifier] = "an identifier"
+        unnamed = ~self._saying(QUANTITY) & ~self._saying(SALES)
         reasons[evidence.called(only(_PARTS, f"{QUALIFIERS}|{vocabulary.FISCAL}|iso"))] = "a time"
-        known = "|".join([QUALIFIERS, QUANTITY, SALES, _PARTS, "type|level"])
-        known = "|".join(
-            [known, *(word for pair in vocabulary.NO_DEMAND.values() for word in pair)]
-        )
-        for reason, (last, alone) in reversed(vocabulary.NO_DEMAND.items()):
-            if self._long:
-                found = evidence.mentioning(f"{last}|{alone}")
-            else:
-                found = evidence.called(rf"(.* )?{last}( {QUALIFIERS})*")
-                found |= evidence.called(only(f"{last}|{alone}", known))
-                # "Rain jacket" is a product, but hardly one that sells in fractions.
-                flags = np.isin(np.nan_to_num(evidence.numbers), (0, 1)).all(axis=0)
-                unlike = flags if reason == vocabulary.CIRCUMSTANCE else evidence.fractional
-                if not unlike[~self._idle].all():
-                    found |= evidence.mentioning(f"{last}|{alone}") & unlike
-            if reason == "money":  # "Gross sales" and "Sales ($)" are called sales
-                marks = rf"{QUALIFIERS}|gross|usd|eur|gbp|chf|\$"
-                found &= ~evidence.called(only(f"{SALES}|{QUANTITY}", marks))
-            reasons[found] = reason
+        for reason in reversed(vocabulary.NO_DEMAND):
+            reasons[self._called_like(reason)] = reason
         reasons[evidence.called("(is|has) .*")] = vocabulary.CIRCUMSTANCE
-        total = evidence.called(only("totals?|totale|subtotal|sum|summe|gesamt\\w*|average|mean"))
-        reasons[total & ~counts & ~sales] = "money" if self._long else "a total"
-        vague = evidence.called(only("amount|amt|valor"))
-        reasons[vague & ~sales & (evidence.fractional | self.log)] = "money"
+        reasons[self._identifier] = "an identifier"
+        reasons[evidence.called(_LAST_RESORT)] = ""
+        total = evidence.called(only(r"totals?|totale|subtotal|sum|summe|gesamt\w*|average|mean"))
+        reasons[total & unnamed] = "money" if self._long else "a total"
+        vague = evidence.called(only("amount|amt|valor")) & unnamed
+        reasons[vague & (evidence.fractional | self.log)] = "money"
+
+        unnamed &= reasons == ""
+        reasons[unnamed & (np.fmin.reduce(evidence.numbers, axis=0) >= 1e9)] = "an identifier"
+        reasons[unnamed & self._counters()] = "a running number"
         if self._long or width <= 3:
-            for i in np.flatnonzero((reasons == "") & ~counts & ~sales)[:_MOST_COMPARED]:
+            for i in np.flatnonzero(unnamed)[:_MOST_COMPARED]:
                 if evidence.priced(i, self.keys):
                     reasons[i] = "money"
                 elif self.repeated is not None and evidence.rising(i, self.repeated):
                     reasons[i] = "a running number"
         return reasons.tolist()
+
+    def _called_like(self, reason: str) -> Mask:
+        evidence, (last, alone, faint) = self.evidence, vocabulary.NO_DEMAND[reason]
+        found = evidence.mentioning(f"{last}|{alone}|{faint}")
+        if reason == "money" and found.any():  # "Gross sales" and "Sales ($)" are called sales
+            marks = rf"{QUALIFIERS}|gross|usd|eur|gbp|chf|\$"
+            found &= ~evidence.called(only(f"{SALES}|{QUANTITY}", marks))
+        if self._long or not found.any():
+            return found
+        known = [QUALIFIERS, QUANTITY, SALES, _PARTS, "type|level"]
+        known += [words for kind in vocabulary.NO_DEMAND.values() for words in kind]
+        sure = evidence.called(rf"(.* )?{last}( {QUALIFIERS})*")
+        sure |= evidence.called(only(f"{last}|{alone}", "|".join(known)))
+        # "Rain jacket" is a product, but hardly the only one that sells in fractions.
+        flags = np.isin(np.nan_to_num(evidence.numbers), (0, 1)).all(axis=0)
+        unlike = flags if reason == vocabulary.CIRCUMSTANCE else evidence.fractional
+        doubtful = evidence.mentioning("|".join(known[1:])) & (flags | evidence.fractional)
+        rest = ~self._idle & ~doubtful & ~evidence.running()
+        return found & (sure | (unlike & (rest & ~unlike & ~flags).any() & ~(rest & unlike).any()))
+
+    def _counters(self) -> Mask:
+        """The columns that count up. Demand may grow too, but not evenly, nor always for long."""
+        evidence = self.evidence
+        running = evidence.running(self.keys)
+        steps = np.abs(np.diff(evidence.numbers, axis=0))
+        even = (steps == 1).sum(axis=0) > 0.8 * len(steps)
+        if not self._long:
+            running &= even & ((steps > 0).any(axis=0) & ~running).any()
+        elif not self._single_sales:
+            running &= even | (len(steps) >= 3 * ENOUGH)
+        titles = evidence.table.names
+        if titles[1:] and titles[0].casefold() in ("column 1", "unnamed: 0"):  # a saved index
+            running[0] = (np.diff(evidence.numbers[:200, 0]) > 0).all()
+        return running
 
     def _is_money(self, sales: int, units: list[int]) -> bool:
         evidence = self.evidence
@@ -312,10 +329,3 @@ class DemandFinder:
         parts = [i for i in columns if i != column and not self.reasons[i]]
         sums = np.nan_to_num(self.evidence.numbers[:, [column, *parts]]).sum(axis=0)
         return sums[0] > sums[1:].max(initial=0) and self._adds_up(column, parts)
-
-
-def _saved_index(evidence: Evidence) -> list[int]:
-    """The first column, if it has no name and counts up."""
-    titles = evidence.table.names
-    unnamed = len(titles) > 1 and titles[0].casefold() in ("column 1", "unnamed: 0")
-    return [0] if unnamed and (np.diff(evidence.numbers[:200, 0]) > 0).all() else []

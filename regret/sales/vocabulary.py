@@ -67,7 +67,7 @@ NO_PRODUCT = _any(
     r"promo\w* discount tax unit uom weekday weekend wochentag daypart zone"
 )
 PEOPLE = _any(
-    r"footfall traffic visitors visits customers guests covers transactions receipts tickets "
+    r"footfall traffic visitors visits customers guests covers transactions receipts "
     r"besucher kunden gaste clients clientes"
 )
 # What is settled before a period starts, and what is known only with its demand.
@@ -78,8 +78,9 @@ OUTCOME = _any(
     r"weekday weekend dow underage overage till register table cashier kasse lane pos"
 )
 CIRCUMSTANCE = "a circumstance"
-# What a column of numbers may be instead of demand: words that tell so as the last of a name, and
-# words that tell so only if the name has no unknown word ("chicken stock" is a product).
+# What a column of numbers may be instead of demand. Where columns may be products, the first words
+# tell so at the end of a name; the second only if no word is unknown ("chicken stock" is a
+# product); and the third only if the values are unlike a product's too.
 NO_DEMAND = {
     "money": (
         _any(
@@ -89,19 +90,20 @@ NO_DEMAND = {
             r"fiyat tutar harga цена сумма выручка .*金额 .*金額 単価 单价 价格"
         ),
         _any(
-            r"money cash paid payment spend margin tax tips? fees? gross subtotal msrp rrp ca ttc "
-            r"chiffre_d_affaires monto remise descuento underage overage"
+            r"money cash paid payment spend margin tax gross subtotal msrp rrp ttc monto remise "
+            r"chiffre_d_affaires descuento underage overage"
         ),
+        _any(r"tips? fees? ca"),
     ),
     "weather": (
         _any(
             r"temp \w*temperatur[ae]? temperatuur tmax tmin tavg humidity precip\w* prcp rainfall "
-            r"snowfall windspeed weather niederschlag температура"
+            r"snowfall wind_?speed cloud_cover weather niederschlag температура"
         ),
         _any(
-            r"rain snow wind speed sun sunshine clouds? cover pressure celsius fahrenheit regen "
-            r"pluie lluvia pioggia chuva"
+            r"rain snow wind sunshine clouds? celsius fahrenheit regen pluie lluvia pioggia chuva"
         ),
+        _any(r"sun pressure"),
     ),
     CIRCUMSTANCE: (
         _any(
@@ -109,11 +111,14 @@ NO_DEMAND = {
             r"stock_?outs? weekday weekend cpi unemployment \w*bestand prognose"
         ),
         _any(
-            r"holidays? event open closed stock plan target returns? returned refund\w* lost "
-            r"waste rating rate ratio share percent pct age size lead lag std index row "
-            r"customer guest visitor hours? minutes? dow till register table cashier kasse "
-            r"campaign offer special advert\w* coupon display markdown\w* lane pos "
-            r"latitude longitude zip feiertag aktion ferie festivo feriado promocion"
+            r"holidays? event open closed stock returns? returned refund\w* lost waste rating rate "
+            r"ratio percent pct lag std index row customer guest visitor hours? minutes? dow "
+            r"campaign advert\w* markdown\w* latitude longitude feiertag aktion ferie festivo "
+            r"feriado promocion"
+        ),
+        _any(
+            r"plan target share age size lead till register table cashier kasse lane pos offer "
+            r"special coupon display zip"
         ),
     ),
 }
@@ -131,7 +136,7 @@ _CURRENCY = re.compile(r"(?i)([$€£¥₹]|(?<![a-z])(usd|eur|gbp|chf))\W*$|[(\
 def spelled(name: str) -> str:
     """A name as the patterns expect it: its words, and last any sign of money, share or number."""
     signs = ["$"] * bool(_CURRENCY.search(name))
-    signs += [sign for sign in "%#" if name.rstrip(")").endswith(sign)]
+    signs += re.findall(r"(?<![\d ]) ?([%#])\)?$", name)  # but not "Milk 2%"
     return " ".join([*words(name), *signs])
 
 
