@@ -4,13 +4,14 @@ A bad cell is held against its product alone.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from regret._checks import Floats, Ints
+from regret.sales.evidence import without_currency
 from regret.sales.layout import Layout
 from regret.sales.options import Reading
 from regret.tables.numerals import read_numbers
@@ -26,6 +27,7 @@ class Cells:
     product: Ints
     notes: list[str]
     errors: dict[int, str] = field(default_factory=dict)
+    read: list[int] = field(default_factory=list)  # other columns that turned out to be of use
 
     @property
     def table(self) -> Table:
@@ -76,6 +78,8 @@ def read_demands(cells: Cells, reading: Reading) -> Floats:
         footers = (table.codes[undated] != BLANK).sum(axis=1) < min(2, len(table.names))
         values[undated[footers]] = np.nan
     else:
+        if layout.evidence.in_currency[layout.demand].any():
+            table = replace(table, texts=without_currency(table.texts))
         numbers, unreadable = read_numbers(table, layout.demand, reading.decimal_mark)
         codes = table.codes[:, layout.demand]
         values = numbers[codes]

@@ -28,18 +28,23 @@ class Evidence:
         whole = height <= run * _BLOCKS
         self.rows = np.arange(height) if whole else (starts[:, None] + np.arange(run)).ravel()
         codes, used = pd.factorize(np.append(BLANK, table.codes[self.rows]))
-        self.table = table
+        self.table, texts = table, table.texts.take(used)
         self.sample = replace(
             table.keep(self.rows),
             codes=codes[1:].reshape(-1, width).astype(np.int32),
-            texts=table.texts.take(used),
+            texts=without_currency(texts),
             typed=table.typed[used],
         )
         numeral = matches(self.sample.texts, NUMBER_LIKE) | np.isin(used, table.uncomputed)
         self.numeric = numeral[self.sample.codes].sum(axis=0)
         self.filled = (~matches(self.sample.texts, MISSING))[self.sample.codes].sum(axis=0)
         self.wordy: Mask = self.numeric < self.filled / 2
-        self._spelled = pa.array(map(vocabulary.spelled, table.names), pa.string())
+        marked = pc.not_equal(texts, self.sample.texts).to_numpy(zero_copy_only=False)
+        self.in_currency: Mask = marked[self.sample.codes].sum(axis=0) > self.filled / 2
+        titles = (
+            f"{n} $" if sign else n for n, sign in zip(table.names, self.in_currency, strict=True)
+        )
+        self._spelled = pa.array(map(vocabulary.spelled, titles), pa.string())
         self._called: dict[str, Mask] = {}
 
     def called(self, pattern: str) -> Mask:
@@ -128,6 +133,13 @@ class Evidence:
         values, units = self.numbers[:, column], self.numbers[:, other]
         ratio = values / np.where(units > 0, units, np.nan)
         return not self.steady(units, keys) and self.steady(ratio, keys)
+
+
+def without_currency(texts: pa.Array) -> pa.Array:
+    """With $1.50 and 1,50 € as bare numbers."""
+    return pc.replace_substring_regex(
+        texts, r"^([-(]?)[$€£¥₹] ?(-?\d[\d.,' ]*\)?)$|^(-?[\d.,' ]*\d) ?[$€£¥₹]$", r"\1\2\3"
+    )
 
 
 def row_groups(codes: Codes | Ints) -> tuple[Ints, Ints]:

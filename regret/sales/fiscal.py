@@ -1,6 +1,6 @@
 """Calendars of a firm's own: numbered weeks and periods, and periods of four or five weeks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Numbered(Calendar):
     word: str  # "week", "month" or "period"
     first_year: int | None  # None if the table writes no years
     starts: Ints  # the time at which each year starts
+    weeks: Ints | None = None  # in each period, if the table says so; see `Uneven`
 
     @classmethod
     def holding(cls, years: Ints, numbers: Ints, kind: str, written: bool) -> "Numbered":
@@ -41,7 +42,22 @@ class Numbered(Calendar):
             starts=starts,
         )
 
+    def lasting(self, times: Ints, weeks: Ints) -> "Numbered":
+        """With the periods at `times` lasting `weeks`, and others as in the quarters before."""
+        usual = [np.median(weeks[times % 3 == phase]) for phase in range(3)]
+        every = np.resize(usual, self.starts[-1]).astype(np.int64)
+        every[times] = weeks
+        return replace(self, weeks=every)
+
+    def size(self, times: Ints) -> Floats:
+        return super().size(times) if self.weeks is None else self.weeks[times] / self.weeks.min()
+
+    def span(self, time: int) -> str:
+        return self.word if self.weeks is None else f"{self.weeks[time]} weeks"
+
     def name(self, ticks: int) -> str:
+        if self.weeks is not None:
+            return f"{ticks * self.weeks.min()} weeks"
         return self.word if ticks == 1 else f"{ticks} {self.word}s"
 
     def label(self, time: int) -> str:

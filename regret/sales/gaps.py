@@ -79,7 +79,8 @@ def _not_reached(
     first, final = (calendar.label(time) for time in calendar.times[ahead[[0, -1]]])
     zeros = f"{first} holds" if ahead.size == 1 else f"The periods from {first} to {final} hold"
     together = np.unique(cells.product[sold & (period == last)]).size > 1
-    if together or _runs_to_year_end(calendar, ahead):
+    template = cells.layout.across and ahead.size < (calendar.periods_a_year or 0)
+    if together or template or _runs_to_year_end(calendar, ahead):
         found[ahead] = True
         cells.notes.append(f"{zeros} only zeros, taken as not yet reached.")
     elif ahead.size > 1:

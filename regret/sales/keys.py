@@ -42,7 +42,7 @@ class KeyFinder:
         keys = self.named() if by is None else by
         logged = reading.count or self._has_receipts
         signs = int(self.clock_column is not None)
-        signs += (signs or self.repeats(keys) > 0.1) and self._has_tickets
+        signs += (signs or self.repeats(keys) > 0.1) and self._has_tickets(reading)
         if by is None and (logged or signs or self.repeats(keys)):
             if keys or logged or signs:
                 keys = self._completed(keys)
@@ -199,15 +199,27 @@ class KeyFinder:
             if called[i] and evidence.filled[i] and (coded[i] or self._names_rows(i))
         )
 
-    @cached_property
-    def _has_tickets(self) -> bool:
-        """Whether a column of any name holds references such as #1001 or A-17."""
+    def _has_tickets(self, reading: Reading) -> bool:
+        """Whether a column of any name holds references such as #1001 or A-17.
+
+        Plain numbers may be a saved index, so they count only if the rows are to be added up.
+        """
         evidence = self.evidence
-        texts = [i for i in self.free if evidence.wordy[i] and not self._is_clock[i]]
+        summed = reading.duplicates == "sum" or reading.period is not None
+        fitting = (evidence.wordy | (evidence.running() & summed)) & ~self._is_clock
+        texts = [i for i in self.free if fitting[i]]
         return any(
             evidence.share(i, r"\S*\d\S*") > 0.9 and self._names_rows(i)
             for i in texts[:_MOST_TRIED]
         )
+
+    @property
+    def by_the_hour(self) -> bool:
+        """Whether the times are on the hour or its quarters, as totals are and single sales not."""
+        sample, column = self.evidence.sample, self.clock_column
+        if column is None or self._has_receipts:
+            return False
+        return not (clock.minutes(sample.texts.take(sample.codes[:, column])) % 15 > 0).any()
 
     @cached_property
     def clock_column(self) -> int | None:

@@ -113,7 +113,8 @@ def _layout(
         repeated = None
         if stamps is not None and finder.repeats(keys) > 0.1:
             repeated = np.argsort(np.lexsort((stamps.numbers, stamps.years)))[time]
-        quantities = DemandFinder(evidence, keys, log, reading, notes, repeated)
+        single = log and (bool(keys) or not finder.by_the_hour)
+        quantities = DemandFinder(evidence, keys, single, reading, notes, repeated)
         demand = demand or quantities.find([i for i in free if i not in keys])
         quantities.note_money(demand)
     return Layout(evidence, date, keys, demand, stamps, finder, log=log, notes=notes)

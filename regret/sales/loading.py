@@ -74,6 +74,7 @@ def _sales(
         cells.refuse(outside[product, period] & present, lambda i: cells.holding(i, fault))
     used, failures = _usable(cells, demand, period)
 
+    reserved += cells.read
     side = SideColumns(cells, reading, period, calendar.times.size, used)
     sales = Sales(
         [products[i] for i in np.flatnonzero(used)],

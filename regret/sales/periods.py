@@ -6,15 +6,17 @@ import numpy as np
 import pandas as pd
 
 from regret._checks import Floats, Ints
-from regret.sales import fiscal, numbering
+from regret.sales import fiscal, numbering, vocabulary
 from regret.sales.calendar import DAYS, Calendar
 from regret.sales.cells import Cells
 from regret.sales.evidence import row_groups
 from regret.sales.options import Reading
 from regret.sales.stamps import Stamps
 from regret.tables.dates import day_text
+from regret.tables.numerals import read_numbers
 
 _SAMPLED_PRODUCTS = 2000
+_WEEKS = vocabulary.only("weeks|wochen|semaines|semanas", "of|in|no|number|period|month")
 
 
 def read_periods(cells: Cells, reading: Reading, values: Floats) -> tuple[Calendar, Ints]:
@@ -134,7 +136,7 @@ def _numbered(cells: Cells, stamps: Stamps, reading: Reading) -> tuple[Ints, Cal
     if kind == "week" and written:
         _refuse_split_weeks(mended, numbers)
     real = not stamps.fiscal and mended.min() >= 1900 and mended.max() < 2200
-    if real and kind in ("month", "quarter"):
+    if real and kind in ("month", "quarter") and not cells.layout.evidence.called(_WEEKS).any():
         months = 12 * (mended - 1970) + (numbers - 1) * (3 if kind == "quarter" else 1)
         days = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
         return index, Calendar(days, "day", 1)
@@ -146,8 +148,23 @@ def _numbered(cells: Cells, stamps: Stamps, reading: Reading) -> tuple[Ints, Cal
         cells.notes.append(f"{year} has a 53rd week, so these are not ISO weeks and have no dates.")
     calendar = fiscal.Numbered.holding(mended, numbers, kind, written)
     if written and calendar.period_days == DAYS["month"]:
-        cells.notes.append("Periods count as equally long; for 4-4-5 weeks, give their dates.")
+        calendar = _with_weeks(cells, calendar, index)
     return index, calendar
+
+
+def _with_weeks(cells: Cells, calendar: fiscal.Numbered, index: Ints) -> fiscal.Numbered:
+    """Twelve periods a year may be of four or five weeks, which only a column can tell."""
+    table, evidence = cells.table, cells.layout.evidence
+    for column in np.flatnonzero(evidence.called(_WEEKS)).tolist():
+        weeks = read_numbers(table, [column], ".")[0][table.codes[:, column]]
+        known = np.isin(weeks, (4, 5, 6)) & (index[:, 0] >= 0)
+        times = calendar.times[index[known, 0]]
+        if known.mean() > 0.9 and np.unique(times % 3).size == 3:
+            cells.notes.append(f"Demand is scaled by the length in {table.names[column]!r}.")
+            cells.read.append(column)
+            return calendar.lasting(times, weeks[known].astype(np.int64))
+    cells.notes.append("Periods count as equally long; for 4-4-5, add a column called 'weeks'.")
+    return calendar
 
 
 def _laps(cells: Cells, stamps: Stamps, reading: Reading) -> Ints:

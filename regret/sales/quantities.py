@@ -16,7 +16,6 @@ from regret.tables.table import Mask
 
 _MOST_COMPARED = 12  # columns, each with each
 _LAST_RESORT = "target|number"  # what demand is called where nothing else could be it
-_MONEY = r"[-(]?([$€£¥₹] ?-?[\d.,' ]+|[\d.,' ]+[$€£¥₹])\)?"
 _PARTS = "|".join([*vocabulary.DATE_PARTS.values(), *vocabulary.DATE.split(), vocabulary.CLOCK])
 
 
@@ -66,7 +65,7 @@ class DemandFinder:
             rivals = [i for i in others if money[takings[0]] or self._explains(i, takings[0])]
             if len(others) > 1 and not self._long and self._adds_up(takings[0], others):
                 return self._unnamed([i for i in usable if i not in takings], free)
-            return self._one(rivals + takings, several=False)
+            return self._one(rivals + takings, several=len(takings) > 2)
         return self._unnamed(usable, free)
 
     def note_money(self, demand: list[int]) -> None:
@@ -76,7 +75,8 @@ class DemandFinder:
             return
         name = evidence.table.names[column]
         sales = self._saying(SALES)[column]
-        if self.reasons[column] == "money" or (sales and evidence.fractional[column]):
+        money = self.reasons[column] == "money" or evidence.called(r".* \$")[column]
+        if money or (sales and evidence.fractional[column]):
             self.notes.append(f"{name!r} looks like money, so the orders are in money too.")
         elif sales and (evidence.typical(column) >= 1000 or names.mentions(name, "amount value")):
             self.notes.append(f"If {name!r} is money, so are the orders.")
@@ -89,7 +89,7 @@ class DemandFinder:
     def _ask(self, columns: list[int], several: bool) -> NoReturn:
         titles = self.evidence.table.names
         advice = [f"choose one, as in --demand {titles[columns[0]]!r}"]
-        if several and not self.log:
+        if several and not (self.log and self.keys):
             every = f"give --demand {self._spelled(columns)!r} if each is a product or a period"
             advice.insert(len(columns) <= 3, every)
         if self.log:
@@ -106,9 +106,8 @@ class DemandFinder:
     def _unnamed(self, usable: list[int], free: list[int]) -> list[int]:
         """No name says that it is demand: the only number that could be, or a column a product."""
         evidence, titles = self.evidence, self.evidence.table.names
-        people = evidence.called(only(vocabulary.PEOPLE, f"{QUALIFIERS}|store|foot|count"))
-        people |= evidence.called(_LAST_RESORT)
-        found = [i for i in usable if not people[i]]
+        doubtful = self._people | evidence.called(_LAST_RESORT)
+        found = [i for i in usable if not doubtful[i]]
         found = [i for i in found if not self._is_total(i, found)]
         if self._idle[found].all():
             found = usable or found
@@ -163,17 +162,15 @@ class DemandFinder:
         self.notes.append(f"The numbers in {listed} are unlike the rest; --demand names products.")
 
     def _refuse(self, free: list[int]) -> NoReturn:
-        evidence, titles = self.evidence, self.evidence.table.names
-        marked = [i for i in free[:50] if evidence.wordy[i] and evidence.share(i, _MONEY) > 0.5]
+        titles = self.evidence.table.names
         barred = [i for i in free if self.reasons[i] not in ("", "a time") and not self._idle[i]]
         barred.sort(key=lambda i: (self.reasons[i] not in ("money", "a total"), self._steady(i)))
         causes = [f"{titles[i]!r} looks like {self.reasons[i]}" for i in barred[:3]]
-        causes += [f"{titles[i]!r} looks like money, with its sign" for i in marked[:1]]
         advice = []
         if self._single_sales:
             advice.append("give --count if each row is one unit sold")
-        doubtful = ["money"] if self.log else ["money", "a total", "a running number"]
-        if barred and self.reasons[barred[0]] in doubtful:
+        doubtful = ["money"] + ["a total", "a running number", "an identifier"] * (not self.log)
+        if barred and self.reasons[barred[0]] in doubtful and not self._identifier[barred[0]]:
             money = self.reasons[barred[0]] == "money"
             purpose = "for orders in money" if money else "if it is demand all the same"
             advice.append(f"give --demand {titles[barred[0]]!r} {purpose}")
@@ -189,7 +186,7 @@ class DemandFinder:
     @cached_property
     def _long(self) -> bool:
         """Whether the products are in rows, so that no column is named after one."""
-        return bool(self.keys) or self._single_sales
+        return bool(self.keys) or self.log
 
     @property
     def _single_sales(self) -> bool:
@@ -198,6 +195,10 @@ class DemandFinder:
     @cached_property
     def _idle(self) -> Mask:
         return self.evidence.wordy | (self.evidence.filled == 0)
+
+    @cached_property
+    def _people(self) -> Mask:
+        return self.evidence.called(only(vocabulary.PEOPLE, f"{QUALIFIERS}|store|foot|count"))
 
     def _saying(self, pattern: str) -> Mask:
         if self._long:
@@ -235,9 +236,12 @@ class DemandFinder:
         reasons[vague & (evidence.fractional | self.log)] = "money"
 
         unnamed &= reasons == ""
-        reasons[unnamed & (np.fmin.reduce(evidence.numbers, axis=0) >= 1e9)] = "an identifier"
+        low, high = (end.reduce(evidence.numbers, axis=0) for end in (np.fmin, np.fmax))
+        digits = np.floor(np.log10(np.fmax([low, high], 1))) + 1
+        coded = (digits[0] >= 10) | ((digits[0] == digits[1]) & (low >= 1e5) & (high > 5 * low))
+        reasons[unnamed & coded & ~evidence.fractional] = "an identifier"
         reasons[unnamed & self._counters()] = "a running number"
-        if self._long or width <= 3:
+        if self._long or self._single_sales or width <= 3:
             for i in np.flatnonzero(unnamed)[:_MOST_COMPARED]:
                 if evidence.priced(i, self.keys):
                     reasons[i] = "money"
@@ -270,10 +274,9 @@ class DemandFinder:
         running = evidence.running(self.keys)
         steps = np.abs(np.diff(evidence.numbers, axis=0))
         even = (steps == 1).sum(axis=0) > 0.8 * len(steps)
-        if not self._long:
-            running &= even & ((steps > 0).any(axis=0) & ~running).any()
-        elif not self._single_sales:
-            running &= even | (len(steps) >= 3 * ENOUGH)
+        if not self._single_sales:
+            lasting = even | (len(steps) >= 3 * ENOUGH)
+            running &= lasting if self._long else even & ((steps > 0).any(axis=0) & ~running).any()
         titles = evidence.table.names
         if titles[1:] and titles[0].casefold() in ("column 1", "unnamed: 0"):  # a saved index
             running[0] = (np.diff(evidence.numbers[:200, 0]) > 0).all()
@@ -288,14 +291,16 @@ class DemandFinder:
         return self.evidence.steady(self.evidence.numbers[:, column], self.keys)
 
     def _explains(self, units: int, takings: int) -> bool:
-        """Whether `takings` may be what the whole numbers in `units` were sold for."""
+        """Whether `takings` may be what the numbers in `units` were sold for."""
         evidence = self.evidence
-        if evidence.fractional[units]:
+        if self._people[units]:
             return False
         pairs = evidence.numbers[:, [units, takings]]
         pairs = pairs[~np.isnan(pairs).any(axis=1)]
         varied = len(pairs) >= ENOUGH and pairs.std(axis=0).all()
-        if evidence.fractional[takings] and varied and np.corrcoef(pairs.T).min() > 0.8:
+        dearer = evidence.typical(takings) > 1.5 * evidence.typical(units)
+        cents = evidence.fractional[takings] > evidence.fractional[units]
+        if (cents or dearer) and varied and np.corrcoef(pairs.T).min() > 0.8:
             return True
         return evidence.multiple(takings, units, self.keys)
 

@@ -20,6 +20,7 @@ _SAMPLED = 200
 _MOST_NUMBERED = 20_000  # distinct texts; more than that are no weeks
 _PLAIN_DATE = "date datum fecha"
 _BESIDE_PARTS = rf"{vocabulary.FISCAL}|{vocabulary.CODE}|iso|calendar|cal|of|the|name|sales|order"
+_MEASURE = re.compile(r"(?i)(?<![a-z])(sales|sold|units|qty|quantity|demand|menge|absatz)(?![a-z])")
 _TOGETHER = ["year month day", "year week", "year month", "year period", "year quarter"]
 
 
@@ -87,7 +88,8 @@ def find_date(evidence: Evidence, columns: list[int]) -> list[int]:
         found = found or [i for i in columns if joined[i]]
         found = [i for i in found if not wordy[i] or evidence.share(i, r"\pL+[-_ .]*\d+") > 0.5]
     if len(found) > 1:
-        plain = evidence.named(found, _PLAIN_DATE)
+        full = [i for i in found if evidence.filled[i] > 0.8 * evidence.filled[found].max()]
+        plain = evidence.named(found, _PLAIN_DATE) or full
         if len(plain) != 1:
             later = evidence.mentioning(r"ship\w*|deliver\w*|due|paid|updated|end|launch\w*")
             choices = [table.names[i] for i in sorted(found, key=later.__getitem__)]
@@ -109,22 +111,39 @@ def _holds_dates(sample: Table, column: int) -> bool:
 def dates_across(table: Table, columns: list[int]) -> list[int]:
     """The columns that are named by a date."""
     ends = columns if len(columns) <= 2 * _SAMPLED else columns[:_SAMPLED] + columns[-_SAMPLED:]
-    if not any(is_period(table.names[i]) for i in ends):
+    if not any(is_period(_time_in(table.names[i])) for i in ends):
         return []
-    dated = [i for i in columns if is_period(table.names[i])]
+    dated = [i for i in columns if is_period(_time_in(table.names[i]))]
+    dated = _largest(dated, [" ".join(_MEASURE.findall(table.names[i])) for i in dated])
     quarters = {i for i in dated if re.search(r"(?i)(?<![a-z])q ?\d", table.names[i])}
     return [i for i in dated if i not in quarters or len(quarters) > len(dated) / 2]  # subtotals
 
 
 def numbers_across(table: Table, columns: list[int]) -> list[int]:
     """The longest run of columns named alike, as W1, W2, ... or Jan, Feb, ... are."""
+    numbered = [
+        i for i in columns if np.isfinite(numbering.number_in_year(_time_in(table.names[i]))[1])
+    ]
+    titles = (table.names[i] for i in numbered)
+    return _largest(numbered, [re.sub(r"[\W\d_]", "", _without_month(title)) for title in titles])
+
+
+def _time_in(title: str) -> str:
+    """The "W1" of "Units W1"."""
+    return _MEASURE.sub("", title).strip(" _-/:()") if _MEASURE.search(title) else title
+
+
+def _without_month(title: str) -> str:
+    return title.replace(_time_in(title), "month") if month_number(_time_in(title)) else title
+
+
+def _largest(columns: list[int], stems: list[str]) -> list[int]:
+    """The most columns that share a stem; units come before sales, which may be money."""
     families: dict[str, list[int]] = {}
-    for i in columns:
-        name = table.names[i]
-        if np.isfinite(numbering.number_in_year(name)[1]):
-            stem = "month" if month_number(name) else re.sub(r"[\W\d_]", "", name.casefold())
-            families.setdefault(stem, []).append(i)
-    return max(families.values(), key=len, default=[])
+    for column, stem in zip(columns, stems, strict=True):
+        families.setdefault(stem.casefold(), []).append(column)
+    best = max(families, key=lambda stem: (len(families[stem]), "sale" not in stem), default="")
+    return families.get(best, [])
 
 
 def check_months(evidence: Evidence, columns: list[int]) -> None:
@@ -177,7 +196,7 @@ def stamps_of_rows(evidence: Evidence, date: list[int], reading: Reading) -> Sta
 
 def stamps_of_names(table: Table, columns: list[int], year: list[int], reading: Reading) -> Stamps:
     """For a column a period. Names that say no time are taken in order."""
-    titles, index = [table.names[i] for i in columns], np.arange(len(columns))[None]
+    titles, index = [_time_in(table.names[i]) for i in columns], np.arange(len(columns))[None]
     if all(map(is_period, titles)):
         return _read(pa.array(titles), index, "", reading, lambda _: "the row of names")
     kinds, found = zip(*map(numbering.number_in_year, titles), strict=True)

@@ -112,7 +112,7 @@ NO_DEMAND = {
         ),
         _any(
             r"holidays? event open closed stock returns? returned refund\w* lost waste rating rate "
-            r"ratio percent pct lag std index row customer guest visitor hours? minutes? dow "
+            r"weeks ratio percent pct lag std index row customer guest visitor hours? minutes? dow "
             r"campaign advert\w* markdown\w* latitude longitude feiertag aktion ferie festivo "
             r"feriado promocion"
         ),

@@ -48,6 +48,7 @@ def test_numbered_periods_keep_their_order(times, names, label):
         ([f"W{week}" for week in [*range(33, 53), *range(1, 21)]], "week 21"),
         ([f"KW {week}" for week in [*range(40, 53), *range(1, 53), 1]], "week 2"),
         (MONTHS[9:] + MONTHS[:3], "month 4"),
+        ([f"Qty {month} 2024" for month in MONTHS], "2025-01"),
         ([f"FY24 P{period:02}" for period in range(1, 14)], "2025-P01"),
     ],
 )
@@ -93,6 +94,14 @@ def test_uneven_periods_are_scaled_by_their_length(pattern, count, by_end, label
 def test_other_uneven_periods_are_refused_by_name(frame):
     with pytest.raises(ValueError, match="are uneven"):
         read(frame)
+
+
+def test_numbered_periods_are_scaled_by_a_column_of_weeks():
+    frame = numbered([(2024, period) for period in range(1, 12)], ("year", "period"))
+    weeks = np.repeat(np.resize([4, 4, 5], 11), 2)
+    sales = read(frame.assign(weeks=weeks, units=100 * weeks))
+    np.testing.assert_allclose(sales.demand, 400)
+    assert sales.calendar.span(following(sales)) == "5 weeks"
 
 
 def test_closed_weekdays_are_neither_zeros_nor_ordered_for():

@@ -49,7 +49,10 @@ def test_other_numbers_are_not_taken_for_demand(names, message):
 
 def test_money_is_used_if_it_is_named_or_called_sales_and_the_notes_say_so():
     named = read(renamed(TABLE, "date, product, money"), demand="money")
-    for sales in (named, read(renamed(TABLE, "date, product, money=Weekly_Sales"))):
+    signed = renamed(
+        TABLE.assign(money=TABLE["money"].map("${:,.2f}".format)), "date, product, money=Sales"
+    )
+    for sales in (named, read(signed), read(renamed(TABLE, "date, product, money=Weekly_Sales"))):
         assert sales.demand[0, 0] == TABLE["money"][0] and "looks like money" in sales.notes[0]
 
 
@@ -66,6 +69,12 @@ def test_a_wide_table_keeps_only_its_products(others):
     sales = read(renamed(WIDE, f"date, units=Rain jacket, teas=Chicken stock, {others}"))
     assert sales.products == ["Chicken stock", "Rain jacket"]
     np.testing.assert_array_equal(sales.demand, UNITS[::-1])
+
+
+def test_products_may_be_named_like_other_columns():
+    titles = ["Milk 2%", "Plan B", "Table", "Tickets", "Cups", "Price tags", "Sun cream"]
+    frame = pd.DataFrame(np.random.default_rng(0).poisson(9, (40, 7)), columns=titles)
+    assert read(frame).products == sorted(titles)
 
 
 @pytest.mark.parametrize("other", ["degrees", "flag"])
