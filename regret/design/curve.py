@@ -1,6 +1,5 @@
 """Worst-case regret against the number of samples."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -12,17 +11,17 @@ from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import Plottable, Progress, round_up
 from regret.analysis import kolmogorov, wasserstein
+from regret.analysis.kolmogorov import in_units
+from regret.analysis.relative import slack_in_units
 from regret.analysis.worst import check_distance
-from regret.policies.base import NoSampleError, Policy, check_policy, check_setting
+from regret.design.by_size import Objective, brackets_by_size
+from regret.policies.base import NoSampleError, Policy, check_policy, check_setting, checked_rule
 from regret.problem import Newsvendor
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_POINTS = 100_000
-
-_BATCH = 128  # sample sizes searched together
-_Bracket = tuple[float, float, bool, bool]  # lower, upper, converged, relaxed
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +31,9 @@ class LearningCurve(Plottable):
     A size at which the policy gives no sample any weight yet is left out. `float(curve)` is the
     guarantee at the last size. Under the Wasserstein `distance` the brackets have a real gap, and
     `relaxed` says whether any upper end is the looser, relaxed bound.
+
+    If `relative`, the brackets are on the least ρ with regret ≤ ρ × the oracle's cost + `slack`.
+    0.08 is 8 %, and ρ is infinite at a size for which the slack is too small.
     """
 
     n: Ints
@@ -42,6 +44,8 @@ class LearningCurve(Plottable):
     relaxed: bool
     policy: Policy
     problem: Newsvendor
+    relative: bool = False
+    slack: Floats | None = None  # for each size, in regret's units
 
     drawn_by = "analysis.learning_curve"
 
@@ -50,16 +54,18 @@ class LearningCurve(Plottable):
 
     def __repr__(self) -> str:
         best = int(self.upper.argmin())
+        unit = " shares of the oracle's cost" if self.relative else ""
         return (
-            f"LearningCurve(n={self.n[0]}..{self.n[-1]}, certified; lowest "
+            f"LearningCurve(n={self.n[0]}..{self.n[-1]}, certified{unit}; lowest "
             f"{round_up(self.upper[best])} at n={self.n[best]}, last {round_up(self.upper[-1])})"
         )
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a size: `n`, `lower`, `upper`."""
+        """One row a size: `n`, `lower`, `upper`, and `slack` if the curve is relative."""
         import pandas as pd
 
-        return pd.DataFrame({"n": self.n, "lower": self.lower, "upper": self.upper})
+        table = pd.DataFrame({"n": self.n, "lower": self.lower, "upper": self.upper})
+        return table.assign(slack=self.slack) if self.relative else table
 
 
 def learning_curve(
@@ -70,59 +76,44 @@ def learning_curve(
     rtol: float | None = None,
     distance: str = "kolmogorov",
     sizes: ArrayLike | None = None,
+    relative: bool = False,
+    slack: float | None = None,
     progress: Progress | None = None,
 ) -> LearningCurve:
     """`worst_case` on d[:1], d[:2], …, or on d[:n] for each n of `sizes`.
 
+    With `relative`, it is `relative_worst_case` at this `slack`, or else at each size's default.
     Under the Wasserstein distance, `lower` skips the search over step CDFs that `worst_case` adds.
     """
     d, problem = check_setting(d, problem)
     rtol, n = kolmogorov.check_rtol(rtol), _sizes(sizes, d.size)
-    ranks = check_policy(policy).ranks_on_prefixes(d, problem)
-    relaxed = False
-    if check_distance(distance) == "wasserstein" or ranks is None:
-        bracket = wasserstein.quick_bracket if distance == "wasserstein" else _kolmogorov
-        lower, upper, converged, flags = _one_by_one(bracket, policy, d, problem, n, rtol, progress)
+    policy, objective = check_policy(policy), Objective.checked(relative, slack, problem)
+    if check_distance(distance) == "wasserstein" and relative:
+        raise ValueError("a relative curve is only available under the Kolmogorov distance")
+    checked_rule(policy, d, problem)  # a policy that does not fit the samples fails at once
+    relaxed, slacks = False, None
+    if distance == "wasserstein":
+        lower, upper, converged, flags = _wasserstein(policy, d, problem, n, rtol, progress)
         converged, relaxed = converged != 0, bool((flags == 1).any())
     else:
-        rtol = rtol or kolmogorov.EXACT_RTOL
-        peaks = rank_curve(d, ranks[0][n - 1], ranks[1][n - 1], problem.q, rtol, progress)
-        lower, upper = kolmogorov.in_units(peaks["lower"], peaks["upper"], problem)
-        converged = upper <= lower * (1 + rtol)
+        found = brackets_by_size(policy, d, problem, n, objective, rtol, progress)
+        if not relative:
+            found["lower"], found["upper"] = in_units(found["lower"], found["upper"], problem)
+        lower, upper, converged = found["lower"], found["upper"], objective.converged(found)
     if not converged.all():
-        widest = np.argmin(np.where(converged, 1, lower / upper))
-        kolmogorov.warn_wide(lower[widest], upper[widest])
+        widest = np.argmin(lower[~converged] / upper[~converged])
+        kolmogorov.warn_wide(lower[~converged][widest], upper[~converged][widest])
     kept = ~np.isnan(upper)
     if not kept.any():
         raise NoSampleError(f"the policy gives no weight to the first {n[-1]} samples")
-    return LearningCurve(
-        n[kept], lower[kept], upper[kept], bool(converged.all()), distance, relaxed, policy, problem
-    )
+    if relative:
+        slacks = slack_in_units(found["slack"][kept], problem)
+        slacks = slacks if slack is None else np.full(slacks.size, float(slack))
+    setting = distance, relaxed, policy, problem, objective.relative
+    return LearningCurve(n[kept], lower[kept], upper[kept], bool(converged.all()), *setting, slacks)
 
 
-def rank_curve(
-    d: Floats, sizes: Ints, ranks: Ints, q: float, rtol: float, progress: Progress | None = None
-) -> np.ndarray:
-    """`PEAK` records for rank `ranks[j]` of the first `sizes[j]` samples; one rank to a size."""
-    sizes, first, repeats = np.unique(sizes, return_index=True, return_inverse=True)
-    ranks, peaks = ranks[first], []
-    used = d[: sizes[-1]]
-    batch = 16 * _BATCH if used.min() == used.max() else max(1, min(_BATCH, 2**16 // used.size))
-    for start in range(0, sizes.size, batch):
-        rows = slice(start, start + batch)
-        peaks.append(kolmogorov.prefix_rank_peaks(d, sizes[rows], ranks[rows], q, rtol))
-        if progress is not None:
-            progress(min(start + batch, sizes.size), sizes.size)
-    return np.concatenate(peaks)[repeats]
-
-
-def _kolmogorov(policy: Policy, d: Floats, problem: Newsvendor, rtol: float | None) -> _Bracket:
-    result = kolmogorov.certify(policy, d, problem, rtol)
-    return result.lower, result.upper, result.converged, False
-
-
-def _one_by_one(
-    bracket: Callable[..., _Bracket],
+def _wasserstein(
     policy: Policy,
     d: Floats,
     problem: Newsvendor,
@@ -130,13 +121,12 @@ def _one_by_one(
     rtol: float | None,
     progress: Progress | None,
 ) -> Floats:
-    """The brackets' fields as rows, with NaN where the policy has no sample yet."""
-    policy.build(d, problem)  # a policy that does not fit the samples fails now, not at the end
+    """Rows of lower, upper, converged and relaxed, with NaN where the policy has no sample yet."""
     brackets = np.full((sizes.size, 4), np.nan)
     # Largest first, so that a size past a limit is refused at once.
     for done, n in enumerate(sizes[::-1].tolist(), 1):
         with suppress(NoSampleError):
-            brackets[-done] = bracket(policy.on_first(n), d[:n], problem, rtol)
+            brackets[-done] = wasserstein.quick_bracket(policy.on_first(n), d[:n], problem, rtol)
         if progress is not None:
             progress(done, sizes.size)
     return brackets.T

@@ -9,12 +9,18 @@ from functools import cache
 import numpy as np
 
 from regret import _checks
-from regret._checks import Floats
-from regret._results import Progress
+from regret._checks import Floats, Ints
+from regret._results import Progress, round_up, stage
 from regret.analysis.kolmogorov import rule_peak
+from regret.analysis.least_slack import MARGIN, least_slack
+from regret.analysis.one_bend import rank_ratios
+from regret.analysis.relative import slack_in_units
 from regret.design import erm_horizon, rank_mixture, solution, two_point
+from regret.design.by_size import Objective, brackets_by_size
 from regret.design.designed import ERMDagger, KStarERMDagger, MinimaxPolicy
 from regret.design.effective_size import best_size, smallest_equal_size
+from regret.design.erm_horizon import Goal
+from regret.design.relative_horizon import RelativeGoal
 from regret.dissimilarity import MAX_SAMPLES
 from regret.policies import (
     ERM,
@@ -23,15 +29,17 @@ from regret.policies import (
     KernelWeights,
     NearestNeighbors,
     Policy,
+    Rule,
 )
-from regret.policies.base import NoSampleError, check_policy, check_problem
-from regret.problem import Newsvendor
+from regret.policies.base import check_policy, check_problem, checked_rule
+from regret.problem import Newsvendor, quantile_rank
 
 MAX_HORIZON = 200_000_000
 
 _MOST_SCANNED = 5_000
 _SCANNED_WITHOUT_PROOF = 500
 _SCANNED_TRUTH_TABLES = 15  # each has 2ⁿ entries
+_STAGES = (0.1, 0.01, 1e-3, 1e-4, 1e-9)  # each size is bracketed only as finely as it takes
 _TOO_CLOSE = "too close to call"
 _UNFINISHED = "the design for n = {:,} did not converge, so more samples might do worse"
 
@@ -50,6 +58,9 @@ class SampleComplexity:
 
     When `proved`, both hold for all sizes, and None means never. Otherwise `note` says what is
     open: a size that is given still meets the target, but None only means that none was found.
+
+    If `relative`, `target` is a share of the oracle's cost, met but for `slack` in regret's units.
+    If none was given, each size has its own default, and `slack` is that of the `first`.
     """
 
     first: int | None
@@ -57,10 +68,14 @@ class SampleComplexity:
     target: float
     proved: bool
     note: str
+    relative: bool = False
+    slack: float | None = None
 
     def __repr__(self) -> str:
         status = "proved" if self.proved else f"not proved: {self.note}"
-        return f"SampleComplexity(first={self.first}, from_then_on={self.from_then_on}, {status})"
+        sizes = f"first={self.first}, from_then_on={self.from_then_on}"
+        slack = f", slack={round_up(self.slack, 3)}" if self.slack else ""
+        return f"SampleComplexity({sizes}{slack}, {status})"
 
 
 def sample_complexity(
@@ -69,52 +84,84 @@ def sample_complexity(
     problem: Newsvendor,
     target: float | str,
     *,
+    relative: bool = False,
+    slack: float | None = None,
     progress: Progress | None = None,
 ) -> SampleComplexity:
     """The samples at dissimilarity `zeta` that `policy` needs for a worst case of at most `target`.
 
-    `target` is a regret, or a share of the no-data regret written as "25%". The curve is jagged,
-    so there are two answers. An answer that cannot be proved comes with an `UndecidedWarning`.
+    `target` is a regret, or a share of the no-data regret written as "25%". With `relative` it is
+    a share of the oracle's cost, "10%" or 0.1, for `relative_worst_case` at this `slack`, or else
+    at each size's default. The curve is jagged, so there are two answers. An answer that cannot be
+    proved for all sizes comes with an `UndecidedWarning`.
     """
-    zeta, target = _checks.non_negative(zeta, "zeta"), check_target(target, problem)
-    result = needed(check_policy(policy), zeta, problem, target, progress)
-    if not result.proved:
-        warnings.warn(result.note, UndecidedWarning, stacklevel=2)
-    return result
+    policy, zeta = check_policy(policy), _checks.non_negative(zeta, "zeta")
+    objective = Objective.checked(relative, slack, check_problem(problem))
+    target = _share_or_number(target, 1.0) if relative else check_target(target, problem)
+    goal = target if relative else target / problem.scale
+    first, lasting = _answers(policy, zeta, problem.q, goal, objective, progress)
+    notes = [
+        f"{name}: {why}" for name, why in (("first", first[1]), ("from then on", lasting[1])) if why
+    ]
+    note = first[1] if first[1] == lasting[1] else "; ".join(notes)
+    if note:
+        warnings.warn(note, UndecidedWarning, stacklevel=2)
+    if slack is not None:
+        slack = float(slack)
+    elif relative and first[0] is not None:
+        slack = float(slack_in_units(_default_slack(policy, zeta, problem.q, first[0]), problem))
+    return SampleComplexity(first[0], lasting[0], target, not note, note, objective.relative, slack)
 
 
 def check_target(target: float | str, problem: Newsvendor) -> float:
     """`target` in regret units."""
-    no_data = check_problem(problem).no_data_regret
+    return _share_or_number(target, check_problem(problem).no_data_regret)
+
+
+def _share_or_number(target: float | str, whole: float) -> float:
     if isinstance(target, str) and target.rstrip().endswith("%"):
-        return _checks.positive(target.rstrip()[:-1], "target") / 100 * no_data
+        return _checks.positive(target.rstrip()[:-1], "target") / 100 * whole
     return _checks.positive(target, "target")
 
 
-def needed(
+def _answers(
     policy: Policy,
     zeta: float,
-    problem: Newsvendor,
+    q: float,
     target: float,
-    progress: Progress | None = None,
-) -> SampleComplexity:
-    q, goal = problem.q, target / problem.scale
+    objective: Objective,
+    progress: Progress | None,
+) -> tuple[Answer, Answer]:
+    """The first size, and the one from which all do, for a `target` on the unit problem."""
+    if (most := _ranked_as_erm(policy, zeta, q)) is not None:
+        goal = Goal(zeta, q, target)
+        if objective.relative:
+            goal = RelativeGoal(zeta, q, target, objective.slack)
+        return _erm(goal, int(most) if most < math.inf else None, progress)
+    optimal = _acts_as(policy, MinimaxPolicy, KStarERMDagger) or policy == ERMDagger()
+    if optimal and not objective.relative:
+        answer = _improving(policy, zeta, q, target, progress)
+        return answer, answer
+    return _scan(policy, zeta, q, target, objective, progress)
+
+
+def _ranked_as_erm(policy: Policy, zeta: float, q: float) -> float | None:
+    """If at equal dissimilarities this is ERM, the most samples that it takes."""
     if _acts_as(policy, KernelWeights):
-        policy.build(np.array([zeta]), problem)  # all weights are equal, if the kernel covers zeta
+        policy.build(np.array([zeta]), Newsvendor(q))  # equal weights, if the kernel covers zeta
     if _acts_as(policy, ERM, KernelWeights) or policy == ExponentialWeights(1):
-        first, lasting = _erm(zeta, q, goal, None)
-    elif isinstance(policy, NearestNeighbors) and _acts_as(policy, NearestNeighbors):
-        first, lasting = _erm(zeta, q, goal, _checks.whole(policy.k, "k", most=MAX_HORIZON))
-    elif _acts_as(policy, MinimaxPolicy, KStarERMDagger) or policy == ERMDagger():
-        first = lasting = _improving(policy, zeta, q, goal, progress)
-    else:
-        first, lasting = _scan(policy, zeta, q, goal, progress)
-    notes = [
-        f"{name}: {why}" for name, why in (("first", first[1]), ("from then on", lasting[1])) if why
-    ]
-    if first[1] and first[1] == lasting[1]:
-        notes = [first[1]]
-    return SampleComplexity(first[0], lasting[0], target, not notes, "; ".join(notes))
+        return math.inf
+    if isinstance(policy, NearestNeighbors) and _acts_as(policy, NearestNeighbors):
+        return _checks.whole(policy.k, "k", most=MAX_HORIZON)
+    return None
+
+
+def _default_slack(policy: Policy, zeta: float, q: float, n: int) -> float:
+    if _ranked_as_erm(policy, zeta, q) is not None:  # n may be too many samples to build a rule on
+        sizes = np.array([n])
+        return rank_ratios(sizes, quantile_rank(q, sizes), zeta, q, None, 0.1)["slack"][0]
+    d = np.full(n, zeta)
+    return MARGIN * least_slack(_rule_at(policy, d, q), d, q)[1]
 
 
 def _acts_as(policy: Policy, *kinds: type[Policy]) -> bool:
@@ -130,24 +177,32 @@ def _acts_as(policy: Policy, *kinds: type[Policy]) -> bool:
     )
 
 
-def _erm(zeta: float, q: float, goal: float, settles: int | None) -> tuple[Answer, Answer]:
+def _erm(goal: Goal, settles: int | None, progress: Progress | None) -> tuple[Answer, Answer]:
     def blocks(last: float, downwards: bool = False) -> Blocks:
-        return erm_horizon.verdicts(zeta, q, goal, int(last), downwards)
+        for block in erm_horizon.verdicts(goal, int(last), downwards):
+            if progress is not None:
+                progress(int(last) - block[0] if downwards else block[1], int(last))
+            yield block
 
     if settles is not None:
         return _first(blocks(settles)), _lasting(blocks(settles, True), settles)
-    limit = erm_horizon.limit(zeta, q)
-    above, below = goal > limit * (1 + 1e-9), goal < limit * (1 - 1e-9)
-    horizon = math.inf
-    if above or below:
-        horizon = (erm_horizon.met_from if above else erm_horizon.missed_from)(zeta, q, goal)
+    limit = goal.limit()
+    above, below = goal.target > limit * (1 + 1e-9), goal.target < limit * (1 - 1e-9)
+    horizon = goal.met_from() if above else goal.missed_from() if below else math.inf
     if horizon <= MAX_HORIZON:
         lasting = _lasting(blocks(horizon, True), int(horizon)) if above else (None, "")
         return _first(blocks(horizon)), lasting
-    first = _first(blocks(MAX_SAMPLES))
     why = (
         f"{_TOO_CLOSE}, since the target is so near the curve's limit that millions of sizes decide"
     )
+    last = MAX_SAMPLES
+    if math.isnan(limit):
+        last = _MOST_SCANNED
+        why = (
+            f"checked only up to n = {last:,}: at a dissimilarity of min(q, 1 - q) or more, the "
+            "default slack takes up most of the regret; give a slack to get a proof"
+        )
+    first = _first(blocks(last))
     return (None, why) if first[0] is None else first, (None, "" if below else why)
 
 
@@ -197,17 +252,29 @@ def _equal_design(policy: Policy, d: Floats, q: float) -> tuple[Policy, bool]:
 
 
 def _scan(
-    policy: Policy, zeta: float, q: float, goal: float, progress: Progress | None
+    policy: Policy,
+    zeta: float,
+    q: float,
+    goal: float,
+    objective: Objective,
+    progress: Progress | None,
 ) -> tuple[Answer, Answer]:
     settles = policy.settles_at()
     last = settles if settles and settles <= _MOST_SCANNED else _SCANNED_WITHOUT_PROOF
     if isinstance(policy, CountingPolicy):
         last = _SCANNED_TRUTH_TABLES
-    blocks = []
-    for n in range(1, last + 1):
-        blocks.append((n, n, _meets(policy, np.full(n, zeta), q, goal)))
-        if progress is not None:
-            progress(n, last)
+    d, sizes = np.full(last, zeta), np.arange(1, last + 1)
+    met: dict[int, bool | None] = dict.fromkeys(sizes.tolist())
+    for index, rtol in enumerate(_STAGES):
+        if rtol == _STAGES[-1]:  # only an exact P can give more
+            sizes = sizes[[not _rule_at(policy, d[:n], q).finest() for n in sizes.tolist()]]
+        if sizes.size:
+            report = stage(progress, min(index, 1), 2) if index < 2 else None
+            found = brackets_by_size(policy, d, Newsvendor(q), sizes, objective, rtol, report)
+            unsure = (found["lower"] <= goal) & (goal < found["upper"])
+            met |= zip(sizes[~unsure].tolist(), (found["upper"][~unsure] <= goal).tolist(), strict=True)
+            sizes = _that_matter(sizes[unsure], met, last == settles)
+    blocks = [(n, n, verdict) for n, verdict in met.items()]
     first = _first(blocks)
     if last == settles:
         return first, _lasting(reversed(blocks), last)
@@ -215,16 +282,15 @@ def _scan(
     return (None, why) if first[0] is None else first, (None, why)
 
 
-def _meets(policy: Policy, d: np.ndarray, q: float, goal: float) -> bool | None:
-    try:
-        rule = policy.on_first(d.size).build(d, Newsvendor(q))
-    except NoSampleError:
-        return False
-    for rtol in (0.1, 0.01, 1e-3, 1e-4) if rule.finest() else (1e-9,):
-        peak, _ = rule_peak(rule, d, q, rtol)
-        if not peak["lower"] <= goal < peak["upper"]:
-            return bool(peak["upper"] <= goal)
-    return None
+def _rule_at(policy: Policy, d: Floats, q: float) -> Rule:
+    return checked_rule(policy.on_first(d.size), d, Newsvendor(q))
+
+
+def _that_matter(unsure: Ints, met: dict[int, bool | None], lasting: bool) -> Ints:
+    """Those before the first size known to meet the goal, or after the last known to miss it."""
+    first = min((n for n, verdict in met.items() if verdict), default=math.inf)
+    last = max((n for n, verdict in met.items() if verdict is False), default=0)
+    return unsure[(unsure < first) | (lasting & (unsure > last))]
 
 
 def _first(ascending: Blocks) -> Answer:

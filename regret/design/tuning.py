@@ -15,15 +15,13 @@ from numpy.typing import ArrayLike
 from regret import _checks
 from regret._checks import Floats
 from regret._results import Guarantee, Plottable, Progress, bracket_text
-from regret.analysis import branches
 from regret.analysis.kolmogorov import EXACT_RTOL, in_units, rule_peak
 from regret.design import solution
-from regret.design.curve import rank_curve, spaced_sizes
+from regret.design.by_size import Objective
 from regret.policies import ExponentialWeights, KernelWeights, NearestNeighbors, Policy, Rule
-from regret.policies.base import NoSampleError, check_policy, check_setting
+from regret.policies.base import NoSampleError, check_policy, check_setting, checked_rule
 from regret.policies.kernels import KERNELS
 from regret.problem import Newsvendor, quantile_rank
-from regret.tails.base import EPS
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +34,6 @@ MAX_SAMPLES = 20_000
 
 _STAGES = (0.1, 0.02, 0.004, 1e-3)
 _LAST_RTOL = 2e-4  # for the winner, if its P is not exact
-_ALWAYS_SOLVED = 500  # window sizes that are cheap enough to solve just for the plot
 _ZOOMED = 3  # the best candidates, around which the grid is made ten times finer
 
 
@@ -102,7 +99,7 @@ def tune(
         search.add(_grid(grid))
         searched = f"the {len(search.brackets)} values given"
     elif family in ("nearest", "box"):
-        search.brackets = _every_window(np.sort(d), problem.q, by_distance=family == "box")
+        search.brackets = _every_window(np.sort(d), problem.q, family == "box", progress)
         searched = f"every k from 1 to {d.size}" if family == "nearest" else "every distinct window"
     else:
         values, searched = _gammas(d.size) if family == "exponential" else _bandwidths(d)
@@ -168,7 +165,7 @@ class _Search:
         alive: dict[float, Rule] = {}
         for done, value in enumerate(values.tolist()):
             try:
-                rule = self.make(value).build(self.d, self.problem)
+                rule = checked_rule(self.make(value), self.d, self.problem)
             except NoSampleError:
                 continue
             least = min(least, self._bracket(value, rule, _STAGES[0]))
@@ -191,7 +188,7 @@ class _Search:
         return self.brackets[value][1]
 
 
-def _every_window(d: Floats, q: float, by_distance: bool) -> dict[float, tuple[float, float]]:
+def _every_window(d: Floats, q: float, by_distance: bool, progress: Progress | None) -> dict[float, tuple[float, float]]:
     """ERM on the k nearest for each k, or for each k that a box kernel can pick out."""
     sizes = np.arange(1, d.size + 1)
     names: Floats = sizes.astype(float)
@@ -199,19 +196,8 @@ def _every_window(d: Floats, q: float, by_distance: bool) -> dict[float, tuple[f
         sizes = np.flatnonzero(np.append(d[1:] > d[:-1] * (1 + 1e-11), True)) + 1
         names = d[sizes - 1]
         names[0] = names[0] or (names[1] / 2 if names.size > 1 else 1.0)
-    ranks, seeds = quantile_rank(q, sizes), spaced_sizes(sizes.size, 40) - 1
-    # A few sizes are solved; their adversaries then rule out most of the sizes between.
-    seeded = rank_curve(d, sizes[seeds], ranks[seeds], q, _STAGES[-1])
-    nearby = seeded[np.searchsorted(seeds, np.arange(sizes.size))]
-    side, x = nearby["side"].copy(), nearby["x"].copy()
-    chances, _ = branches.prefix_rank_error_chance(d, sizes, ranks, side, x)
-    lower = np.maximum(branches.gaps(q, side, x) - 4 * EPS, 0) * chances
-    upper = np.full(sizes.size, max(q, 1 - q))
-    upper[seeds] = seeded["upper"]
-    rows = np.flatnonzero((lower <= upper.min()) | (sizes <= _ALWAYS_SOLVED))
-    peaks = rank_curve(d, sizes[rows], ranks[rows], q, EXACT_RTOL)
-    lower[rows], upper[rows] = peaks["lower"], peaks["upper"]
-    return dict(zip(names.tolist(), zip(lower.tolist(), upper.tolist(), strict=True), strict=True))
+    found = Objective().of_ranks(d, sizes, quantile_rank(q, sizes), q, None, progress)
+    return dict(zip(names.tolist(), found[["lower", "upper"]].tolist(), strict=True))
 
 
 def _gammas(n: int) -> tuple[Floats, str]:
