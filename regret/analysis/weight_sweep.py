@@ -49,7 +49,9 @@ def as_prefix(rule: Rule, weights: Floats) -> Prefix | None:
     if own is None or own.size > weights.size or not isinstance(part, Thresholds):
         return None
     threshold = part.thresholds[0]
-    possible, certain = (w.cumsum().searchsorted(threshold) for w in (part.weights, part.weights[::-1]))
+    possible, certain = (
+        w.cumsum().searchsorted(threshold) for w in (part.weights, part.weights[::-1])
+    )
     if certain <= possible + 1:
         return None
     total = weights[: own.size].sum()

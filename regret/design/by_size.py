@@ -43,7 +43,9 @@ class Objective:
         if is_relative not in (True, False):
             raise ValueError(f"relative must be True or False, not {is_relative!r}")
         if slack is not None and not is_relative:
-            raise ValueError("a slack belongs to a relative guarantee: add relative=True (--relative)")
+            raise ValueError(
+                "a slack belongs to a relative guarantee: add relative=True (--relative)"
+            )
         return cls(bool(is_relative), relative.unit_slack(slack, problem))
 
     def of_rule(self, rule: Rule, d: Floats, q: float, rtol: float | None) -> tuple[float, ...]:
@@ -87,7 +89,9 @@ class Objective:
 
     def converged(self, brackets: Records) -> NDArray[np.bool_]:
         lower, upper, rtol = brackets["lower"], brackets["upper"], brackets["rtol"]
-        narrow = relative.within(lower, upper, rtol) if self.relative else upper <= lower * (1 + rtol)
+        narrow = (
+            relative.within(lower, upper, rtol) if self.relative else upper <= lower * (1 + rtol)
+        )
         return narrow | np.isnan(upper)
 
 
@@ -108,7 +112,9 @@ def brackets_by_size(
     # A policy that reads only the samples' order takes ascending ones as it takes equal ones.
     as_equal = d.min() == d.max() or not (policy.reads_dissimilarities or (np.diff(d) < 0).any())
     settled = as_equal and policy.settles_at()
-    sizes, repeats = np.unique(np.minimum(sizes, min(settled or d.size, d.size)), return_inverse=True)
+    sizes, repeats = np.unique(
+        np.minimum(sizes, min(settled or d.size, d.size)), return_inverse=True
+    )
     return _Sizes(policy, d, problem, sizes, objective, rtol, progress).solve()[repeats]
 
 

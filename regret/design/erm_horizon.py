@@ -92,7 +92,9 @@ def divergence(level: float, p: Floats) -> Floats:
     return np.maximum(value * (1 - 1e-6) - 1e-15, 0.0)
 
 
-def verdicts(goal: Goal, last: int, downwards: bool = False) -> Iterator[tuple[int, int, bool | None]]:
+def verdicts(
+    goal: Goal, last: int, downwards: bool = False
+) -> Iterator[tuple[int, int, bool | None]]:
     """Blocks (first, last, met) that cover 1..`last` in order; None is too close to call."""
     blocks, work = [(1, last)], 0.0
     while blocks:

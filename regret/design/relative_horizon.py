@@ -70,7 +70,9 @@ class RelativeGoal(Goal):
         ratios = rank_ratios(sizes, ranks, self.zeta, self.q, self.slack, EXACT_RTOL / 1000)
         most, slack = ratios["upper"].max(), ratios["slack"].max()
         if start == stop:
-            return True if most <= self.target else False if ratios["lower"][0] > self.target else None
+            return (
+                True if most <= self.target else False if ratios["lower"][0] > self.target else None
+            )
         if self.slack is None and slack > 0:
             # A size in between has less slack than these, which counts only away from the end.
             chords = start >= max(self._chord_from(edge) for edge in self._edges)

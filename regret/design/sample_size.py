@@ -272,7 +272,9 @@ def _scan(
             report = stage(progress, min(index, 1), 2) if index < 2 else None
             found = brackets_by_size(policy, d, Newsvendor(q), sizes, objective, rtol, report)
             unsure = (found["lower"] <= goal) & (goal < found["upper"])
-            met |= zip(sizes[~unsure].tolist(), (found["upper"][~unsure] <= goal).tolist(), strict=True)
+            met |= zip(
+                sizes[~unsure].tolist(), (found["upper"][~unsure] <= goal).tolist(), strict=True
+            )
             sizes = _that_matter(sizes[unsure], met, last == settles)
     blocks = [(n, n, verdict) for n, verdict in met.items()]
     first = _first(blocks)

@@ -188,7 +188,9 @@ class _Search:
         return self.brackets[value][1]
 
 
-def _every_window(d: Floats, q: float, by_distance: bool, progress: Progress | None) -> dict[float, tuple[float, float]]:
+def _every_window(
+    d: Floats, q: float, by_distance: bool, progress: Progress | None
+) -> dict[float, tuple[float, float]]:
     """ERM on the k nearest for each k, or for each k that a box kernel can pick out."""
     sizes = np.arange(1, d.size + 1)
     names: Floats = sizes.astype(float)

@@ -51,7 +51,9 @@ def prefix_tails(
     lanes, parts = lane_table(turns), []
 
     def task(start: int, stop: int) -> None:
-        parts.append((start, _sum_blocks(p, turns, lanes, sizes, degree, tolerance / 8, start, stop)))
+        parts.append(
+            (start, _sum_blocks(p, turns, lanes, sizes, degree, tolerance / 8, start, stop))
+        )
 
     spread(task, blocks, degree * min(sizes[-1] + rows.size, 150) / 4)
     sawtooth, fejer, skipped = sum(sums for _, sums in sorted(parts))
@@ -60,7 +62,10 @@ def prefix_tails(
     phases = 32 * EPS * total[rows] + 8 * moved[rows]
     rounding = degree * phases / period + EPS * (1024 * (sizes + LANES) + degree) * harmonic
     error = 0.5 / (degree + 1) + fejer + skipped + 2 * outside + drift_error / period + rounding
-    low[rows], high[rows] = np.maximum(low[rows], value - error), np.minimum(high[rows], value + error)
+    low[rows], high[rows] = (
+        np.maximum(low[rows], value - error),
+        np.minimum(high[rows], value + error),
+    )
     return low, high
 
 
