@@ -85,16 +85,20 @@ def minimax(
     return Minimax(policy, lower, upper, gap, *usage, adversary, d.copy(), problem, gap <= rtol)
 
 
-def solve_minimax(d: Floats, q: float, rtol: float, progress: Progress | None = None) -> Solution:
-    """The game on the unit problem."""
+def solve_minimax(
+    d: Floats, q: float, rtol: float, progress: Progress | None = None, tight: bool = True
+) -> Solution:
+    """The game on the unit problem. Unless `tight`, any `lower` that shows convergence will do."""
     d = rank_mixture.prepare(d)
     report = progress or (lambda done, total: None)
     if d[0] == d[-1]:  # the samples are exchangeable, so counting them loses nothing
         return _by_ranks(d, q, rtol)
     x = two_point.hardest_pair(d, q, _search_cells(d))
     report(1, 3)
-    lower, strategy = _best_bound(d, q, x)
     test = game.equalize(_test_weights(d, q, x), d, q, x, min(rtol, 1e-6))
+    lower, strategy = two_point.bound(d, q, x, _search_cells(d))
+    if tight or test.upper > lower * (1 + 0.9 * rtol):
+        lower, strategy = _best_bound(d, q, x)
     best = replace(test, lower=lower, strategy=strategy)
     report(2, 3)
     if best.within(rtol):

@@ -64,7 +64,7 @@ class MinimaxPolicy(DesignedPolicy):
     """The best of all policies. See `minimax`."""
 
     def design(self, d: Floats, problem: Newsvendor) -> Policy:
-        solved = best_policy.solve_minimax(d, problem.q, best_policy.RTOL)
+        solved = best_policy.solve_minimax(d, problem.q, best_policy.RTOL, tight=False)
         if not solved.within(best_policy.RTOL):
             solution.warn_unfinished("the minimax policy", solved.upper, solved.lower)
         return solution.policy(solved, d)

@@ -232,7 +232,8 @@ def _bounds_for_all_sizes(d: Floats, q: float, strategy: Strategy, ranks: str) -
         moved = laws[:, :k] * p[:, k - 1 : k]
         laws[:, :k] *= 1 - p[:, k - 1 : k]
         laws[:, 1 : k + 1] += moved
-        regrets = game.regrets_of_laws(laws[:, : k + 1], 4 * EPS * (k + x.size), q, side, x)
+        error = 4 * EPS * (k + x.size)
+        regrets = game.regrets_of_laws(laws[:, : k + 1].copy(), error, q, side, x, np.arange(k + 2))
         bounds[k - 1] = (
             (strategy.chances @ regrets).min() if ranks == "all" else game.crossing(regrets)[2]
         )

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from regret._checks import Floats, Ints
+from regret._compile import kernel
 from regret.analysis import branches
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.analysis.kolmogorov import search_rule
@@ -47,7 +48,7 @@ class Choices:
         for rows in branches.row_blocks(x.size, int(self.weights.sum())):
             p = branches.past_cdfs(d[: self.weights.size], side[rows], x[rows])
             laws, error = sum_laws(p, self.weights)
-            regrets[rows] = regrets_of_laws(laws, error, q, side[rows], x[rows])[:, self.thresholds]
+            regrets[rows] = regrets_of_laws(laws, error, q, side[rows], x[rows], self.thresholds)
         return regrets
 
 
@@ -55,13 +56,21 @@ def every_threshold(weights: Ints) -> Choices:
     return Choices(weights, np.arange(weights.sum() + 2))
 
 
-def regrets_of_laws(laws: Floats, error: float, q: float, side: Ints, x: Floats) -> Floats:
+@kernel
+def regrets_of_laws(
+    laws: Floats, error: float, q: float, side: Ints, x: Floats, thresholds: Ints
+) -> Floats:
     """A lower bound on each threshold's regret, from the weighted count's law at each point."""
-    below = np.zeros((len(laws), laws.shape[1] + 1))
-    np.cumsum(laws, axis=1, out=below[:, 1:])
-    errs = np.where(side[:, None] == TOO_LITTLE, 1 - below, below)
-    gaps = np.maximum(branches.gaps(q, side, x) - 4 * EPS, 0.0)
-    return gaps[:, None] * np.maximum(errs - 2 * error, 0.0)
+    regrets, below = np.empty((x.size, thresholds.size)), np.zeros(laws.shape[1] + 1)
+    for row in range(x.size):
+        for s in range(laws.shape[1]):
+            below[s + 1] = below[s] + laws[row, s]
+        too_little = side[row] == TOO_LITTLE
+        gap = max((q if too_little else 1 - q) - x[row] - 4 * EPS, 0.0)
+        for j in range(thresholds.size):
+            errs = 1 - below[thresholds[j]] if too_little else below[thresholds[j]]
+            regrets[row, j] = gap * max(errs - 2 * error, 0.0)
+    return regrets
 
 
 @dataclass(frozen=True)
@@ -91,15 +100,24 @@ def crossing(regrets: Floats) -> tuple[int, float, float, Floats]:
     Gives the threshold below, the share of the one above, the regret there, and the chances of
     the two points under which both thresholds lose the same.
     """
-    excess = regrets[TOO_LITTLE] - regrets[TOO_MUCH]
-    low = int(np.clip(np.count_nonzero(excess > 0) - 1, 0, excess.size - 2))
-    fall = max(regrets[TOO_LITTLE, low] - regrets[TOO_LITTLE, low + 1], 0.0)
-    rise = max(regrets[TOO_MUCH, low + 1] - regrets[TOO_MUCH, low], 0.0)
+    low, fall, rise = meeting(regrets)
     if fall + rise == 0:
         return low, 0.0, float(regrets[:, low].min()), np.full(2, 0.5)
-    share = float(np.clip(excess[low] / (fall + rise), 0, 1))
+    excess = float(regrets[TOO_LITTLE, low] - regrets[TOO_MUCH, low])
+    share = min(max(excess / (fall + rise), 0.0), 1.0)
     value = ((1 - share) * regrets[:, low] + share * regrets[:, low + 1]).min()
     return low, share, float(value), np.array([rise, fall]) / (fall + rise)
+
+
+@kernel
+def meeting(regrets: Floats) -> tuple[int, float, float]:
+    """The threshold below the crossing, and how far each side's regret moves to the next."""
+    above = 0
+    for threshold in range(regrets.shape[1]):
+        above += regrets[TOO_LITTLE, threshold] > regrets[TOO_MUCH, threshold]
+    low = min(max(above - 1, 0), regrets.shape[1] - 2)
+    fall = max(regrets[TOO_LITTLE, low] - regrets[TOO_LITTLE, low + 1], 0.0)
+    return low, fall, max(regrets[TOO_MUCH, low + 1] - regrets[TOO_MUCH, low], 0.0)
 
 
 def equalize(weights: Ints, d: Floats, q: float, x: Floats, rtol: float) -> Solution:

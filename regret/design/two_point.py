@@ -12,7 +12,8 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.design.game import Strategy, crossing
+from regret.design.game import Strategy, meeting
+from regret.design.simplex import descend
 from regret.tails.base import EPS
 from regret.tails.lattice import sum_laws
 
@@ -29,30 +30,21 @@ def floor(zeta: float, q: float) -> float:
     return float(u / (u + v) * v * (1 - 8 * EPS)) if min(u, v) > 0 else 0.0
 
 
-def blind_gaps(zeta: float, q: float) -> Floats:
+def blind_gaps(zeta: float | Floats, q: float) -> Floats:
     """The costliest (q − a, b − q) that samples `zeta` away cannot tell apart."""
     return np.minimum([q, 1 - q], np.maximum(zeta, 2 * zeta - np.array([1 - q, q])))
 
 
-def sample_chances(d: Floats, x: Floats) -> tuple[Floats, Floats]:
-    """The informative samples' chances of being tempting, under a = x[0] and b = 1 − x[1]."""
-    x = np.maximum(x, _LEAST_CHANCE)
-    # Rounded towards telling the futures apart, which can only lower the bound.
-    near = d[x.sum() + 2 * d < 1 + 4 * EPS]
-    return (x[0] + near) * (1 - 2 * EPS), (x[1] + near) * (1 - 2 * EPS)
-
-
 def log_odds_ratios(d: Floats, x: Floats) -> Floats:
     """The test's weights: logit(b − dᵢ) − logit(a + dᵢ), where that is positive."""
-    under_a, under_b = sample_chances(d, x)
-    weights = np.log((1 - under_a) / under_a) + np.log((1 - under_b) / under_b)
-    return weights[weights > 0]
+    return _informative(d, *np.maximum(x, _LEAST_CHANCE).tolist())[0]
 
 
 def lattice_step(weights: Floats, q: float, cells: float) -> float:
     """A step that spreads the likely values of Σ wᵢBᵢ over about `cells` multiples of it."""
-    likely = 16 * math.sqrt(q * (1 - q)) * np.linalg.norm(weights) + 6 * weights.max()
-    return float(min(weights.sum(), likely)) / cells
+    largest = weights[weights.argmax()]
+    likely = 16 * math.sqrt(q * (1 - q)) * math.sqrt(weights.dot(weights)) + 6 * largest
+    return float(min(np.add.reduce(weights), likely)) / cells
 
 
 def bound(d: Floats, q: float, x: Floats, cells: float) -> tuple[float, Strategy]:
@@ -63,84 +55,141 @@ def bound(d: Floats, q: float, x: Floats, cells: float) -> tuple[float, Strategy
     That adds information, so the result is a true bound, and it is off only to second order.
     """
     x = np.maximum(x, _LEAST_CHANCE)
-    gaps = np.maximum(np.array([q, 1 - q]) - x - 4 * EPS, 0.0)
-    weights = log_odds_ratios(d, x)
-    under_a, under_b = (chance[: weights.size] for chance in sample_chances(d, x))
-    laws, error = np.ones((2, 1)), 0.0
-    if weights.size and d[0] == d[weights.size - 1]:  # equal weights are a lattice already
-        laws, error = sum_laws(np.array([under_a, 1 - under_b]), np.ones(weights.size, np.int64))
-    elif weights.size:
-        step = lattice_step(weights, q, cells)
+    risk, prior = _risk(d, q, x[0], x[1], cells)
+    return risk, Strategy(np.array([TOO_LITTLE, TOO_MUCH]), x, np.array(prior))
+
+
+def _informative(d: Floats, x_a: float, x_b: float) -> tuple[Floats, Floats]:
+    """The test's weights, and the rows of `_sample_chances`."""
+    chances = _sample_chances(d, x_a, x_b)
+    logs = np.log(chances[4:])
+    weights = logs[0] + logs[1]
+    return weights[weights > 0], chances
+
+
+def _risk(
+    d: Floats, q: float, x_a: float, x_b: float, cells: float
+) -> tuple[float, tuple[float, float]]:
+    gaps = max(q - x_a - 4 * EPS, 0.0), max(1 - q - x_b - 4 * EPS, 0.0)
+    weights, chances = _informative(d, x_a, x_b)
+    error, count = 0.0, weights.size
+    if count == 0:
+        laws = np.ones((2, 1))
+    elif d[0] == d[count - 1]:  # equal weights are a lattice already
+        laws, error = sum_laws(chances[[0, 3], :count], np.ones(count, np.int64))
+    else:
         # Counting a sample below the point is evidence for b; counting one above it, for a.
-        if q <= 0.5:
-            laws = _split_laws(under_a, 1 - under_b, under_b, weights, step)
-        else:
-            laws = _split_laws(under_b, 1 - under_a, under_a, weights, step)[::-1, ::-1]
-    below = np.zeros((2, laws.shape[1] + 1))
-    np.cumsum(laws, axis=1, out=below[:, 1:])
-    *_, prior = crossing(gaps[:, None] * np.array([below[0, -1] - below[0], below[1]]))
-    risk = ((prior * gaps)[:, None] * laws).min(axis=0).sum() - 2 * error * gaps.max()
-    rounding = EPS * (1000 * (d.size + 1) + laws.shape[1])
-    return float(max(risk, 0) * (1 - rounding)), Strategy(
-        np.array([TOO_LITTLE, TOO_MUCH]), x, prior
-    )
+        laws = _split_laws(chances, q > 0.5, weights, lattice_step(weights, q, cells))
+    risks, prior = _least_risks(laws, *gaps)
+    risk = float(np.add.reduce(risks)) - 2 * error * max(gaps)
+    return max(risk, 0.0) * (1 - EPS * (1000 * (d.size + 1) + risks.size)), prior
 
 
 def hardest_pair(d: Floats, q: float, cells: float) -> Floats:
     """The points, one a side, at which `bound` is largest; a search, so possibly not quite."""
-    from scipy.optimize import minimize
-
     edges = np.array([q, 1 - q])
+    most = complex(*np.log(edges))
 
-    def points(log_gaps: Floats) -> Floats:
-        return np.maximum(edges - np.exp(log_gaps), 0.0)
+    def points(log_gaps: complex) -> tuple[float, float]:
+        gap_a, gap_b = np.exp((log_gaps.real, log_gaps.imag)).tolist()
+        return max(q - gap_a, 0.0), max(1 - q - gap_b, 0.0)
 
-    def shortfall(log_gaps: Floats, cells: float = cells) -> float:
+    def shortfall(log_gaps: complex, cells: float = cells) -> float:
+        x_a, x_b = points(log_gaps)
+        risk, _ = _risk(d, q, max(x_a, _LEAST_CHANCE), max(x_b, _LEAST_CHANCE), cells)
         # Past an edge nothing changes, so a slope leads the search back.
-        past_edge = np.maximum(log_gaps - np.log(edges), 0).sum()
-        return 0.01 * past_edge - math.log(bound(d, q, points(log_gaps), cells)[0] + 1e-300)
+        past = log_gaps - most
+        return 0.01 * (max(past.real, 0.0) + max(past.imag, 0.0)) - math.log(risk + 1e-300)
 
     least = max(d[0], min(q * (1 - q), math.sqrt(q * (1 - q) / d.size)) / 4)
-    starts = [np.log(blind_gaps(reach, q)) for reach in np.geomspace(min(least, 0.5), 0.5, 16)]
-    start = min(starts, key=lambda log_gaps: shortfall(log_gaps, cells / 4))
+    starts = np.log(blind_gaps(np.geomspace(min(least, 0.5), 0.5, 16)[:, None], q)).tolist()
+    start = min((complex(*pair) for pair in starts), key=lambda pair: shortfall(pair, cells / 4))
     for size in (0.15, 0.02):  # a restart frees a simplex that has collapsed on a ridge
-        simplex = start + size * np.array([[0, 0], [-1, 0.3], [0.3, -1]])
-        options = {"initial_simplex": simplex, "xatol": 5e-4, "fatol": 1e-7, "maxfev": 150}
-        start = minimize(shortfall, start, method="Nelder-Mead", options=options).x
-    return points(start)
+        start = descend(shortfall, [start + size * step for step in (0, -1 + 0.3j, 0.3 - 1j)])
+    return np.array(points(start))
 
 
 @kernel
-def _split_laws(
-    rare: Floats, likelier: Floats, otherwise: Floats, weights: Floats, step: float
-) -> Floats:
-    """The lattice log-likelihood ratio's law under both futures, with negligible ends dropped.
+def _sample_chances(d: Floats, x_a: float, x_b: float) -> Floats:
+    """For the informative samples, under a = `x_a` and b = 1 − `x_b`: pairs of rows.
 
-    Sample i is counted with chance rare[i] in row 0, and likelier[i] = 1 − otherwise[i] in row 1.
+    They are the chances of being tempting, those of not being so, and the odds against.
     """
-    jumps: Ints = np.floor(weights / step).astype(np.int64)
-    size = jumps.sum() + jumps.size + 1
-    mass, spare = np.zeros((2, size)), np.zeros((2, size))
-    mass[:, 0], start, stop = 1.0, 0, 1
+    count = 0
+    while count < d.size and x_a + x_b + 2 * d[count] < 1 + 4 * EPS:
+        count += 1
+    rows = np.empty((6, count))
+    for i in range(count):
+        # Rounded towards telling the futures apart, which can only lower the bound.
+        rows[0, i], rows[1, i] = (x_a + d[i]) * (1 - 2 * EPS), (x_b + d[i]) * (1 - 2 * EPS)
+    for row in range(2):
+        for i in range(count):
+            rows[row + 2, i] = 1 - rows[row, i]
+            rows[row + 4, i] = rows[row + 2, i] / rows[row, i]
+    return rows
+
+
+@kernel
+def _split_laws(chances: Floats, count_above: bool, weights: Floats, step: float) -> Floats:
+    """The lattice log-likelihood ratio's law under a and under b, with negligible ends dropped."""
+    own = int(count_above)  # the future under which the counted outcome is tempting, and rare
+    rare, otherwise, likelier = chances[own], chances[1 - own], chances[3 - own]
+    jumps: Ints = np.empty(weights.size, np.int64)
+    size = margin = 0  # zeros on both sides let one loop read all three shifts
+    for i in range(weights.size):
+        jumps[i] = math.floor(weights[i] / step)
+        size, margin = size + jumps[i] + 1, max(margin, jumps[i] + 1)
+    mass, spare = np.empty((2, margin + size + 1)), np.empty((2, margin + size + 1))
+    mass[0, margin] = mass[1, margin] = 1.0
+    start, stop, whole = margin, margin + 1, math.expm1(step)
     for i in range(weights.size - 1, -1, -1):  # small jumps first keep the window short
-        rest = min(max(weights[i] - jumps[i] * step, 0.0), step)
-        far = math.expm1(rest) / math.expm1(step)
+        jump = jumps[i]
+        rest = min(max(weights[i] - jump * step, 0.0), step)
+        far, end = math.expm1(rest) / whole, stop + jump + 1
         for row in range(2):
             stay, short, long = 1 - rare[i], rare[i] * (1 - far), rare[i] * far
             if row == 1:
                 stay = otherwise[i]
                 short = likelier[i] * (1 - far) * math.exp(-rest)
                 long = likelier[i] * far * math.exp(step - rest)
-            old, new = mass[row, start:stop], spare[row, start : stop + jumps[i] + 1]
-            for s in range(old.size):
-                new[s] = stay * old[s]
-            new[old.size :] = 0.0
-            for chance, landing in ((short, new[jumps[i] :]), (long, new[jumps[i] + 1 :])):
-                for s in range(old.size):
-                    landing[s] += chance * old[s]
-        mass, spare, stop = spare, mass, stop + jumps[i] + 1
+            _clear(mass[row, start - jump - 1 : start])
+            _clear(mass[row, stop:end])
+            here, near = mass[row, start:end], mass[row, start - jump : end]
+            back, new = mass[row, start - jump - 1 : end], spare[row, start:end]
+            for s in range(new.size):
+                new[s] = long * back[s] + (short * near[s] + stay * here[s])
+        mass, spare, stop = spare, mass, end
         while max(mass[0, start], mass[1, start]) < _NEGLIGIBLE:
             start += 1
         while max(mass[0, stop - 1], mass[1, stop - 1]) < _NEGLIGIBLE:
             stop -= 1
-    return mass[:, start:stop]
+    laws = np.empty((2, stop - start))
+    for s in range(stop - start):
+        place = stop - 1 - s if count_above else start + s
+        laws[own, s], laws[1 - own, s] = mass[0, place], mass[1, place]
+    return laws
+
+
+@kernel
+def _clear(values: Floats) -> None:
+    for s in range(values.size):
+        values[s] = 0.0
+
+
+@kernel
+def _least_risks(laws: Floats, gap_a: float, gap_b: float) -> tuple[Floats, tuple[float, float]]:
+    """The lesser of the two losses at each likelihood ratio, and the prior that balances them."""
+    size = laws.shape[1]
+    regrets, under_a, under_b = np.empty((2, size + 1)), 0.0, 0.0
+    regrets[0, 0] = regrets[1, 0] = 0.0
+    for s in range(size):
+        under_a, under_b = under_a + laws[0, s], under_b + laws[1, s]
+        regrets[0, s + 1], regrets[1, s + 1] = under_a, gap_b * under_b
+    for s in range(size + 1):
+        regrets[0, s] = gap_a * (under_a - regrets[0, s])
+    _, fall, rise = meeting(regrets)
+    prior = (rise / (fall + rise), fall / (fall + rise)) if fall + rise else (0.5, 0.5)
+    risks = np.empty(size)
+    for s in range(size):
+        risks[s] = min(prior[0] * gap_a * laws[0, s], prior[1] * gap_b * laws[1, s])
+    return risks, prior
