@@ -78,7 +78,7 @@ def minimax(
     peak, _ = rule_peak(rule, d, problem.q, game.INEXACT_RTOL if rule.finest() else None)
     lower, upper = in_units(solved.lower, float(peak["upper"]), problem)
     adversary = solution.adversary(solved.strategy, problem)
-    gap = upper / lower - 1 if lower > 0 else math.inf
+    gap = float(upper / lower - 1) if lower > 0 else math.inf
     if gap > rtol:
         solution.warn_unfinished("the minimax policy", upper, lower)
     usage = _mean_weights(rule), rule.used.size, rule.end_share

@@ -234,9 +234,13 @@ def _improving(
         peak, _ = rule_peak(design.build(d, Newsvendor(q)), d, q)
         return peak["lower"] / margin, peak["upper"] * margin
 
-    n = smallest_equal_size(lambda n: bracket(n)[1] <= goal, zeta, q, goal, progress)
+    def ends_search(n: int) -> bool:  # past an unfinished design, bisection proves nothing
+        return bracket(n)[1] <= goal or n in unfinished
+
+    n = smallest_equal_size(ends_search, zeta, q, goal, progress)
     if unfinished:
-        return n, _UNFINISHED.format(min(unfinished))
+        met = n is not None and bracket(n)[1] <= goal
+        return n if met else None, _UNFINISHED.format(min(unfinished))
     if n is None:
         return None, f"more than the limit of {rank_mixture.MAX_EQUAL_SAMPLES:,} samples"
     return n, "" if n == 1 or bracket(n - 1)[0] > goal else f"n = {n - 1} is {_TOO_CLOSE}"
