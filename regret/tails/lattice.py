@@ -79,7 +79,7 @@ def sum_laws(p: Floats, weights: Ints) -> tuple[Floats, float]:
 
 
 @kernel
-def _fill_law(
+def fill_law(
     p: Floats, weights: Ints, mass: Floats, spare: Floats
 ) -> tuple[Floats, int, int, float]:
     """The law of Σ wᵢBᵢ below `mass.size`, as (buffer, start, stop, error of any sum over it)."""
@@ -129,7 +129,7 @@ def _expected_payoffs(
             start, stop = fill_pmf(n, p[row, 0], mass)
             error[row] = EPS * (n + 8 * (stop - start))
         else:
-            mass, start, stop, error[row] = _fill_law(p[row], weights, first[: payoff.size], second)
+            mass, start, stop, error[row] = fill_law(p[row], weights, first[: payoff.size], second)
         value[row] = 0.0
         for s in range(start, min(stop, payoff.size)):
             value[row] += mass[s] * payoff[s]
@@ -145,7 +145,7 @@ def _rank_tails(p: Floats, sizes: Ints, ranks: Ints, value: Floats, error: Float
         limit = n - rank + 1 if count_misses else rank
         for i in range(n):
             counted[i] = 1 - p[row, i] if count_misses else p[row, i]
-        mass, start, stop, error[row] = _fill_law(counted[:n], ones, first[:limit], second[:limit])
+        mass, start, stop, error[row] = fill_law(counted[:n], ones, first[:limit], second[:limit])
         under = 0.0
         for s in range(start, stop):
             under += mass[s]
@@ -159,6 +159,6 @@ def _sum_laws(p: Floats, weights: Ints, pmfs: Floats) -> None:
         if _all_equal(p[row], weights):
             fill_pmf(weights.size, p[row, 0], pmfs[row])
         else:
-            mass, start, stop, _ = _fill_law(p[row], weights, first, second)
+            mass, start, stop, _ = fill_law(p[row], weights, first, second)
             for s in range(start, stop):
                 pmfs[row, s] = mass[s]

@@ -11,7 +11,7 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret._compile import kernel, spread
 from regret.tails.base import EPS
-from regret.tails.fourier import _LANES as LANES, _lanes as lane_table, _multiply as multiply
+from regret.tails.fourier import LANES, lane_table, multiply
 
 _MOST_FREQUENCIES = 2e6
 

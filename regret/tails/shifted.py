@@ -15,7 +15,7 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret.tails.base import EPS
-from regret.tails.lattice import _fill_law
+from regret.tails.lattice import fill_law
 
 POWERS = 32
 NEAR = 4  # Pr[S = k] is given for k from need − 2 to need + 1
@@ -104,7 +104,7 @@ def count_by_recursion(
     if count_misses:
         for i in range(m):
             p[i] = 1 - p[i]
-    mass, start, stop, error = _fill_law(p, ones[:m], room[0, : limit + 2], room[1, : limit + 2])
+    mass, start, stop, error = fill_law(p, ones[:m], room[0, : limit + 2], room[1, : limit + 2])
     under = 0.0
     for s in range(start, min(stop, limit)):
         under += mass[s]
