@@ -140,7 +140,7 @@ def _from_frames(sales: Sales, frames: Any, reading: Reading) -> tuple[Sales, Re
     if not frames or not all(isinstance(frame, pd.DataFrame | pd.Series) for frame in frames):
         raise ValueError("forecast must be a column's name, a DataFrame, or a list of DataFrames")
     titles = [f"forecast table {i + 1}" if frames[1:] else "forecast" for i in range(len(frames))]
-    parts, labels, notes = [], [], []
+    parts, labels, notes = [], [], list[str]()
     starts = np.cumsum([0, *map(len, frames)])
     for frame, title, start in zip(frames, titles, starts, strict=False):
         with naming(title):

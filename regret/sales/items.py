@@ -191,7 +191,8 @@ def _values(
     table.check_computed(found.columns)
     is_total = matches(table.texts, vocabulary.TOTAL)[table.codes].any(axis=1)
     is_words = ~matches(table.texts, r".*\d.*")[table.codes[:, columns]].any(axis=1)
-    codes = np.where((is_total | is_words)[:, None] & (found.rows < 0)[:, None], BLANK, table.codes)
+    no_item = (found.rows < 0) & (is_total | is_words)  # totals, a row of units, a footer
+    codes = np.where(no_item[:, None], BLANK, table.codes)
     bare = pc.replace_substring_regex(
         table.texts, rf"^{_CURRENCY} ?(.+)|(.+?) ?(?:{_CURRENCY}|%)$", r"\1\2"
     )
@@ -259,8 +260,8 @@ def _notes(
 ) -> list[str]:
     # The flags that a table's notes advise would go to the sales file.
     notes = [f"Items: {note.split('; ')[0].rstrip('.')}." for note in table.notes]
-    absent = np.flatnonzero(~np.isin(found.products[: len(products)], found.rows))
-    if absent.size:
+    absent = np.flatnonzero(~np.isin(found.products[: len(products)], found.rows)).tolist()
+    if absent:
         notes.append(
             f"Products not among the items: {names.listed([products[i] for i in absent])}."
         )

@@ -90,7 +90,8 @@ def _read_regular(
     short: dict[int, list[str]] = {}  # titles and footers, by their place among the rows
 
     def set_aside(row: Any) -> str:
-        if row.actual_columns > width or row.number is None or len(short) == _MOST_SHORT_ROWS:
+        odd = row.actual_columns > width or len(row.text) > csv.field_size_limit()
+        if odd or row.number is None or len(short) == _MOST_SHORT_ROWS:
             return "error"
         short[row.number - 1] = next(_split([row.text], delimiter))
         return "skip"
