@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from regret._checks import Floats, Ints
-from regret._results import Guarantee, Plottable, Progress, bracket_text
+from regret._results import Guarantee, Plottable, Progress, bracket_text, stage
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.analysis.kolmogorov import check_rtol, in_units, rule_peak
 from regret.design import game, rank_mixture, solution, two_point
 from regret.design.game import Choices, Solution, Strategy
+from regret.design.ticks import ticker
 from regret.policies import Policy, Rule
 from regret.policies.base import check_setting
 from regret.policies.parts import Thresholds
@@ -90,22 +91,23 @@ def solve_minimax(
 ) -> Solution:
     """The game on the unit problem. Unless `tight`, any `lower` that shows convergence will do."""
     d = rank_mixture.prepare(d)
-    report = progress or (lambda done, total: None)
     if d[0] == d[-1]:  # the samples are exchangeable, so counting them loses nothing
-        return _by_ranks(d, q, rtol)
-    x = two_point.hardest_pair(d, q, _search_cells(d))
-    report(1, 3)
+        return _by_ranks(d, q, rtol, progress)
+    x = two_point.hardest_pair(d, q, _search_cells(d), stage(progress, 0, 2))
+    tick = ticker(stage(progress, 1, 2), 6)
     test = game.equalize(_test_weights(d, q, x), d, q, x, min(rtol, 1e-6))
+    tick()
     lower, strategy = two_point.bound(d, q, x, _search_cells(d))
     if tight or test.upper > lower * (1 + 0.9 * rtol):
         lower, strategy = _best_bound(d, q, x)
     best = replace(test, lower=lower, strategy=strategy)
-    report(2, 3)
+    tick()
     if best.within(rtol):
         return best
 
     # The test is not unique: likelihood ratios tie, or no sample is informative. Mix rivals.
     def respond(played: Strategy) -> tuple[float, Strategy, list[Choices]]:
+        tick()
         pair = _pair(played, x)
         return *two_point.bound(d, q, pair, _POLICY_CELLS), [_test_choices(d, q, pair)]
 
@@ -124,8 +126,8 @@ def _search_cells(d: Floats) -> float:
     return max(_SEARCH_CELLS, 80 * math.sqrt(d.size))
 
 
-def _by_ranks(d: Floats, q: float, rtol: float) -> Solution:
-    solved = rank_mixture.solve_ranks(d, q, "all", min(rtol, 1e-6))
+def _by_ranks(d: Floats, q: float, rtol: float, progress: Progress | None) -> Solution:
+    solved = rank_mixture.solve_ranks(d, q, "all", min(rtol, 1e-6), progress=progress)
     lower, strategy = _best_bound(d, q, _pair(solved.strategy, np.zeros(2)))
     return replace(solved, lower=lower, strategy=strategy)
 

@@ -1,6 +1,5 @@
 """k*-ERM†: how many of the nearest samples are worth using (Besbes, Ma and Mouchtaki, 4.2)."""
 
-import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from regret.analysis.kolmogorov import in_units
 from regret.design import game, rank_mixture, solution, two_point
 from regret.design.game import Solution, Strategy
 from regret.design.rank_mixture import solve_ranks
+from regret.design.ticks import ticker
 from regret.policies import Mixture, OrderStatistic, Policy
 from regret.policies.base import check_problem
 from regret.problem import Newsvendor
@@ -121,14 +121,13 @@ def smallest_equal_size(
 
     More never hurt, since dropping one at random is itself a mixture of ranks.
     """
-    most, tried = rank_mixture.MAX_EQUAL_SAMPLES, itertools.count()
+    most = rank_mixture.MAX_EQUAL_SAMPLES
     # By the normal approximation, which is well within a factor of 4.
     guess = q * (1 - q) / max(zeta + 6 * (goal - zeta / 2), zeta, 1e-100) ** 2
-    steps = int(min(guess, most)).bit_length() + 5
+    tick = ticker(progress, int(min(guess, most)).bit_length() + 3)
 
     def reporting(k: int) -> bool:
-        if progress is not None:
-            progress(min(next(tried), steps - 1), steps)
+        tick()
         return meets(k)
 
     return smallest_meeting(reporting, int(guess), most) if guess < 4 * most else None
@@ -190,6 +189,7 @@ def _any(d: Floats, q: float, rtol: float, ranks: str, progress: Progress | None
     """Each k that is solved yields an adversary, and that adversary bounds every other k too."""
     _checks.whole(d.size, "the number of samples", most=rank_mixture.MAX_UNEQUAL_SAMPLES)
     precision = _precision(ranks)
+    tick = ticker(progress, 30)
     lower, pending = np.zeros(d.size), np.ones(d.size, bool)
     solved: dict[int, Solution] = {}
     least = math.inf
@@ -197,6 +197,7 @@ def _any(d: Floats, q: float, rtol: float, ranks: str, progress: Progress | None
     def solve(k: int, goal: float) -> None:
         """Solve k, unless it proves worse than `goal` first."""
         nonlocal least
+        tick()
         found = solve_ranks(d[:k], q, ranks, precision, goal if goal < math.inf else None)
         solved[k] = found if found.lower > goal else solve_ranks(d[:k], q, ranks, precision)
         pending[k - 1], least = False, min(least, solved[k].upper)
@@ -208,8 +209,6 @@ def _any(d: Floats, q: float, rtol: float, ranks: str, progress: Progress | None
     # Where a sample's bias matches the noise of those before it: a start, no more.
     solve(max(1, int(np.sum(d**2 * np.arange(1, d.size + 1) <= q * (1 - q)))), least)
     while (open_ := pending & (lower * (1 + precision) < least)).any():
-        if progress is not None:
-            progress(d.size - int(open_.sum()), d.size)
         solve(int(np.where(open_, lower, np.inf).argmin()) + 1, least)
     best = float(lower.min())
     goal = max(best * (1 + rtol), least)

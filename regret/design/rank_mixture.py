@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 
 from regret import _checks
 from regret._checks import Floats, Ints
-from regret._results import Guarantee, bracket_text
+from regret._results import Guarantee, Progress, bracket_text
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.analysis.kolmogorov import check_rtol, in_units, search_rule
 from regret.design import game, solution, two_point
 from regret.design.game import Choices, Solution, Strategy
+from regret.design.ticks import ticker
 from regret.policies import Policy
 from regret.policies.base import check_setting
 from regret.problem import Newsvendor
@@ -59,7 +60,12 @@ class RankMixture(Guarantee):
 
 
 def best_rank_mixture(
-    d: ArrayLike, problem: Newsvendor, ranks: str = "all", *, rtol: float = RTOL
+    d: ArrayLike,
+    problem: Newsvendor,
+    ranks: str = "all",
+    *,
+    rtol: float = RTOL,
+    progress: Progress | None = None,
 ) -> RankMixture:
     """The mixture of order statistics of all the samples that has the least worst-case regret.
 
@@ -68,7 +74,7 @@ def best_rank_mixture(
     """
     d, problem = check_setting(d, problem)
     rtol = check_rtol(rtol) or RTOL
-    solved = solve_ranks(prepare(d), problem.q, check_ranks(ranks), rtol)
+    solved = solve_ranks(prepare(d), problem.q, check_ranks(ranks), rtol, progress=progress)
     lower, upper = in_units(solved.lower, solved.upper, problem)
     if not (converged := bool(solved.within(rtol))):
         solution.warn_unfinished("the best rank mixture", upper, lower)
@@ -85,11 +91,18 @@ def rank_shares(solved: Solution) -> tuple[Ints, np.ndarray]:
 
 
 def solve_ranks(
-    d: Floats, q: float, ranks: str, rtol: float, goal: float | None = None
+    d: Floats,
+    q: float,
+    ranks: str,
+    rtol: float,
+    goal: float | None = None,
+    progress: Progress | None = None,
 ) -> Solution:
     """ERM† for sorted `d`. It stops early once the value is proved to be on one side of `goal`."""
+    tick = ticker(progress, 12)
 
     def done(best: Solution) -> bool:
+        tick()
         return best.within(rtol) or (goal is not None and not best.lower <= goal < best.upper)
 
     ones = np.ones(d.size, np.int64)

@@ -18,6 +18,7 @@ from regret._results import Guarantee, Plottable, Progress, bracket_text
 from regret.analysis.kolmogorov import EXACT_RTOL, in_units, rule_peak
 from regret.design import solution
 from regret.design.by_size import Objective
+from regret.design.ticks import ticker
 from regret.policies import ExponentialWeights, KernelWeights, NearestNeighbors, Policy, Rule
 from regret.policies.base import NoSampleError, check_policy, check_setting, checked_rule
 from regret.policies.kernels import KERNELS
@@ -94,9 +95,10 @@ def tune(
     d, problem = check_setting(d, problem)
     _checks.whole(d.size, "the number of samples", most=MAX_SAMPLES)
     make, family = _maker(family, grid)
-    search = _Search(make, d, problem, progress)
-    if grid is not None:
-        search.add(_grid(grid))
+    given = None if grid is None else _grid(grid)
+    search = _Search(make, d, problem, ticker(progress, 400 if given is None else 2 * given.size))
+    if given is not None:
+        search.add(given)
         searched = f"the {len(search.brackets)} values given"
     elif family in ("nearest", "box"):
         search.brackets = _every_window(np.sort(d), problem.q, family == "box", progress)
@@ -150,9 +152,9 @@ class _Search:
     """Brackets on the unit problem, by parameter."""
 
     def __init__(
-        self, make: Callable[..., Policy], d: Floats, problem: Newsvendor, progress: Progress | None
+        self, make: Callable[..., Policy], d: Floats, problem: Newsvendor, tick: Callable[[], None]
     ) -> None:
-        self.make, self.d, self.problem, self.progress = make, d, problem, progress
+        self.make, self.d, self.problem, self.tick = make, d, problem, tick
         self.brackets: dict[float, tuple[float, float]] = {}
 
     def ranked(self) -> list[float]:
@@ -163,15 +165,13 @@ class _Search:
     def add(self, values: Floats) -> None:
         least = min((upper for _, upper in self.brackets.values()), default=np.inf)
         alive: dict[float, Rule] = {}
-        for done, value in enumerate(values.tolist()):
+        for value in values.tolist():
             try:
                 rule = checked_rule(self.make(value), self.d, self.problem)
             except NoSampleError:
                 continue
             least = min(least, self._bracket(value, rule, _STAGES[0]))
             alive = self._contenders({**alive, value: rule}, least)
-            if self.progress is not None:
-                self.progress(done, values.size)
         for rtol in _STAGES[1:]:
             for value in sorted(alive, key=self.brackets.__getitem__):
                 if self.brackets[value][0] < least:
@@ -181,6 +181,7 @@ class _Search:
         return {value: rule for value, rule in rules.items() if self.brackets[value][0] < least}
 
     def _bracket(self, value: float, rule: Rule, rtol: float) -> float:
+        self.tick()
         if rtol == _STAGES[-1] and not rule.finest():
             rtol = EXACT_RTOL
         peak, _ = rule_peak(rule, self.d, self.problem.q, rtol)

@@ -11,9 +11,11 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
+from regret._results import Progress
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.design.game import Strategy, meeting
 from regret.design.simplex import descend
+from regret.design.ticks import ticker
 from regret.tails.base import EPS
 from regret.tails.lattice import sum_laws
 
@@ -85,16 +87,17 @@ def _risk(
     return max(risk, 0.0) * (1 - EPS * (1000 * (d.size + 1) + risks.size)), prior
 
 
-def hardest_pair(d: Floats, q: float, cells: float) -> Floats:
+def hardest_pair(d: Floats, q: float, cells: float, progress: Progress | None = None) -> Floats:
     """The points, one a side, at which `bound` is largest; a search, so possibly not quite."""
     edges = np.array([q, 1 - q])
-    most = complex(*np.log(edges))
+    most, tick = complex(*np.log(edges)), ticker(progress, 100)
 
     def points(log_gaps: complex) -> tuple[float, float]:
         gap_a, gap_b = np.exp((log_gaps.real, log_gaps.imag)).tolist()
         return max(q - gap_a, 0.0), max(1 - q - gap_b, 0.0)
 
     def shortfall(log_gaps: complex, cells: float = cells) -> float:
+        tick()
         x_a, x_b = points(log_gaps)
         risk, _ = _risk(d, q, max(x_a, _LEAST_CHANCE), max(x_b, _LEAST_CHANCE), cells)
         # Past an edge nothing changes, so a slope leads the search back.

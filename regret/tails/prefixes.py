@@ -55,7 +55,7 @@ def prefix_tails(
             (start, _sum_blocks(p, turns, lanes, sizes, degree, tolerance / 8, start, stop))
         )
 
-    spread(task, blocks, degree * min(sizes[-1] + rows.size, 150) / 4)
+    spread(task, blocks, degree * min(sizes[-1] + rows.size, 150))
     sawtooth, fejer, skipped = sum(sums for _, sums in sorted(parts))
     value = 0.5 + drift / period + sawtooth
     harmonic = 2 + math.log(degree)

@@ -1,5 +1,7 @@
 """A result claims no more than was proved, and gives its table."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -151,3 +153,18 @@ def test_tables():
     assert best.adversary.to_frame()["probability"].sum() == pytest.approx(1)
     mixture = regret.best_rank_mixture(constant(0.1, 5), Q9).to_frame()
     assert mixture["rank"].iloc[-1] == 6 and mixture["probability"].sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("d", [constant(0.1, 6), drift(0.01, 9)])
+def test_progress_is_reported_and_never_goes_back(d):
+    for work in (
+        regret.minimax,
+        regret.best_rank_mixture,
+        regret.effective_sample_size,
+        partial(regret.tune, "nearest"),
+        partial(regret.tune, "exponential", grid=[0.5, 0.9]),
+        partial(regret.learning_curve, OrderStatistic(2)),
+    ):
+        shares = []
+        work(d, Q9, progress=lambda done, total, shares=shares: shares.append(done / total))
+        assert shares and shares == sorted(shares) and shares[-1] <= 1
