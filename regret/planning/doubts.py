@@ -63,7 +63,9 @@ def of_orders(
     )
     if any(likeness.rates):  # contexts allow for any pattern that follows them
         return found
-    values = samples.usable(0).demand[:, columns]
+    values = samples.usable(0, target).demand[:, columns]
+    if samples.forecast is not None:  # no demand is no demand, whatever was forecast
+        values[(case.plain.sales.demand[:, columns] == 0) & ~np.isnan(values)] = -np.inf
     values[forecast != forecast.any()] = np.nan
     values[orders["upper"].isna()] = np.nan
     patterns = find_doubts(values, sampling)

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret.planning.drift_choice import CANDIDATES, windows_of
-from regret.planning.samples import SCALES, Samples
+from regret.planning.samples import DORMANT, LEAST_ERRORS, SCALES, Samples
 
-LEAST_ERRORS = 8  # of a product, before its forecast is used
 MAX_WINDOW = 800  # errors
 _LEAST_WINDOW, _LEAST_FOR_DEMAND = 20, 2.5  # demand needs shorter ones, to follow its level
 _PRODUCTS = 400  # replayed, evenly spread over the table
 _LEAST_TRIALS = 4
+_WORST = 8.0
 _MARGIN = 0.01  # by which a shorter memory must beat the longest, beyond the replay's own noise
 
 
@@ -64,9 +64,13 @@ def _replayed(
     rows = slice(None, None, -(-len(errors.sales.products) // _PRODUCTS))
     z, demand = errors.sales.demand[rows], plain.sales.demand[rows]
     scales, stride = errors.sales.extras[SCALES].values[rows], errors.likeness.stride
-    # Each product counts by its errors' usual size so far, so that the largest does not decide.
+    if DORMANT in errors.sales.extras:
+        z = np.where(errors.sales.extras[DORMANT].values[rows], np.nan, z)
+    # A miss counts in units of the product's errors so far, and only up to _WORST of them, so that
+    # neither the largest product nor the wildest decides.
     present = ~np.isnan(z)
-    usual = np.where(present, scales, 0).cumsum(axis=1) / np.maximum(present.cumsum(axis=1), 1)
+    usual = np.nancumsum(np.abs(z * scales), axis=1) / np.maximum(present.cumsum(axis=1), 1)
+    usual = np.maximum(usual, 1e-9 * scales)
     costs, trials = np.zeros((positions.size, 2, 2, windows.size)), np.zeros(positions.size)
     for phase in range(stride):
         columns = np.flatnonzero(positions % stride == phase)
@@ -87,7 +91,7 @@ def _replayed(
 def _costs(
     values: Floats, ascending: Ints, worth: Floats, windows: Floats, levels: Floats
 ) -> Floats:
-    """The worth-weighted pinball loss in each column, by level and window.
+    """The pinball loss of misses times their `worth` in each column, by level and window.
 
     A product's samples are kept in order as they come. Each quantile moves little from one column
     to the next, so it is found by walking from where it was, with the weight below it in hand.
@@ -124,6 +128,7 @@ def _costs(
                         if 0 <= new - order[at] < width:
                             count, below = count + 1, below + width - new + order[at]
                     column = columns[new + 1]
-                    short = x[column] - x[columns[order[at]]]
-                    costs[column, k, w] += worth[row, column] * short * (levels[k] - (short < 0))
+                    short = (x[column] - x[columns[order[at]]]) * worth[row, column]
+                    short = min(max(short, -_WORST), _WORST)
+                    costs[column, k, w] += short * (levels[k] - (short < 0))
     return costs

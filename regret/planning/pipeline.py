@@ -15,11 +15,11 @@ from regret._results import Progress
 from regret.design import MinimaxPolicy
 from regret.planning import samples, sold_out
 from regret.planning.drift_choice import choose_drifts
-from regret.planning.error_choice import LEAST_ERRORS, choose_for_errors
+from regret.planning.error_choice import choose_for_errors
 from regret.planning.forecasting.grid import Grid
 from regret.planning.histories import Histories, histories, members
 from regret.planning.recipes import QuickMinimax, Recipe, Serving
-from regret.planning.samples import Samples
+from regret.planning.samples import LEAST_ERRORS, Samples
 from regret.planning.settings import AUTO, GIVEN, NONE, Settings
 from regret.planning.terms import Terms, terms_of
 from regret.policies import Policy, Rule
@@ -230,7 +230,7 @@ def situations(case: Case, method: Method, index: int) -> Iterator[Situation]:
         recipe = Recipe(policy, goal, single=method.rounds and isinstance(policy, _MIXED))
         chosen = part.errors if key % 2 and part.errors else part.plain
         drift, size = float(method.drifts[index]), case.sizes[index]
-        past = histories(chosen.usable(index), chosen.likeness, target, drift)
+        past = histories(chosen.usable(index, target), chosen.likeness, target, drift)
         step = chosen.likeness.per_sample(drift)
         if standard:
             past = past.evenly_spaced(step)

@@ -1,6 +1,7 @@
 """What a rule is applied to: past demand over the horizon, or a forecast's past errors."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,8 @@ from regret.planning.histories import Histories, Likeness, comparable
 from regret.planning.settings import Settings
 from regret.sales.matrix import Context, Sales
 
-SCALES = "scales"  # a key of `Sales.extras`
+SCALES, DORMANT = "scales", "dormant"  # keys of `Sales.extras`
+LEAST_ERRORS = 8  # of a product, before its built-in forecast is used
 _OUTGROWN = 10  # an error made at a scale this many times smaller is left out
 _LEAST_HEADROOM = 4  # scales above the forecast
 
@@ -30,27 +32,36 @@ class Samples:
     likeness: Likeness
     forecast: Floats | None = None
     scale: Floats | None = None
+    dormant: Any = None  # where the built-in forecast expects next to no demand
 
     def select(self, rows: Ints) -> "Samples":
         if rows.size == len(self.sales.products):
             return self
-        if self.forecast is None or self.scale is None:
-            return replace(self, sales=self.sales.select(rows))
-        return Samples(
-            self.sales.select(rows), self.likeness, self.forecast[rows], self.scale[rows]
-        )
+        coming = (x if x is None else x[rows] for x in (self.forecast, self.scale, self.dormant))
+        return Samples(self.sales.select(rows), self.likeness, *coming)
 
-    def usable(self, index: int) -> Sales:
-        """The samples for order `index`, less the errors that the product has outgrown."""
+    def usable(self, index: int, target: int) -> Sales:
+        """The samples for order `index`: a forecast's errors count only from like circumstances.
+
+        Those made while a product was dormant serve for when it is again, if there are enough.
+        Those made at a far smaller scale have been outgrown.
+        """
         if self.scale is None:
             return self.sales
-        outgrown = self.sales.extras[SCALES].values < self.scale[:, [index]] / _OUTGROWN
-        return replace(self.sales, demand=np.where(outgrown, np.nan, self.sales.demand))
+        errors, extras = self.sales.demand, self.sales.extras
+        unlike = extras[SCALES].values < self.scale[:, [index]] / _OUTGROWN
+        if self.dormant is not None:
+            dormant, asleep = extras[DORMANT].values > 0, self.dormant[:, index].copy()
+            if asleep.any():
+                columns = comparable(self.sales, self.likeness, target)
+                asleep &= (dormant & ~unlike & ~np.isnan(errors))[:, columns].sum(1) >= LEAST_ERRORS
+            unlike |= dormant != asleep[:, None]
+        return replace(self.sales, demand=np.where(unlike, np.nan, errors))
 
     def counts(self, index: int, target: int) -> tuple[Ints, Ints]:
         """How many samples each product has for that order, and how many of them sold out."""
         columns = comparable(self.sales, self.likeness, target)
-        present = ~np.isnan(self.usable(index).demand[:, columns])
+        present = ~np.isnan(self.usable(index, target).demand[:, columns])
         marks = self.sales.extras.get(sold_out.FLAG)
         hidden = present & (marks.values[:, columns] > 0) if marks else present[:, :0]
         return present.sum(axis=1), hidden.sum(axis=1)
@@ -90,9 +101,12 @@ def auto_errors(
     )
     rows, demand = grid.rows(targets), plain.sales.demand
     coming = made.values[rows].T, made.scales[rows].T
-    made.values[~made.telling] = np.nan
+    made.values[made.new] = np.nan
     past = grid.gather(made.values, demand), grid.gather(made.scales, demand)
-    return _errors(plain, settings, gap, past, coming)
+    errors = _errors(plain, settings, gap, past, coming)
+    marks = made.dormant.T[:, np.minimum(grid.rows(sales.calendar.times), grid.length - 1)]
+    errors.sales.extras[DORMANT] = Context(DORMANT, marks, True)
+    return replace(errors, dormant=made.dormant[rows].T)
 
 
 def given_errors(plain: Samples, settings: Settings, values: Floats, targets: Ints) -> Samples:

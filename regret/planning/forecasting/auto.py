@@ -21,13 +21,14 @@ MAX_WAITING = 5_000_000  # products × the periods from a forecast to its last d
 class Forecast:
     """For the periods that start at each row of the grid. NaN where there is nothing to go by.
 
-    `telling` is false where the error would say little about later ones: while a product is new,
-    or has all but stopped selling. That too is decided beforehand.
+    `new` marks a product's first few, and `dormant` those that expect next to no demand: when it is
+    closed, out of season or off the shelf. Both are decided beforehand too.
     """
 
     values: Floats
     scales: Floats
-    telling: NDArray[np.bool_]
+    new: NDArray[np.bool_]
+    dormant: NDArray[np.bool_]
 
 
 def forecast(
@@ -54,14 +55,15 @@ def forecast(
     baseline = Baseline(grid, demand, columns)
     corrections = Corrections(baseline, gap, horizon)
     values, scales = np.full((2, *demand.shape), np.nan)
-    telling = np.zeros(demand.shape, bool)
+    new, dormant = np.zeros((2, *demand.shape), bool)
     origins = grid.length - span + 1
     for now in range(origins):
         made = corrections.predict(now, *baseline.predict(now, gap, horizon))
-        values[now + gap], scales[now + gap], telling[now + gap] = made
+        row = now + gap
+        (values[row], scales[row], dormant[row]), new[row] = made, ~baseline.seasoned
         baseline.learn(now, demand[now], None if hidden is None else hidden[now])
         if now + 1 >= span:
             corrections.learn(totals[now + 1 - horizon])
         if progress:
             progress(now + 1, origins)
-    return Forecast(values, scales, telling)
+    return Forecast(values, scales, new, dormant)

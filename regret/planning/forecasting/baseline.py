@@ -51,7 +51,7 @@ class Baseline:
         self.years = Years(demand, self.year) if self.year and self.year > 3 else None
         self.lifts = Lifts(columns, self.keep) if columns else None
         self.seen, self.usual = np.zeros((2, products))
-        self.whole = np.ones(products, bool)
+        self.whole, self.selling = np.ones((2, products), bool)
         self.smoothers = Smoothers(products, len(self._profiles(0, 0)), self.daily, self.memory)
         self.spread = Spread(products, self.memory / 2)
         # A last row of zeros stands for the periods before the first.
@@ -106,6 +106,7 @@ class Baseline:
         if self.lifts:
             self.lifts.learn(now, demand, expected / self.lift, spread)
         self.seen += present
+        self.selling = np.where(present, demand > 0, self.selling)
         self.whole &= ~(demand % 1 > 0)
         # While a product is off the shelf, its usual demand waits for it.
         step = (demand - self.usual) / self.seen.clip(1, 3 * self.memory)

@@ -53,7 +53,7 @@ class Corrections:
     def predict(
         self, now: int, each: Floats, first: Floats
     ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """The forecast, its scale, and whether its error will be a telling one."""
+        """The forecast, its scale, and whether it expects next to no demand."""
         base, row = self.base, now + self.gap
         periods = max(int(np.count_nonzero(base.open[row : row + self.horizon])), 1)
         sizes, events = self.spread.sizes(), self._a_year_ago(row, now)
@@ -62,6 +62,8 @@ class Corrections:
 
         lags = np.maximum(now - self.lags, -1)
         features = [*base.errors[lags].clip(-3, 3), *base.shared[lags].clip(-3, 3), self.recent[2]]
+        # A product that is on sale tends back to its usual demand.
+        features += [base.selling * ((periods * base.usual - first) / spread).clip(-8, 8)]
         # Longer periods have their events in the yearly profiles already.
         for own, shared, unrest in events * base.daily:
             features += [own, own - own.clip(-_NOISE, _NOISE), own * min(max(unrest, 0), 2)]
@@ -85,7 +87,7 @@ class Corrections:
         self.waiting.append(
             _Made(row, for_mean, for_size, first, spread, value, shape, sizes, awake, telling)
         )
-        return value + new, scale + new, telling
+        return value + new, scale + new, ~awake
 
     def learn(self, totals: Floats) -> None:
         """From the demand for the oldest forecast that is still waiting."""
