@@ -330,9 +330,8 @@ class Subject:
 
     def work_to_force(self, plays: list[Play], precision: int) -> int:
         if self.claim != "minimax":
-            return len(plays) * (self if self.claim == "worst case" else self.rivals).work(
-                precision
-            )
+            each = (self if self.claim == "worst case" else self.rivals).work(precision)
+            return len(plays) * each + MAX_WORK * (len(plays) * len(self.d) > 2 * MAX_CELLS)
         pairs = self.informative(plays)
         grid = (2**precision if len(set(pairs)) > 1 else 0) + 1
         return 1500 * len(pairs) * grid + MAX_WORK * (grid > MAX_CELLS)
@@ -414,8 +413,8 @@ def verify(certificate: Any, progress: Callable[[int, int], None] | None = None)
     rivals = CLAIMS[subject.claim].format(subject.parts[0].of)
     lines = [
         *subject.in_words(),
-        f"Proved: its expected regret is at most {data['upper']}, for all such laws.",
-        f"Proved: for some such laws, {rivals} at least {data['lower']}.",
+        f"Proved: its expected regret is at most {data['upper']}, under all such laws.",
+        f"Proved: {rivals} at least {data['lower']}, under some such laws.",
         f"The proved relative width is {width}; the solver's own bracket may be narrower.",
     ]
     return Proof(subject.claim, float(lower), float(upper), "\n".join(lines))

@@ -11,6 +11,7 @@ from regret._checks import Floats
 from regret.analysis.kolmogorov import WorstCase, certify
 from regret.checker import UNIT, Play, text
 from regret.design.best_policy import Minimax
+from regret.design.designed import ERMDagger
 from regret.design.effective_size import EffectiveSampleSize
 from regret.design.rank_mixture import RankMixture, best_rank_mixture
 from regret.design.tuning import Tuning
@@ -30,6 +31,14 @@ class Witness:
     upper: float
     means: Floats
     chances: Floats
+
+
+def strongest(result: Any) -> Any:
+    """ERM†'s worst case as its design, whose lower side holds for all its rivals too."""
+    design = type(result) is WorstCase and type(result.policy) is ERMDagger
+    if design and result.d.size <= checker.MAX_SAMPLES:
+        return best_rank_mixture(result.d, result.problem, result.policy.ranks)
+    return result
 
 
 def describe(result: Any) -> dict[str, Any]:

@@ -28,8 +28,7 @@ def certificate(
     prove: by default 1e-4 for ranks and for up to 20 weights, and at most 1e-2 otherwise. If that
     is out of reach, a valid wider proof comes with a `WideBracketWarning`.
     """
-    if width is not None and not _FINEST_WIDTH <= (width := _checks.number(width, "width")) < 1:
-        raise ValueError(f"width must be at least {_FINEST_WIDTH:g} and below 1, not {width:g}")
+    width, result = check_width(width), subjects.strongest(result)
     named = subjects.describe(result)
     subject = Subject(**named)
     width = width or _default_width(subject, result.lower)
@@ -71,6 +70,12 @@ def certificate(
         },
     }
     return proof | {"checksum": checker.checksum(proof)}
+
+
+def check_width(width: float | None) -> float | None:
+    if width is not None and not _FINEST_WIDTH <= (width := _checks.number(width, "width")) < 1:
+        raise ValueError(f"width must be at least {_FINEST_WIDTH:g} and below 1, not {width:g}")
+    return width
 
 
 def _default_width(subject: Subject, regret: float) -> float:

@@ -4,7 +4,7 @@ import argparse
 
 import regret
 from regret._results import round_down
-from regret.cli import facts, options, output
+from regret.cli import facts, options, output, saving
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,9 +21,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
     options.add_dissimilarities(parser)
     options.add_output(parser)
+    saving.add_table(parser, "k and its bracket")
+    saving.add_certificate(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    saving.check(args)
     problem = options.problem(args)
     unlimited = args.zeta is not None and args.n is None
     d = args.zeta if unlimited else options.dissimilarities(args)
@@ -33,15 +36,15 @@ def run(args: argparse.Namespace) -> None:
         )
     if args.json:
         output.print_json(result)
-        return
-    supply = "an unlimited supply" if unlimited else f"{len(d):,}"
-    output.print_facts(
-        [
-            ("effective size", f"k = {result.k:,} of {supply}"),
-            *facts.certified(result, problem, 8),
-            ("best over all k", f"at least {round_down(result.best)}"),
-            *facts.recipe(
-                result.policy, regret.constant(args.zeta, result.k) if unlimited else d, problem
-            ),
-        ]
-    )
+    else:
+        supply = "an unlimited supply" if unlimited else f"{len(d):,}"
+        output.print_facts(
+            [
+                ("effective size", f"k = {result.k:,} of {supply}"),
+                *facts.certified(result, problem, 8),
+                ("best over all k", f"at least {round_down(result.best_of_kind or result.best)}"),
+                *facts.recipe(result.policy, result.d, problem),
+            ]
+        )
+    saving.rows({"kstar": result}, ("k", "lower", "upper"), args.out)
+    saving.certificate(result, args)

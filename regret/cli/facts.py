@@ -1,8 +1,9 @@
 """Lines that several commands print."""
 
+import argparse
 from typing import Any
 
-from regret._results import bracket_text, round_up
+from regret._results import bracket_text, round_down, round_up
 
 Facts = list[tuple[str, object]]
 
@@ -14,6 +15,29 @@ def certified(result: Any, problem: Any, digits: int = 10) -> Facts:
         ("certified bracket", bracket_text(result.lower, result.upper, digits)),
         ("against no data", f"{100 * share:.1f} % of {problem.no_data_regret:.6g}"),
     ]
+
+
+def heading(args: argparse.Namespace, of: str = "", relaxed: bool | None = None) -> str:
+    """What a table's brackets are. `relaxed` is None if its rows may differ in that."""
+    if args.distance == "wasserstein":
+        above = {True: "a relaxation of the", False: "the", None: "a"}[relaxed]
+        return f"Worst-case regret{of}: an instance below, {above} Lagrangian bound above"
+    share = ", beyond the slack, as a share of the oracle's cost" if args.relative else ""
+    return f"Certified worst-case regret{of}{share}"
+
+
+def columns(relative: bool) -> tuple[str, ...]:
+    return "lower", "upper", "slack" if relative else "of no data"
+
+
+def cells(lower: float, upper: float, slack: float | None, problem: Any) -> tuple[str, ...]:
+    last = f"{100 * upper / problem.no_data_regret:.1f} %" if slack is None else round_up(slack, 3)
+    return round_down(lower, 7), round_up(upper, 7), last
+
+
+def percent(share: float) -> str:
+    """An upper bound, rounded up."""
+    return f"{100 * float(round_up(share, 4)):.4g} %"
 
 
 def spread(values: Any) -> str:

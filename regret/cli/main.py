@@ -19,6 +19,7 @@ COMMANDS = {
     "worst-case": "certify a policy's worst-case regret",
     "curve": "worst-case regret against the number of samples",
     "samples": "how many samples a regret target needs",
+    "service": "certify the chance that a policy's order covers demand",
     "ess": "the effective sample size, and the best mixture of ranks",
     "tune": "the best k, gamma or bandwidth",
     "minimax": "the best of all policies",
@@ -28,7 +29,29 @@ COMMANDS = {
 }
 
 
+class _Once(argparse.Action):
+    """Stores a value. argparse's own action would let a second one silently replace it."""
+
+    given: tuple[Any, ...] = ()
+
+    def __call__(self, _: Any, args: Any, values: Any, option_string: str | None = None) -> None:
+        if self.given and self.given != (values,):
+            raise argparse.ArgumentError(self, "given twice, with different values")
+        self.given = (values,)
+        setattr(args, self.dest, values)
+
+
+class _SwitchOnce(_Once, argparse.BooleanOptionalAction):
+    def __call__(self, _: Any, args: Any, values: Any, option_string: str | None = None) -> None:
+        super().__call__(_, args, not str(option_string).startswith("--no-"))
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(**settings)
+        self.register("action", None, _Once)
+        self.register("action", argparse.BooleanOptionalAction, _SwitchOnce)  # type: ignore[arg-type]
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"regret: error: {message} (see {self.prog} --help)\n")
 

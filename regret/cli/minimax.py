@@ -4,7 +4,7 @@ import argparse
 
 import regret
 from regret._results import round_down
-from regret.cli import facts, options, output, sensitivity_option
+from regret.cli import facts, options, output, saving, sensitivity_option
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -18,15 +18,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
     options.add_dissimilarities(parser)
     options.add_output(parser, "the policy's weights")
+    saving.add_table(parser, "each sample's weight, or the sensitivity table,")
+    saving.add_certificate(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    saving.check(args)
     problem, d = options.problem(args), options.dissimilarities(args)
     with output.progress("designing") as progress:
         result = regret.minimax(d, problem, rtol=args.rtol, progress=progress)
     table = sensitivity_option.compute(args, regret.design.MinimaxPolicy(), d, problem)
     if args.json:
-        sensitivity_option.print_json(result, table)
+        sensitivity_option.print_json({"": result}, table)
     else:
         means = " or ".join(f"{round(mean, 8):.4g}" for mean in result.adversary.means)
         output.print_facts(
@@ -40,4 +43,6 @@ def run(args: argparse.Namespace) -> None:
             ]
         )
         sensitivity_option.print_table(table)
+    saving.frames({"": table or result}, args.out)
     output.save_plot(result, args.plot)
+    saving.certificate(result, args)

@@ -1,8 +1,10 @@
 """The flags that commands share, and the objects they stand for."""
 
 import argparse
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import regret
 from regret._files import check_destination
@@ -90,6 +92,24 @@ def add_precision(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_relative(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--relative", action="store_true", help="regret as a share of the oracle's cost"
+    )
+    parser.add_argument(
+        "--slack",
+        type=float,
+        metavar="REGRET",
+        help="regret allowed on top of that share (default: just above the least possible)",
+    )
+
+
+def relative(args: argparse.Namespace) -> dict[str, Any]:
+    if args.slack is not None and not args.relative:
+        raise ValueError("--slack needs --relative")
+    return {"relative": args.relative, "slack": args.slack}
+
+
 def add_distance(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--distance",
@@ -105,12 +125,13 @@ def add_output(parser: argparse.ArgumentParser, plot: str | None = None) -> None
     group = parser.add_argument_group("output")
     group.add_argument("--json", action="store_true", help="print JSON instead of a table")
     if plot:
-        group.add_argument("--plot", type=_plot_path, metavar="FILE", help=f"draw {plot}")
+        path = partial(destination, formats=PLOT_FORMATS)
+        group.add_argument("--plot", type=path, metavar="FILE", help=f"draw {plot}")
 
 
-def _plot_path(text: str) -> Path:
-    if Path(text).suffix.lower() not in PLOT_FORMATS:
-        raise argparse.ArgumentTypeError(f"{text} must end in one of {', '.join(PLOT_FORMATS)}")
+def destination(text: str, formats: Sequence[str] = ()) -> Path:
+    if formats and Path(text).suffix.lower() not in formats:
+        raise argparse.ArgumentTypeError(f"{text} must end in one of {', '.join(formats)}")
     try:
         return check_destination(text)
     except ValueError as error:

@@ -5,12 +5,12 @@ import json
 import math
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from regret._results import Plottable, Progress
+from regret._results import Plottable, Progress, stage
 
 _QUIET_SECONDS = 2.0
 
@@ -35,6 +35,14 @@ def plain(value: Any) -> Any:
 
 def print_json(value: Any) -> None:
     print(json.dumps(plain(value), allow_nan=False))
+
+
+def print_each_json(results: Mapping[str, Any], policies: Mapping[str, Any] | None = None) -> None:
+    """One result as an object; several as a list, which names `policies` if the results do not."""
+    listed = list(results.values())
+    if policies and len(listed) > 1:
+        listed = [{"policy": policies[name]} | plain(result) for name, result in results.items()]
+    print_json(listed if len(listed) > 1 else listed[0])
 
 
 def print_facts(facts: Iterable[tuple[str, object]]) -> None:
@@ -66,6 +74,20 @@ def save_plot(result: Plottable, path: Path | None) -> None:
     result.plot(picture.add_subplot())
     style.save(picture, path)
     print(f"saved {path}", file=sys.stderr)
+
+
+def each(
+    label: str, policies: Mapping[str, Any], work: Callable[[Any, Progress | None], Any]
+) -> dict[str, Any]:
+    """`work` on each policy, under one progress bar. Among several, an error names its policy."""
+    results = {}
+    with progress(label) as report:
+        for index, (name, policy) in enumerate(policies.items()):
+            try:
+                results[name] = work(policy, stage(report, index, len(policies)))
+            except ValueError as error:
+                raise (ValueError(f"{name}: {error}") if len(policies) > 1 else error) from None
+    return results
 
 
 @contextmanager

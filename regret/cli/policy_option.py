@@ -13,13 +13,25 @@ if TYPE_CHECKING:
 FORMS = (
     "erm, nearest:K, exponential:GAMMA, KERNEL:BANDWIDTH (box, triangular, epanechnikov, "
     "tricubic, gaussian), weights:W1,W2,...[:THRESHOLD], weights:FILE, rank:R[:K], "
-    "erm-dagger[:adjacent], kstar[:RTOL], minimax, or a mixture such as 0.3*erm+0.7*nearest:8"
+    "erm-dagger[:adjacent], kstar[:RTOL], minimax, service:LEVEL, "
+    "or a mixture such as 0.3*erm+0.7*nearest:8"
 )
 _ALIASES = {"knn": "nearest", "dagger": "erm-dagger", "kstar-erm-dagger": "kstar", "ess": "kstar"}
 
 
-def add_policy(parser: argparse.ArgumentParser, default: str = "erm") -> None:
+def add_policy(parser: argparse.ArgumentParser, default: str) -> None:
     parser.add_argument("--policy", default=default, help=f"{FORMS} (default: {default})")
+
+
+def add_policies(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--policy", action="append", help=f"{FORMS} (default: erm); repeat it to compare several"
+    )
+
+
+def chosen(args: argparse.Namespace) -> dict[str, "Policy"]:
+    """Each policy asked for, under the word that was typed."""
+    return {text: parse(text) for text in args.policy or ["erm"]}
 
 
 def parse(text: str) -> "Policy":
@@ -63,6 +75,9 @@ def _single(text: str) -> "Policy":
             return regret.design.KStarERMDagger(*(_number(value, text) for value in rtol))
         case ["minimax"]:
             return regret.design.MinimaxPolicy()
+        case ["service", level]:
+            share = _number(level.removesuffix("%"), text)
+            return regret.design.ServiceLevelPolicy(share / 100 if "%" in level else share)
     raise ValueError(f"--policy {text!r} is not one of: {FORMS}")
 
 

@@ -25,6 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="DIR", help="save tables (CSV) and figures (PNG) here"
     )
     parser.add_argument(
+        "--latex", action="store_true", help="also save the printed tables as LaTeX"
+    )
+    parser.add_argument(
         "--full", action="store_true", help="run experiments at their papers' sizes: hours"
     )
     parser.add_argument(
@@ -42,6 +45,8 @@ def run(args: argparse.Namespace) -> int:
     if args.list:
         _list(args.json)
         return 0
+    if args.latex and args.out is None:
+        raise ValueError("--latex needs --out DIR")
     studies = catalog.select(args.names)
     for study in studies.values():
         study.check_data(args.data)
@@ -58,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
             except RuntimeError as error:  # one failed solve should not cost the other studies
                 print(f"regret: error: {name} failed: {error}", file=sys.stderr)
                 continue
-            files = report.save(args.out) if args.out else []
+            files = report.save(args.out, args.latex) if args.out else []
             results[name] = {"tables": report.tables, "notes": report.notes, "files": files}
             if not args.json:
                 _print(report)

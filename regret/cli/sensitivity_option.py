@@ -15,6 +15,7 @@ def add_sensitivity(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--sensitivity",
         nargs="*",
+        action="extend",
         type=float,
         metavar="FACTOR",
         help="also show the cost of misjudging the dissimilarities (default factors: 0.5 1 2)",
@@ -29,8 +30,10 @@ def compute(args: argparse.Namespace, policy: Any, d: Any, problem: Any) -> "Sen
         return regret.sensitivity(policy, d, problem, *factors, progress=progress)
 
 
-def print_json(result: Any, table: "Sensitivity | None") -> None:
-    output.print_json(output.plain(result) | ({} if table is None else {"sensitivity": table}))
+def print_json(results: dict[str, Any], table: "Sensitivity | None") -> None:
+    if table is not None:
+        results = {name: output.plain(r) | {"sensitivity": table} for name, r in results.items()}
+    output.print_each_json(results)
 
 
 def print_table(table: "Sensitivity | None") -> None:

@@ -4,31 +4,49 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from regret._checks import Floats
 from regret._results import round_down, round_up
 from regret.analysis.kolmogorov import WorstCase, regret_profile
+from regret.analysis.relative import RelativeWorstCase
 from regret.analysis.wasserstein import WassersteinWorstCase
 from regret.design.curve import LearningCurve
 from regret.plot import style
-from regret.problem import Newsvendor
+from regret.plot.names import name, setting
 
 REGRET = "worst-case expected regret"
+SHARE = "regret beyond the slack, of the oracle's cost"
 
 
 def worst_case(result: WorstCase, ax: Axes) -> Axes:
     """The regret against the future mean, with the certified peak marked."""
     means, regrets = regret_profile(result.policy, result.d, result.problem)
-    place = np.searchsorted(means, result.mean)
-    means, regrets = np.insert(means, place, result.mean), np.insert(regrets, place, result.lower)
-    look = style.next_series(ax)
-    ax.plot(means, regrets, label=name(result.policy), **look)
-    peak = f"worst case {round_up(result.upper, 4)}, at mean {result.mean:.4g}"
-    ax.plot(result.mean, result.upper, "o", color=look["color"], label=peak, clip_on=False)
+    label = f"{name(result.policy)}: at most {round_up(result.upper, 4)}"
+    _profile(ax, result, means, regrets, label)
+    return style.finish(ax, "mean of the future demand", "expected regret", setting(result.problem))
+
+
+def relative_worst_case(result: RelativeWorstCase, ax: Axes) -> Axes:
+    """The same, less the slack and over the oracle's cost."""
+    problem = result.problem
+    means, regrets = (v[1:-1] for v in regret_profile(result.policy, result.d, problem))
+    low, high = problem.support
+    oracle = np.minimum(problem.underage * (means - low), problem.overage * (high - means))
+    verdict = f"at most {result:.2%}" if np.isfinite(result.upper) else "no finite bound"
+    shares = np.maximum(regrets - result.slack, 0) / oracle
+    _profile(ax, result, means, shares, f"{name(result.policy)}: {verdict}")
+    ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+    return style.finish(ax, "mean of the future demand", SHARE, setting(problem))
+
+
+def _profile(ax: Axes, result: Any, means: Floats, values: Floats, label: str) -> None:
+    place, look = np.searchsorted(means, result.mean), style.next_series(ax)
+    means, values = np.insert(means, place, result.mean), np.insert(values, place, result.lower)
+    ax.plot(means, values, label=label, **look)
+    ax.plot(result.mean, result.upper, "o", color=look["color"], clip_on=False)
     ax.margins(y=0.2)  # room for the legend above the peak
     from_zero(ax)
-    return style.finish(ax, "mean of the future demand", "expected regret", setting(result.problem))
 
 
 def learning_curve(curve: LearningCurve, ax: Axes) -> Axes:
@@ -36,11 +54,15 @@ def learning_curve(curve: LearningCurve, ax: Axes) -> Axes:
     label = name(curve.policy) + (", Wasserstein" if curve.distance == "wasserstein" else "")
     bracket_lines(ax, curve.n, curve.lower, curve.upper, label)
     no_data = curve.problem.no_data_regret
-    if curve.upper.max() > no_data / 2 and "no data" not in ax.get_legend_handles_labels()[1]:
+    if curve.relative:
+        ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+    elif curve.upper.max() > no_data / 2 and "no data" not in ax.get_legend_handles_labels()[1]:
         ax.axhline(no_data, label="no data", **style.REFERENCE)
     sample_axis(ax, curve.n)
     from_zero(ax)
-    return style.finish(ax, "number of samples", REGRET, setting(curve.problem))
+    return style.finish(
+        ax, "number of samples", SHARE if curve.relative else REGRET, setting(curve.problem)
+    )
 
 
 def wasserstein_instance(result: WassersteinWorstCase, ax: Axes) -> Axes:
@@ -84,15 +106,3 @@ def from_zero(ax: Axes) -> None:
         ax.update_datalim([(0, 0)], updatex=False)
         ax.autoscale_view()
         ax.set_ylim(bottom=0, auto=None)
-
-
-def name(policy: Any) -> str:
-    text = repr(policy).removesuffix("()")
-    return text if len(text) <= 50 else type(policy).__name__
-
-
-def setting(problem: Newsvendor) -> str:
-    if problem.support == (0, 1) and problem.underage == problem.q:
-        return f"q = {problem.q:g}"
-    low, high = problem.support
-    return f"underage {problem.underage:g}, overage {problem.overage:g}, demand {low:g} to {high:g}"

@@ -15,8 +15,10 @@ from typing import TYPE_CHECKING, Any
 
 from regret._files import replacing
 from regret._results import Progress
+from regret.tables.latex import write_latex
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -110,6 +112,13 @@ class Table:
     def values(self) -> list[Value]:
         return [cell for row in self.rows for cell in row if isinstance(cell, Value)]
 
+    def to_frame(self) -> "pd.DataFrame":
+        """The columns of the CSV file."""
+        import pandas as pd
+
+        header, *rows = self.csv_rows()
+        return pd.DataFrame(rows, columns=header)
+
     def csv_rows(self) -> list[list[Any]]:
         """The header and the rows at full precision, with a column for each part of a `Value`."""
         columns: list[list[Any]] = []
@@ -134,13 +143,19 @@ class Report:
     notes: Sequence[str] = ()
     figures: Mapping[str, "Figure"] = field(default_factory=dict)
 
-    def save(self, folder: str | os.PathLike[str]) -> list[Path]:
-        """Write each table as CSV and each figure as PNG, whole or not at all; give the paths."""
+    def save(self, folder: str | os.PathLike[str], latex: bool = False) -> list[Path]:
+        """Write each table as CSV and each figure as PNG, whole or not at all; give the paths.
+
+        With `latex`, the tables that are shown are also written as they are printed.
+        """
         paths = []
         for table in self.tables:
             paths.append(Path(folder, f"{table.name}.csv"))
             with replacing(paths[-1]) as draft, draft.open("w", newline="", encoding="utf-8") as f:
                 csv.writer(f).writerows(table.csv_rows())
+            if latex and table.shown:
+                paths.append(Path(folder, f"{table.name}.tex"))
+                write_latex(table.header, table.text_rows(), paths[-1])
         for name, picture in self.figures.items():
             paths.append(Path(folder, f"{name}.png"))
             save_small_png(picture, paths[-1])

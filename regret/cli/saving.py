@@ -1,0 +1,132 @@
+"""`--out` and `--certificate`, and one plot of several results."""
+
+import argparse
+import json
+import sys
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import regret
+from regret._files import replacing
+from regret._results import rounded_outwards
+from regret.cli import options, output
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TABLE_FORMATS = (".csv", ".tex")
+
+
+def add_table(parser: argparse.ArgumentParser, rows: str) -> None:
+    parser.add_argument(
+        "--out",
+        type=partial(options.destination, formats=TABLE_FORMATS),
+        metavar="FILE",
+        help=f"save {rows} as CSV, or as LaTeX if FILE ends in .tex",
+    )
+
+
+def add_certificate(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--certificate",
+        type=options.destination,
+        metavar="FILE",
+        help="save a proof of the result, which regret verify checks",
+    )
+    parser.add_argument(
+        "--certificate-width",
+        type=float,
+        metavar="WIDTH",
+        help="its relative width (default: 1e-4, or up to 1e-2 for many unequal weights)",
+    )
+
+
+def check(args: argparse.Namespace, results: int = 1) -> None:
+    """Refuse now what could not be saved after the work."""
+    given = vars(args)
+    files = [given.get(name) for name in ("dissimilarities", "out", "plot", "certificate")]
+    files += [Path(text.partition(":")[2]) for text in given.get("policy") or () if ":" in text]
+    for name in ("out", "plot", "certificate"):
+        if (path := given.get(name)) and sum(f.resolve() == path.resolve() for f in files if f) > 1:
+            raise ValueError(f"--{name} {path} would overwrite another file of this command")
+    if given.get("certificate") is None:
+        if given.get("certificate_width") is not None:
+            raise ValueError("--certificate-width needs --certificate FILE")
+        return
+    if results > 1:
+        raise ValueError("a certificate proves one result: give one --policy")
+    if given.get("relative") or given.get("distance") == "wasserstein":
+        raise ValueError("a certificate covers the absolute regret under the Kolmogorov distance")
+    from regret.certificates.writer import check_width
+
+    check_width(args.certificate_width)
+
+
+def certificate(result: Any, args: argparse.Namespace) -> None:
+    if args.certificate is None:
+        return
+    from regret.certificates import writer
+
+    with output.progress("proving") as progress:
+        proof = writer.certificate(result, width=args.certificate_width, progress=progress)
+    lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in proof.items())
+    with replacing(args.certificate) as draft:
+        draft.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+    bracket = f"[{proof['lower']}, {proof['upper']}]"
+    print(f"saved {args.certificate}, a proof of {bracket}", file=sys.stderr)
+
+
+def rows(results: Mapping[str, Any], fields: Iterable[str], path: Path | None) -> None:
+    """Save a row for each policy, of the `fields` that its result has."""
+    if path is not None:
+        import pandas as pd
+
+        fields = list(fields)
+        found = [
+            {"policy": name} | {field: getattr(result, field) for field in fields}
+            for name, result in results.items()
+        ]
+        table = pd.DataFrame(found)
+        sizes = [f for f in fields if all(type(row[f]) in (int, type(None)) for row in found)]
+        _write(table.astype(dict.fromkeys(sizes, "Int64")), path)
+
+
+def frames(results: Mapping[str, Any], path: Path | None) -> None:
+    """Save the results' own tables, one under another, each under its name if there are several."""
+    if path is not None:
+        import pandas as pd
+
+        table = pd.concat({name: r.to_frame() for name, r in results.items()}, names=["policy"])
+        bounds = [key for result in results.values() for key in getattr(result, "bounds", ())]
+        _write(table.reset_index("policy", drop=len(results) == 1), path, bounds)
+
+
+def plot(results: Mapping[str, Any], path: Path | None, panels: bool = False) -> None:
+    """Draw the results on the same axes, or side by side in `panels`."""
+    if path is None or len(results) == 1:
+        return output.save_plot(next(iter(results.values())), path)
+    from regret.plot import names, style
+
+    picture = style.figure((style.SIZE[0] * (0.8 * len(results) if panels else 1), style.SIZE[1]))
+    axes = picture.subplots(1, len(results) if panels else 1, squeeze=False, sharey=True)[0]
+    distinct = len({names.name(result.policy) for result in results.values()}) == len(results)
+    for index, (typed, result) in enumerate(results.items()):
+        label = None if panels or distinct else typed.replace("$", r"\$")
+        regret.plot.draw(result, axes[index if panels else 0], label=label)
+    style.save(picture, path)
+    print(f"saved {path}", file=sys.stderr)
+    return None
+
+
+def _write(table: "pd.DataFrame", path: Path, upper_bounds: Iterable[str] = ()) -> None:
+    from regret.tables.latex import write_latex
+    from regret.tables.writing import write_table
+
+    if path.suffix.lower() == ".tex":
+        table = rounded_outwards(table, 6, upper_bounds).astype(object)
+        write_latex(list(table), table.where(table.notna(), None).to_numpy().tolist(), path)
+    else:
+        write_table(rounded_outwards(table, 10, upper_bounds), path, (), None)
+    print(f"saved {path}", file=sys.stderr)

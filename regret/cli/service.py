@@ -1,0 +1,61 @@
+"""`regret service`"""
+
+import argparse
+
+import regret
+from regret._results import round_down, round_up
+from regret.cli import facts, options, output, policy_option, saving
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "--policy service:LEVEL needs no costs."
+    policy_option.add_policies(parser)
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        help="how near the truth each bound is (default: 1e-6, or 1e-4 for general weights)",
+    )
+    parser.add_argument(
+        "--randomized", action="store_true", help="a mixture draws one order, not their mean"
+    )
+    options.add_problem(parser)
+    options.add_dissimilarities(parser)
+    options.add_output(parser)
+    saving.add_table(parser, "a row for each policy")
+
+
+def run(args: argparse.Namespace) -> None:
+    policies = policy_option.chosen(args)
+    saving.check(args)
+    by_level = all(isinstance(p, regret.design.ServiceLevelPolicy) for p in policies.values())
+    if by_level and (args.q, args.underage, args.overage) == (None, None, None):
+        args.q = 0.5  # these policies do not read it
+    problem, d = options.problem(args), options.dissimilarities(args)
+    results = output.each(
+        "integrating",
+        policies,
+        lambda policy, _: regret.service_level(
+            policy, d, problem, tolerance=args.tolerance, randomized=args.randomized
+        ),
+    )
+    first = next(iter(results.values()))
+    if args.json:
+        output.print_each_json(results)
+    elif len(results) > 1:
+        print("Certified chance that the order covers demand")
+        output.print_table(
+            ("policy", "at least", "at most, without atoms"),
+            ((name, round_down(r.at_least), round_up(r.at_most)) for name, r in results.items()),
+            left=1,
+        )
+    else:
+        output.print_facts(
+            [
+                ("policy", first.policy),
+                *facts.samples(d),
+                ("service level", f"at least {round_down(first.at_least)}, certified"),
+                ("", f"at most {round_up(first.at_most)}, if demand has no atoms"),
+                *(facts.recipe(first.policy, d, problem) if by_level else []),
+            ]
+        )
+    saving.rows(results, ("at_least", "at_most"), args.out)
