@@ -19,6 +19,7 @@ from regret.policies import Rule
 from regret.policies.base import nearest_first
 from regret.policies.parts import Thresholds, TruthTable
 from regret.problem import Newsvendor
+from regret.tails.choose import spread_out
 
 _RESULTS = (WorstCase, Tuning, Minimax, RankMixture, EffectiveSampleSize)
 
@@ -135,10 +136,16 @@ def _part(part: Thresholds | TruthTable) -> dict[str, Any]:
         return {"samples": part.samples.tolist(), "table": table, "shares": part.shares.tolist()}
     order = np.argsort(part.samples)
     thresholds, slots = np.unique(part.thresholds, return_inverse=True)
-    score = {"weights": part.weights[order].tolist(), "thresholds": thresholds.tolist()}
+    weights = part.weights
+    if weights.size > checker.MAX_TABULATED and thresholds.size == 1:
+        # No lattice tells nearly equal weights apart, but smaller ones give the same orders.
+        smaller, threshold = spread_out(weights, int(thresholds[0]))
+        if 2 * int(smaller[0]) < weights[0]:
+            weights, thresholds = smaller, np.array([threshold])
+    score = {"weights": weights[order].tolist(), "thresholds": thresholds.tolist()}
     return {
         "samples": part.samples[order].tolist(),
-        **({"ranks": thresholds.tolist()} if part.weights.max() == 1 else score),
+        **({"ranks": thresholds.tolist()} if weights.max() == 1 else score),
         "shares": np.bincount(slots, part.shares).tolist(),
     }
 

@@ -1,6 +1,7 @@
 """`regret service`"""
 
 import argparse
+from typing import Any
 
 import regret
 from regret._results import round_down, round_up
@@ -55,7 +56,16 @@ def run(args: argparse.Namespace) -> None:
                 *facts.samples(d),
                 ("service level", f"at least {round_down(first.at_least)}, certified"),
                 ("", f"at most {round_up(first.at_most)}, if demand has no atoms"),
+                *_mixture(first),
                 *(facts.recipe(first.policy, d, problem) if by_level else []),
             ]
         )
     saving.rows(results, ("at_least", "at_most"), args.out)
+
+
+def _mixture(result: Any) -> facts.Facts:
+    rule = result.policy.rule(result.d, result.problem)
+    choices = sum(part.shares.size for part in rule.parts) + (rule.bottom > 0) + (rule.top > 0)
+    if result.randomized or choices < 2:
+        return []
+    return [("mixture", "a mean of orders is only as safe as the lowest; --randomized draws one")]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from regret._checks import Floats
 from regret._results import round_down, round_up
@@ -36,7 +36,7 @@ def relative_worst_case(result: RelativeWorstCase, ax: Axes) -> Axes:
     verdict = f"at most {result:.2%}" if np.isfinite(result.upper) else "no finite bound"
     shares = np.maximum(regrets - result.slack, 0) / oracle
     _profile(ax, result, means, shares, f"{name(result.policy)}: {verdict}")
-    ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+    ax.yaxis.set_major_formatter(_percent)
     return style.finish(ax, "mean of the future demand", SHARE, setting(problem))
 
 
@@ -55,7 +55,7 @@ def learning_curve(curve: LearningCurve, ax: Axes) -> Axes:
     bracket_lines(ax, curve.n, curve.lower, curve.upper, label)
     no_data = curve.problem.no_data_regret
     if curve.relative:
-        ax.yaxis.set_major_formatter(PercentFormatter(1.0))
+        _share_axis(ax, curve.upper[np.isfinite(curve.upper)])
     elif curve.upper.max() > no_data / 2 and "no data" not in ax.get_legend_handles_labels()[1]:
         ax.axhline(no_data, label="no data", **style.REFERENCE)
     sample_axis(ax, curve.n)
@@ -63,6 +63,19 @@ def learning_curve(curve: LearningCurve, ax: Axes) -> Axes:
     return style.finish(
         ax, "number of samples", SHARE if curve.relative else REGRET, setting(curve.problem)
     )
+
+
+def _share_axis(ax: Axes, shares: Floats) -> None:
+    """Percentages; on a log scale if the first few samples' would flatten all the others."""
+    if shares.size and 0 < 10 * shares.min() < shares.max():
+        ax.set_yscale("log")
+        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_minor_formatter(NullFormatter())
+    ax.yaxis.set_major_formatter(_percent)
+
+
+def _percent(share: float, _: object) -> str:
+    return f"{100 * share:g}%"
 
 
 def wasserstein_instance(result: WassersteinWorstCase, ax: Axes) -> Axes:

@@ -22,6 +22,8 @@ def tuning(result: Tuning, ax: Axes) -> Axes:
     ax.plot(result.parameter, result.upper, "o", color=look["color"], label=best)
     if parameter == "bandwidth" or 0 < 300 * result.candidates.min() < result.candidates.max():
         ax.set_xscale("log")
+    elif parameter == "k":
+        sample_axis(ax, result.candidates)
     from_zero(ax)
     return style.finish(ax, parameter, REGRET)
 

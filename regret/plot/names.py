@@ -24,7 +24,7 @@ def name(policy: Any) -> str:
             among = policy.nearest or len(policy.subset or ())
             return f"rank {policy.rank:,}" + (f" of {among:,}" if among else "")
         case policies.Mixture:
-            text = " + ".join(f"{share:.2g} {name(part)}" for share, part in policy.components)
+            text = " + ".join(f"{share:.2g} × {name(part)}" for share, part in policy.components)
             return text if len(text) <= _LONGEST else f"mixture of {len(policy.components)}"
         case policies.CountingPolicy:
             given = getattr(policy.kappa, "__name__", "").strip("_")

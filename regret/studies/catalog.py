@@ -93,6 +93,7 @@ STUDIES: dict[str, Study] = {
     "sro-portfolio": Study(
         "experiments.sample_robust.portfolio", "a sample robust mean-CVaR portfolio", "experiments"
     ),
+    "conformal": Study("coverage.run", "the conformal bound against the exact service level", None),
     "robustness": Study("robustness.run", "does robustness buy a better worst case?", None),
 }
 

@@ -114,6 +114,16 @@ def test_the_best_ranks_do_not_pass_for_the_best_policy():
         verify(proof | {"checksum": checksum(proof)})
 
 
+def test_nearly_equal_weights_are_written_as_smaller_ones_with_the_same_orders():
+    rng, d = np.random.default_rng(4), regret.drift(0.001, 30)
+    policy = policies.WeightedERM(1 + 1e-6 * rng.random(30))
+    result = regret.worst_case(policy, d, Q9)
+    confirmed(result, 0.02)
+    (part,), demands = certificate(result, width=0.1)["rule"], rng.random((500, 30))
+    written = policies.WeightedERM(part["weights"], part["thresholds"][0] / sum(part["weights"]))
+    assert np.array_equal(*(p.rule(d, Q9).orders(demands, (0, 1)) for p in (policy, written)))
+
+
 def test_clustered_weights_get_a_wider_proof_and_a_warning(monkeypatch):
     monkeypatch.setattr("regret.certificates.writer._QUICK_WORK", 0)
     monkeypatch.setattr("regret.certificates.writer._PATIENT_WORK", 10**7)
