@@ -162,6 +162,7 @@ def forest():
     q, contexts = UNDERAGE / (UNDERAGE + OVERAGE), nonlinear(2000, seed=1)[0]
     for n in (1000, 20_000):
         X, y = nonlinear(n)
+        X = np.round(X * 1024) / 1024  # exact in the single precision of its trees
         model = robust.WeightedNewsvendor(UNDERAGE, OVERAGE, robust.ForestWeights(**trees))
         other = RandomForestQuantileRegressor(**trees, max_samples_leaf=None).fit(X, y)
         time, _ = timed(partial(model.fit(X, y).predict, contexts), 7)
@@ -172,7 +173,34 @@ def forest():
         ratio(f"Forest predict, n = {n:,}, 2,000 contexts (quantile-forest)", time, rival, 1)
 
 
+def neighbors():
+    from sklearn.neighbors import KDTree
+
+    (X, y), contexts, k = nonlinear(50_000, width=3), nonlinear(5000, seed=1, width=3)[0], 50
+    q = UNDERAGE / (UNDERAGE + OVERAGE)
+    model = robust.WeightedNewsvendor(UNDERAGE, OVERAGE, robust.NearestNeighborWeights(k))
+
+    def by_hand(X, contexts):
+        spread = X.std(axis=0)
+        nearest = KDTree(X / spread).query(contexts / spread, k, return_distance=False)
+        return np.quantile(y[nearest], q, axis=1, method="inverted_cdf")
+
+    def compare(work, X, contexts):
+        time, found = timed(lambda: model.fit(X, y).predict(contexts))
+        rival, expected = timed(lambda: by_hand(X, contexts))
+        at_most(work, time / rival, 1.5, "x")
+        return found, expected
+
+    work = "50 neighbours, n = 50,000, 5,000 contexts (KDTree, quantile)"
+    np.testing.assert_array_equal(*compare(work, X, contexts))
+    # The baseline drops ties, so these orders are checked against the plain weights.
+    found, _ = compare("The same, with contexts rounded to 0.1", X.round(1), contexts.round(1))
+    for order, row in zip(found, model.weights_.weights(contexts[:50].round(1)), strict=False):
+        assert order == np.quantile(y[row > 0], q, method="inverted_cdf")
+    at_most("50 neighbours, n = 50,000, peak memory", peak_megabytes(), 1000, "MB")
+
+
 if __name__ == "__main__":
-    for section in (shapley, wasserstein, bootstrap, forest):
+    for section in (neighbors, shapley, wasserstein, bootstrap, forest):
         if section.__name__ in sys.argv or len(sys.argv) == 1:
             section()

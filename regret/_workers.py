@@ -1,9 +1,11 @@
 """Send independent pieces of work to local processes or to a Dask cluster, through joblib."""
 
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from typing import Any, TypeVar
 
 from joblib import Parallel, ParallelBackendBase, delayed, parallel_config
@@ -15,7 +17,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 MAX_JOBS = 1024
-PATIENCE = 10  # seconds to wait for a scheduler, and then for its first worker
+PATIENCE = 10  # seconds to wait for a scheduler, and then for its first worker; twice for a new one
 
 
 @contextmanager
@@ -27,7 +29,11 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[N
     if scheduler is not None:
         if jobs is not None:
             raise ValueError("give either jobs or a scheduler, not both")
-        with _connect(scheduler) as client, parallel_config(backend=_Cluster(client), n_jobs=-1):
+        with (
+            _connect(scheduler) as client,
+            closing(_Cluster(client)) as cluster,
+            parallel_config(backend=cluster, n_jobs=-1),
+        ):
             yield
     elif jobs is not None:
         if jobs != -1:
@@ -89,6 +95,7 @@ class _Cluster(ParallelBackendBase):
 
     joblib's own scatters large arguments to a single worker, so they die with it, and it waits
     for ever on a task that the scheduler has given up. Here the scheduler keeps the arguments.
+    The scheduler would also wait for ever once every worker has gone, so a thread watches for that.
     """
 
     supports_retrieve_callback = True
@@ -96,6 +103,12 @@ class _Cluster(ParallelBackendBase):
     def __init__(self, client: Any) -> None:
         super().__init__()
         self.client = client
+        self._pending: set[Any] = set()
+        self._deserted, self._closed = False, threading.Event()
+        threading.Thread(target=self._watch, daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
 
     def effective_n_jobs(self, n_jobs: int | None) -> int:
         # At 1, joblib would keep the work in this process.
@@ -103,13 +116,31 @@ class _Cluster(ParallelBackendBase):
 
     def submit(self, func: Callable[[], Any], callback: Callable[[Any], None]) -> Any:
         future = self.client.submit(func, pure=False)
+        self._pending.add(future)
         future.add_done_callback(callback)
         return future
 
     def retrieve_result_callback(self, future: Any) -> Any:
         from distributed import KilledWorker
 
+        self._pending.discard(future)
         try:
             return future.result()
         except (KilledWorker, CancelledError) as error:
+            if self._deserted:
+                address = self.client.scheduler.address
+                raise RuntimeError(
+                    f"the cluster has no worker left; start one with: dask worker {address}"
+                ) from None
             raise RuntimeError(f"the cluster could not finish the work: {error}") from None
+
+    def _watch(self) -> None:
+        seen = time.monotonic()
+        while not self._closed.wait(PATIENCE / 10):
+            # A scheduler that has gone cancels the work by itself.
+            with suppress(Exception):
+                if not self._pending or self.client.nthreads():
+                    seen, self._deserted = time.monotonic(), False
+                elif time.monotonic() - seen > 2 * PATIENCE:
+                    self._deserted = True
+                    self.client.cancel(list(self._pending))

@@ -22,7 +22,7 @@ OPTIONS = {"underage": 9, "overage": 1, "drift": 0.004}
 SALES = example_sales(12, 24).sample(frac=0.7, random_state=0)
 
 
-def local_cluster(count):
+def local_cluster(count, **options):
     distributed = pytest.importorskip("distributed")
     return distributed.LocalCluster(
         n_workers=count,
@@ -31,6 +31,7 @@ def local_cluster(count):
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         silence_logs=logging.CRITICAL,
+        **options,
     )
 
 
@@ -90,6 +91,21 @@ def test_work_that_dies_with_its_worker_is_done_again(cluster, tmp_path):
     with workers(scheduler=cluster.scheduler_address):
         assert parallel_map(partial(die_once, tmp_path / "died"), range(5)) == [0, 1, 4, 9, 16]
     assert (tmp_path / "died").exists()
+
+
+def test_a_cluster_that_loses_its_last_worker_says_so(monkeypatch):
+    monkeypatch.setattr(_workers, "PATIENCE", 1)
+    with local_cluster(1, processes=False, protocol="tcp") as doomed:
+
+        def dismiss(done, total):
+            if done == 1:
+                doomed.scale(0)
+
+        with (
+            workers(scheduler=doomed.scheduler_address),
+            pytest.raises(RuntimeError, match="no worker left"),
+        ):
+            parallel_map(time.sleep, [0.05] * 500, dismiss)
 
 
 def test_an_absent_scheduler_or_worker_is_one_line(command, monkeypatch):

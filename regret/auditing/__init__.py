@@ -4,20 +4,22 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 
 from regret import _checks
 from regret._results import Progress
+from regret._workers import workers
 from regret.analysis.instance import Instance
 from regret.auditing import simulation, theory
-from regret.auditing.black_box import BlackBox
+from regret.auditing.black_box import BlackBox, OrderFunction, SlowAuditWarning
 from regret.auditing.laws import Candidates
 from regret.auditing.result import Audit
 from regret.auditing.search import Search
 from regret.policies.base import check_setting
 from regret.problem import Newsvendor
 
-__all__ = ["Audit", "audit"]
+__all__ = ["Audit", "SlowAuditWarning", "audit"]
 
 MAX_SEARCHED_SAMPLES = 10_000
 MAX_DRAWN_DEMANDS = 100_000_000  # draws times samples
@@ -26,15 +28,16 @@ _METHODS = ("fit", "predict", "get_params")
 
 def audit(
     estimator: Any,
-    X: Any,
-    x0: Any,
-    d: ArrayLike,
-    problem: Newsvendor,
+    X: Any = None,
+    x0: Any = None,
+    d: ArrayLike | None = None,
+    problem: Newsvendor | None = None,
     *,
     draws: int = 4096,
     confidence: float = 0.999,
     random_state: Any = 0,
     progress: Progress | None = None,
+    jobs: int | None = None,
 ) -> Audit:
     """Bounds on the worst-case expected regret of any scikit-learn regressor's order at `x0`.
 
@@ -43,12 +46,29 @@ def audit(
     gets a certified bracket. Anything else is refitted about 5 · `draws` times, in search of a
     bad instance: its regret is a lower bound, exact if it has at most `draws` outcomes, and
     otherwise true with probability `confidence`. An estimator's unset seeds are fixed first.
+    The robust orders on fixed weights also get a proved upper bound.
+
+    A plain function from the demands to an order needs no contexts: `audit(function, d, problem)`.
+    `jobs` processes share the fits (-1: every core), with the same result. If the first fits show
+    that the rest will take over a minute, a `SlowAuditWarning` says how long.
     """
-    d, problem = check_setting(d, problem)
-    if isinstance(estimator, type) or not all(hasattr(estimator, m) for m in _METHODS):
+    is_estimator = all(hasattr(estimator, method) for method in _METHODS)
+    if isinstance(estimator, type) or not (is_estimator or callable(estimator)):
         raise ValueError(
-            f"expected a scikit-learn regressor such as WeightedNewsvendor(), not {estimator!r}; "
-            "for a policy, use worst_case"
+            "expected a scikit-learn regressor such as WeightedNewsvendor(), or a function of the "
+            f"demands, not {estimator!r}; for a policy, use worst_case"
+        )
+    if not is_estimator and d is None:  # the arguments stand two places early
+        X, x0, d, problem = None, None, X, x0 if problem is None else problem
+    if d is None or problem is None or (is_estimator and (X is None or x0 is None)):
+        raise ValueError("call audit(estimator, X, x0, d, problem), or audit(function, d, problem)")
+    d, problem = check_setting(d, problem)
+    if not is_estimator:
+        estimator, X, x0 = OrderFunction(estimator), np.zeros(d.size), 0
+    elif replaced := theory.own_methods(estimator):
+        raise ValueError(
+            f"{replaced[0]} was replaced on this object, and a refitted copy would lose that: "
+            "override it in a subclass, or audit a function of the demands"
         )
     draws = _checks.whole(draws, "draws", least=64, most=2**20)
     if not 0.5 <= _checks.number(confidence, "confidence") < 1:
@@ -61,11 +81,13 @@ def audit(
         return certified
     _checks.whole(d.size, "the number of samples to search over", most=MAX_SEARCHED_SAMPLES)
     _checks.whole(draws * d.size, "draws times samples", most=MAX_DRAWN_DEMANDS)
-    upper = theory.shift_bound(estimator, X, x0, d, problem)
+    upper = theory.upper_bound(estimator, X, x0, d, problem)
 
     random, planned = np.random.default_rng(random_state), 5 * draws
-    box = BlackBox(estimator, X, x0, problem, random, progress, planned)
-    regret, worst, simulated = _worst_found(Search(box, d, problem.q, draws, random), confidence)
+    with workers(jobs):
+        box = BlackBox(estimator, X, x0, problem, random, progress, planned, effective_n_jobs(None))
+        search = Search(box, d, problem.q, draws, random)
+        regret, worst, simulated = _worst_found(search, confidence)
     if progress:
         progress(planned, planned)
     low, high = problem.support

@@ -1,28 +1,56 @@
 """An estimator as a function from past demands to one order."""
 
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.base import clone
-from sklearn.utils import gen_batches
+from sklearn.base import BaseEstimator, clone
 
 from regret._checks import Floats
 from regret._results import Progress
+from regret._workers import parallel_map
 from regret.auditing.theory import keeps_products_apart
 from regret.problem import Newsvendor
 
 # One row an outcome and one column a sample; each entry is an index into some demand levels.
 Outcomes = NDArray[np.int8]
 
+PATIENCE = 60  # seconds of fitting that need no warning
 _AT_ONCE = 256
+_TASK_SECONDS = 0.1  # long enough to be worth sending to a worker
+
+
+class SlowAuditWarning(UserWarning):
+    """An audit's first fits show that it will take long."""
+
+
+class OrderFunction(BaseEstimator):
+    """A function of the demands, as an estimator that ignores the contexts."""
+
+    def __init__(self, function: Callable[[Floats], float]) -> None:
+        self.function = function
+
+    def __sklearn_clone__(self) -> "OrderFunction":
+        return OrderFunction(self.function)
+
+    def fit(self, X: Any, y: Floats) -> "OrderFunction":
+        self.order_ = self.function(y)
+        return self
+
+    def predict(self, X: Any) -> Any:
+        return self.order_
 
 
 class BlackBox:
     """Refits the estimator on each outcome. Demands and orders are shares of the support.
 
     `repeatable` says that the same demands gave the same order twice over, on a few trials.
-    Only then are orders remembered, and expectations taken by enumeration.
+    Only then are orders remembered, and expectations taken by enumeration, and fits sent to
+    workers, whose copies of a random generator would all make the same draws.
     """
 
     def __init__(
@@ -34,17 +62,31 @@ class BlackBox:
         random: np.random.Generator,
         progress: Progress | None,
         planned: int,
+        workers: int,
     ) -> None:
-        self._estimator = clone(estimator)
-        for name, value in self._estimator.get_params().items():
-            if name.rpartition("__")[2] == "random_state" and value is None:
-                self._estimator.set_params(**{name: int(random.integers(2**31))})
-        self._X, self._x0, self._problem = X, x0, problem
-        self._progress, self._planned, self._fits = progress, planned, 0
         self._together = keeps_products_apart(estimator)
+        estimator = clone(estimator)
+        for name, value in estimator.get_params().items():
+            if name.rpartition("__")[2] == "random_state" and value is None:
+                estimator.set_params(**{name: int(random.integers(2**31))})
+        self._refit = partial(_refit, estimator, X, x0, problem, self._together)
+        self._progress, self._planned, self._fits = progress, planned, 0
         self._known: dict[bytes, float] = {}
-        trials = random.random((8, np.shape(X)[0])) < np.linspace(0.05, 0.95, 8)[:, None]
-        self.repeatable = np.allclose(self._fit(trials), self._fit(trials), rtol=0, atol=1e-12)
+        self._at_once, self.repeatable = _AT_ONCE if self._together else 1, False
+
+        samples = np.shape(X)[0]
+        trials = 1.0 * (random.random((8, samples)) < np.linspace(0.05, 0.95, 8)[:, None])
+        first = [self._fit(trials[:1])]  # not timed: it may import or compile
+        start = time.perf_counter()
+        first.append(self._fit(trials[1:4]))
+        seconds = (time.perf_counter() - start) / 3
+        # Few samples have few outcomes, on the two, three and five points that are searched.
+        few = 2**samples + 16 * 3**samples + 5**samples if samples < 20 else planned
+        _warn_if_slow(seconds, min(planned, few), workers)
+        first.append(self._fit(trials[4:]))
+        self.repeatable = np.allclose(np.concatenate(first), self._fit(trials), rtol=0, atol=1e-12)
+        tasks = 10 * _TASK_SECONDS if self._together else _TASK_SECONDS
+        self._at_once = int(np.clip(tasks / max(seconds, 1e-6), 1, _AT_ONCE))
 
     def orders(self, points: Floats, outcomes: Outcomes) -> Floats:
         if not self.repeatable:
@@ -54,23 +96,55 @@ class BlackBox:
         self._known.update(zip(fresh, self._fit(points[outcomes[[*fresh.values()]]]), strict=True))
         return np.array([self._known[key] for key in keys])
 
-    def _fit(self, shares: Any) -> Floats:
-        low, high = self._problem.support
-        orders = np.empty(len(shares))
-        for batch in (
-            gen_batches(len(shares), _AT_ONCE if self._together else 1) if len(shares) else ()
-        ):
-            demands = low * (1 - shares[batch]) + high * shares[batch]
-            model = clone(self._estimator)
-            model.fit(self._X, demands.T if self._together else demands[0])
-            found = np.ravel(model.predict(self._x0))
-            if found.size != len(demands) or not np.isfinite(found).all():
-                raise RuntimeError(
-                    f"{type(model).__name__} predicted {found!r:.60}, not one finite order, "
-                    f"after the demands {demands[0].tolist()!r:.80}"
-                )
-            orders[batch] = found
-            self._fits += len(demands)
+    def _fit(self, shares: Floats) -> Floats:
+        tasks = [shares[i : i + self._at_once] for i in range(0, len(shares), self._at_once)]
+        before, self._fits = self._fits, self._fits + len(shares)
+
+        def report(done: int, _: int = 0) -> None:
             if self._progress:
-                self._progress(min(self._fits, self._planned - 1), self._planned)
-        return (orders - low) / self._problem.width
+                fits = min(before + done * self._at_once, self._fits, self._planned - 1)
+                self._progress(fits, self._planned)
+
+        if self.repeatable and len(tasks) > 1:
+            return np.concatenate(parallel_map(self._refit, tasks, report))
+        orders = []
+        for task in tasks:
+            orders.append(self._refit(task))
+            report(len(orders))
+        return np.concatenate([[], *orders])
+
+
+def _refit(
+    estimator: Any, X: Any, x0: Any, problem: Newsvendor, together: bool, shares: Floats
+) -> Floats:
+    """The order after each row of `shares`, as a share of the support."""
+    low, high = problem.support
+    orders = []
+    for rows in [shares] if together else shares[:, None]:
+        demands, model = low * (1 - rows) + high * rows, clone(estimator)
+        model.fit(X, demands.T if together else demands[0].copy())
+        found = np.ravel(model.predict(x0))
+        if (
+            found.size != len(rows)
+            or found.dtype.kind not in "biuf"
+            or not np.isfinite(found).all()
+        ):
+            name = "the function" if isinstance(model, OrderFunction) else type(model).__name__
+            raise RuntimeError(
+                f"{name} predicted {found.tolist()!r:.60}, not one finite order, "
+                f"after the demands {demands[0].tolist()!r:.80}"
+            )
+        orders.append(found)
+    return (np.concatenate(orders, dtype=float) - low) / problem.width
+
+
+def _warn_if_slow(seconds: float, fits: int, workers: int) -> None:
+    total = seconds * fits / workers
+    if total > PATIENCE:
+        span = f"{total / 3600:.1f} hours" if total > 5400 else f"{total / 60:.1f} minutes"
+        warnings.warn(
+            f"this audit will take about {span}: up to {fits:,} fits of {seconds:.2g} s each, "
+            f"{workers} at a time; lower draws, or raise jobs",
+            SlowAuditWarning,
+            stacklevel=4,
+        )

@@ -181,9 +181,10 @@ def _fit_product(
     pairs, which = np.unique(np.c_[groups, demands], axis=0, return_inverse=True)
     groups, demands = pairs[:, 0].astype(np.int64), pairs[:, 1]
     counts = np.bincount(which.ravel(), counts)
-    starts = np.flatnonzero(np.diff(groups, prepend=-1))
-    sums = (each.cumsum() for each in np.split(counts, starts[1:]))
-    orders = demands[starts + [each.searchsorted(reach(costs.q, each[-1])) for each in sums]]
+    sums, last = counts.cumsum(), np.bincount(groups).cumsum() - 1
+    before = np.r_[0, sums[last[:-1]]]
+    ranks = sums.searchsorted(before + reach(costs.q, sums[last] - before))
+    orders = demands[ranks.clip(np.r_[0, last[:-1] + 1], last)]
     slope = lipschitz_constant(distances, orders, 0.0)
     if radius > 0 and slope > scale:  # otherwise each context's own quantile is best
         price = max(costs.q, 1 - costs.q) * radius * counts.sum()

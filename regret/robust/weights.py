@@ -267,13 +267,17 @@ class NearestNeighborWeights(_DistanceWeights):
     def _batches(self, X: Floats) -> Iterator[tuple[slice | Ints, sparse.csr_array]]:
         """Ask the index for ever more neighbours, until the last is not tied with the k-th."""
         waiting, asked = np.arange(len(X)), self.k_ + 1
+        if self._index and len(X) > 500:  # see first how many it takes here
+            entries, _ = self._nearest(X[:: len(X) // 50], 4 * asked)
+            taken = (entries > 0).sum(axis=1)
+            asked = 1 + int(np.quantile(taken, 0.9)) if taken.size else 4 * asked
         while self._index and waiting.size and asked * _neighbors.SAVING <= self.n_samples_:
             tied = np.ones(waiting.size, bool)
             for batch in batches(waiting.size, asked):
                 rows = waiting[batch]
                 entries, tied[batch] = self._nearest(X[rows], asked)
                 yield rows[~tied[batch]], entries
-            waiting, asked = waiting[tied], 3 * asked
+            waiting, asked = waiting[tied], 2 * asked + 8
         for batch in batches(waiting.size, self.n_samples_) if waiting.size else ():
             yield waiting[batch], self._entries(X[waiting[batch]])
 

@@ -1,5 +1,6 @@
 """Does robustness buy a better worst case? Each solver's audited regret against its radius."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -13,8 +14,9 @@ from sklearn.base import clone
 from regret import dissimilarity, policies, robust
 from regret._checks import Floats
 from regret._results import round_down, round_up
+from regret.analysis.kolmogorov import EXACT_RTOL
 from regret.analysis.worst import worst_case
-from regret.auditing import Audit, audit
+from regret.auditing import Audit, SlowAuditWarning, audit
 from regret.design.best_policy import minimax
 from regret.plot import style
 from regret.problem import Newsvendor
@@ -44,11 +46,20 @@ HISTORIES = {
 
 @dataclass(frozen=True)
 class Sweep:
-    """One history's audits by solver and radius, beside two certified upper bounds."""
+    """One history's audits by solver and radius, beside two certified upper bounds.
+
+    ERM's worst case is at most `erm`, and at least that less a relative 1e-8.
+    """
 
     erm: float
     minimax: float
     audits: Mapping[str, Mapping[float, Audit]]
+
+    def verdict(self, found: Audit) -> str:
+        """How a solver compares with ERM, where the bounds decide it."""
+        if found.upper is not None and found.upper < self.erm * (1 - EXACT_RTOL):
+            return "helps"
+        return "hurts" if found.lower > self.erm else "open"
 
 
 def sweep(
@@ -78,8 +89,12 @@ def draw(sweeps: Mapping[str, Sweep]) -> Figure:
     for top, bottom, solver in zip(grid[0], grid[-1], solvers, strict=True):
         top.set_title(solver, fontsize="medium")
         bottom.set_xlabel("radius")
-    lines = {line.get_label(): line for ax in grid[0] for line in ax.lines}
-    picture.legend(lines.values(), lines, loc="outside lower center", ncols=4, frameon=False)
+    named = {
+        label: handle
+        for ax in grid.flat
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    picture.legend(named.values(), named, loc="outside lower center", ncols=4, frameon=False)
     picture.suptitle(f"Does robustness buy a better worst case? (q = {PROBLEM.q})")
     return picture
 
@@ -93,35 +108,47 @@ def run(settings: Settings) -> Report:
         limits = [Value(each, shown=round_up(each, 3)) for each in (result.erm, result.minimax)]
         for solver, audits in result.audits.items():
             radius, best = min(audits.items(), key=lambda pair: pair[1].lower)
-            worse = sum(each.lower > result.erm for each in audits.values())
             least = Value(best.lower, shown=round_down(best.lower, 3))
-            summary.append([history, solver, radius, least, *limits, f"{worse} of {len(audits)}"])
+            most = best.upper and Value(best.upper, shown=round_up(best.upper, 3))
+            verdicts = [result.verdict(each) for each in audits.values()]
+            counts = [f"{verdicts.count(word)} of {len(audits)}" for word in ("hurts", "helps")]
+            summary.append([history, solver, radius, least, most, *limits, *counts])
             points += [
-                [history, solver, radius, each.lower, each.upper, each.method, result.erm]
-                for radius, each in audits.items()
+                [history, solver, radius, each.lower, each.upper, each.method, result.erm, verdict]
+                for (radius, each), verdict in zip(audits.items(), verdicts, strict=True)
             ]
     labels = ["history", "solver"]
     tables = [
         Table(
             "robustness",
             "Worst-case regret of each solver at its most favourable radius (q = 0.9)",
-            [*labels, "radius", "at least", "ERM", "minimax", "radii worse than ERM"],
+            [
+                *labels,
+                "radius",
+                "at least",
+                "at most",
+                "ERM",
+                "minimax",
+                "radii worse than ERM",
+                "better",
+            ],
             summary,
             labels=2,
         ),
         Table(
             "robustness_points",
             "Every audit",
-            [*labels, "radius", "lower", "upper", "method", "ERM"],
+            [*labels, "radius", "lower", "upper", "method", "ERM", "verdict"],
             points,
             labels=3,
             shown=False,
         ),
     ]
     note = (
-        "ERM and minimax are certified. A solver's figure is a lower bound, from the worst "
-        "instance found: exact by enumeration, or at 99.9 % confidence each by simulation. Above "
-        "ERM's, it shows that the solver is worse. Below, only that no worse instance was found."
+        "ERM and minimax are certified. 'At least' is a lower bound, from the worst instance "
+        "found: exact by enumeration, or at 99.9 % confidence each by simulation. 'At most' is "
+        "proved. A radius counts as worse or better only if its whole band is above or below ERM's "
+        "figure. Shapley has no upper bound, so it is never shown to be better."
     )
     return Report(tables, [note], {"robustness": draw(sweeps)})
 
@@ -129,7 +156,9 @@ def run(settings: Settings) -> Report:
 def _audit(d: Floats, draws: int, task: tuple[str, float]) -> Audit:
     solver, radius = task
     estimator = clone(SOLVERS[solver]).set_params(radius=radius)
-    return audit(estimator, np.arange(1, d.size + 1) / d.size, 0, d, PROBLEM, draws=draws)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SlowAuditWarning)  # the study shows its own progress
+        return audit(estimator, np.arange(1, d.size + 1) / d.size, 0, d, PROBLEM, draws=draws)
 
 
 def _draw_panel(ax: Axes, result: Sweep, audits: Mapping[float, Audit]) -> None:
@@ -137,7 +166,17 @@ def _draw_panel(ax: Axes, result: Sweep, audits: Mapping[float, Audit]) -> None:
     ax.plot(radii, lower, label="worst found (lower bound)", **style.series(0, markers=True))
     upper = [each.upper for each in audits.values() if each.upper is not None]
     if len(upper) == len(radii):
-        ax.plot(radii, upper, label="proved upper bound", **style.series(3))
+        line = {"color": style.COLOURS[0], "linewidth": 0.8, "marker": "_"}
+        ax.plot(radii, upper, **line)
+        ax.fill_between(
+            radii,
+            lower,
+            upper,
+            color=style.COLOURS[0],
+            alpha=0.25,
+            linewidth=0,
+            label="up to the proved bound",
+        )
     ax.axhline(result.erm, label="ERM (certified)", **style.series(1))
     ax.axhline(result.minimax, label="minimax (certified)", **style.series(2))
     ax.set(xscale="log", yscale="log")

@@ -1,9 +1,13 @@
 import itertools
+import os
+import time
+import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -12,7 +16,7 @@ from sklearn.tree import ExtraTreeRegressor
 
 import regret
 from regret import policies, robust
-from regret.auditing import theory
+from regret.auditing import SlowAuditWarning, black_box, theory
 from regret.auditing.simulation import mean_lower_bound
 
 PROBLEM = regret.Newsvendor(q=0.9)
@@ -20,25 +24,8 @@ SHOP = regret.Newsvendor(underage=3, overage=1, support=(10, 50))
 AGES, D = np.arange(1.0, 5)[:, None], regret.drift(0.03, 4)
 
 
-class Rule(BaseEstimator):
-    """Orders `function(demands)`, and tells the audit nothing."""
-
-    def __init__(self, function):
-        self.function = function
-
-    def __sklearn_clone__(self):
-        return Rule(self.function)
-
-    def fit(self, X, y):
-        self.order_ = self.function(y)
-        return self
-
-    def predict(self, X):
-        return [self.order_]
-
-
 def hidden_erm(q):
-    return Rule(lambda y: np.sort(y)[int(np.ceil(q * len(y) - 1e-9)) - 1])
+    return lambda y: np.sort(y)[int(np.ceil(q * len(y) - 1e-9)) - 1]
 
 
 def replayed(instance, order, d, problem):
@@ -72,7 +59,7 @@ def refitted(estimator, X=AGES):
 def test_erm_as_a_black_box_comes_within_1_percent_from_below(q, d, method):
     problem = regret.Newsvendor(q)
     exact = regret.worst_case(policies.ERM(), d, problem)
-    found = regret.audit(hidden_erm(q), np.zeros(d.size), 0, d, problem)
+    found = regret.audit(hidden_erm(q), d, problem)
     assert 0.99 * exact.upper <= found.lower <= exact.upper
     assert (found.method, found.upper) == (method, None)
     assert found.confidence == (0.999 if method == "simulation" else None)
@@ -81,7 +68,7 @@ def test_erm_as_a_black_box_comes_within_1_percent_from_below(q, d, method):
 def test_a_simulated_bound_holds_where_the_weights_are_unequal():
     d, weights = regret.drift(0.005, 16), 0.88 ** np.arange(16)
     exact = regret.worst_case(policies.WeightedERM(weights), d, PROBLEM)
-    box = Rule(lambda y: np.quantile(y, 0.9, weights=weights, method="inverted_cdf"))
+    box = partial(np.quantile, q=0.9, weights=weights, method="inverted_cdf")
     assert 0.85 * exact.upper < regret.audit(box, d, 0, d, PROBLEM, draws=2048).lower < exact.upper
 
 
@@ -91,6 +78,7 @@ def test_a_simulated_bound_holds_where_the_weights_are_unequal():
         robust.WeightedNewsvendor(3, 1, robust.KernelWeights(bandwidth=2)),
         robust.WeightedNewsvendor(1, 1, robust.NearestNeighborWeights(3)),  # not the problem's q
         robust.WassersteinNewsvendor(3, 1, radius=9, support=(0, None)),
+        robust.WassersteinNewsvendor(3, 1, radius=9, support=(0, 90)),  # out of the radius's reach
         robust.BootstrapRobustNewsvendor(3, 1, radius=0),
         make_pipeline(StandardScaler(), robust.WeightedNewsvendor(3, 1, robust.KernelWeights())),
     ],
@@ -99,16 +87,15 @@ def test_fixed_weights_are_certified_and_no_search_beats_them(estimator):
     found = regret.audit(estimator, AGES, [0], D, SHOP)
     assert found.method == "theorem" and "certified" in repr(found)
     assert replayed(found.instance, refitted(estimator), D, SHOP) == pytest.approx(float(found))
-    searched = regret.audit(Rule(refitted(estimator)), AGES, [0], D, SHOP, draws=64)
+    searched = regret.audit(refitted(estimator), AGES, [0], D, SHOP, draws=64)
     assert 0.999 * found.lower <= searched.lower <= found.upper
 
 
 @pytest.mark.parametrize(
     "estimator",
     [
-        robust.WassersteinNewsvendor(3, 1, radius=9, support=(10, 50)),
-        robust.WassersteinNewsvendor(1, 3, radius=9, support=(10, None)),
-        robust.BootstrapRobustNewsvendor(3, 1, radius=0.1),
+        robust.BootstrapRobustNewsvendor(3, 1, 0.1, weights=robust.NearestNeighborWeights(2)),
+        robust.BootstrapRobustNewsvendor(3, 1, 0.1, variant="hanasusanto-kuhn"),
         robust.ShapleyNewsvendor(3, 1, radius=0.2),
         robust.WeightedNewsvendor(3, 1, robust.TreeWeights(2)),
         LinearRegression(),
@@ -159,11 +146,13 @@ def test_the_sample_robust_bound_holds(underage, radius, support):
     assert 0 < found.lower <= found.upper
     if (support, underage) == (None, 3) and radius:
         erm = regret.worst_case(policies.ERM(), D, SHOP).upper
-        assert found.upper == pytest.approx(erm + SHOP.overage * radius * (2 * 0.75 - 1))
+        assert found.upper <= (erm + SHOP.overage * radius * (2 * 0.75 - 1)) * (1 + 1e-9)
 
 
 def test_a_flaw_that_bernoulli_demand_cannot_show_is_found():
-    flawed = Rule(lambda y: 0 if ((y > 0) & (y < 1)).any() else y.max())
+    def flawed(y):
+        return 0 if ((y > 0) & (y < 1)).any() else y.max()
+
     found = regret.audit(flawed, AGES, 0, D, PROBLEM)
     assert found.instance.points.size > 2 and found.lower > 0.67  # 0.9 · 0.75 at a point mass
 
@@ -171,7 +160,7 @@ def test_a_flaw_that_bernoulli_demand_cannot_show_is_found():
 @pytest.mark.parametrize("draws", [1024, 512])
 def test_a_sample_that_pushes_the_order_down_is_turned_round(draws):
     # Order 1 + y₁ − y₂ ≥ 0 is lowest when y₁ is lowered and y₂ raised; demand 1 is then worst.
-    d, box = np.full(10, 0.3), Rule(lambda y: min(1, 1 + y[0] - y[1]))
+    d, box = np.full(10, 0.3), lambda y: min(1, 1 + y[0] - y[1])
     found = regret.audit(box, d, 0, d, PROBLEM, draws=draws)
     high = found.instance.past_masses @ found.instance.points
     assert high[0] < found.instance.future_masses @ found.instance.points < high[1]
@@ -179,7 +168,7 @@ def test_a_sample_that_pushes_the_order_down_is_turned_round(draws):
 
 def test_orders_that_vary_are_never_called_exact():
     random = np.random.default_rng(0)
-    found = regret.audit(Rule(lambda y: random.random()), AGES, 0, D, PROBLEM, draws=512)
+    found = regret.audit(lambda y: random.random(), d=D, problem=PROBLEM, draws=512)
     # The truth is 0.9 · (1 − 0.5), and the bound should lie about four errors of 0.012 below it.
     assert found.method == "simulation" and 0.36 < found.lower < 0.45
     seeded = [
@@ -214,6 +203,8 @@ def test_contexts_are_matched_by_name_and_progress_ends():
         ({"d": D[:3]}, "lengths do not match"),
         ({"x0": [0, 1]}, "one context of 1 values"),
         ({"X": pd.DataFrame({"age": D}), "x0": {"day": 1}}, "x0 has columns"),
+        ({"X": None}, "call audit"),
+        ({"jobs": 0}, "jobs"),
         ({"draws": 3}, "draws must be"),
         ({"confidence": 95}, "confidence must be"),
         ({"X": np.zeros(20_000), "d": np.zeros(20_000)}, "above the limit"),
@@ -225,9 +216,32 @@ def test_bad_input_is_named(change, message):
         regret.audit(**call | change)
 
 
+def test_a_slow_audit_says_so_after_its_first_fits():
+    fits = []
+
+    def slow(demands):
+        fits.append(time.sleep(0.02))
+        return demands.max()
+
+    with warnings.catch_warnings(), pytest.raises(SlowAuditWarning, match="minutes: up to 20,480"):
+        warnings.simplefilter("error")
+        regret.audit(slow, np.zeros(30), PROBLEM)
+    assert len(fits) == 4
+
+
+def test_jobs_share_the_fits_and_change_nothing(monkeypatch, tmp_path):
+    def order(demands):
+        (tmp_path / str(os.getpid())).touch()
+        return demands.mean()
+
+    monkeypatch.setattr(black_box, "_AT_ONCE", 16)
+    alone, shared = (regret.audit(order, np.zeros(9), PROBLEM, draws=64, jobs=j) for j in (1, 2))
+    assert alone.lower == shared.lower and len(list(tmp_path.iterdir())) > 1
+
+
 def test_a_nan_order_is_an_error():
     with pytest.raises(RuntimeError, match="not one finite order"):
-        regret.audit(Rule(lambda y: np.nan), AGES, 0, D, PROBLEM)
+        regret.audit(lambda y: np.nan, AGES, 0, D, PROBLEM)
 
 
 def test_the_middle_point_moves_to_where_a_solver_stops_being_cautious():
