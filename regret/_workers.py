@@ -123,7 +123,6 @@ class _Cluster(ParallelBackendBase):
     def retrieve_result_callback(self, future: Any) -> Any:
         from distributed import KilledWorker
 
-        self._pending.discard(future)
         try:
             return future.result()
         except (KilledWorker, CancelledError) as error:
@@ -133,6 +132,8 @@ class _Cluster(ParallelBackendBase):
                     f"the cluster has no worker left; start one with: dask worker {address}"
                 ) from None
             raise RuntimeError(f"the cluster could not finish the work: {error}") from None
+        finally:  # not before: a finished result can be lost with its worker
+            self._pending.discard(future)
 
     def _watch(self) -> None:
         seen = time.monotonic()

@@ -1,13 +1,14 @@
 """What an audit finds."""
 
 from dataclasses import dataclass
+from decimal import ROUND_CEILING
 
-from regret._results import bracket_text, round_down, round_up
+from regret._results import Result, bracket_text, round_down, round_up
 from regret.analysis.instance import Instance
 
 
 @dataclass(frozen=True, eq=False)
-class Audit:
+class Audit(Result):
     """Bounds on an estimator's worst-case expected regret at one context.
 
     The estimator loses at least `lower` on `instance`. `upper` is proved, or None.
@@ -24,6 +25,8 @@ class Audit:
     instance: Instance
     method: str
     confidence: float | None = None
+
+    rounding = ROUND_CEILING
 
     def __float__(self) -> float:
         if self.upper is None:
