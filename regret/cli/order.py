@@ -1,6 +1,7 @@
 """`regret order`: from a sales file to the next orders."""
 
 import argparse
+import sys
 from typing import TYPE_CHECKING
 
 import regret
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
 
     from regret.planning import OrderPlan
 
-_SHOWN_WITH_FILE = 20
+_SHOWN = 20  # orders, on a screen or beside a file
 _MARKS = {"guarantee": "", "doubtful": "in doubt", "estimate": "estimate", "at least": "or more"}
 
 
@@ -54,11 +55,13 @@ def _print(plan: "OrderPlan", args: argparse.Namespace) -> None:
         by = f", by {args.policy}" if args.policy else ""
         say(f"Orders for {plan.date}{span}, at {sales_options.costs_text(args)}{by}:")
         print()
-        shown = plan.orders if args.out is None else plan.orders.head(_SHOWN_WITH_FILE)
+        brief = args.out is not None or sys.stdout.isatty()
+        shown = plan.orders.head(_SHOWN) if brief else plan.orders
         columns = _columns(shown, plan.forecast != "none", args.service is None)
         output.print_table(list(columns), zip(*columns.values(), strict=True), left=1)
         if hidden := len(plan.orders) - len(shown):
-            print(f"... and {hidden:,} more in {args.out}")
+            where = f" in {args.out}" if args.out else "; --out FILE saves them all"
+            print(f"... and {hidden:,} more{where}")
         print()
         if plan.orders["upper"].notna().any():
             _print_promise(plan, args.service is None)

@@ -4,18 +4,20 @@ Each candidate gets one minimax design, for a history long enough to fill its wi
 history is repeated until it does, which spreads the weight as a design of its own would.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from regret._checks import Floats, Ints
+from regret._compile import kernel
 from regret._results import Progress, stage
 from regret._workers import parallel_map
 from regret.design import MinimaxPolicy
 from regret.dissimilarity import drift
 from regret.planning.histories import MAX_MINIMAX_SAMPLES, Likeness, by_age
 from regret.policies import Rule
+from regret.policies.parts import Thresholds
 from regret.problem import Newsvendor
 from regret.sales.matrix import Sales
 
@@ -26,6 +28,39 @@ _CELLS_AN_ORIGIN = 20_000  # of history; beyond that, the products take turns
 CANDIDATES = np.array(
     [float(f"{digit}e{power}") for power in range(-9, 3) for digit in (1, 2, 3, 5)]
 )
+
+
+@dataclass(frozen=True)
+class _Rules:
+    """The candidates' minimax rules, a row a threshold, so that one sort serves them all."""
+
+    weights: Ints  # by age, padded with zeros
+    thresholds: Ints
+    shares: Floats  # a row a rule, a column a threshold
+    ends: Floats  # a row a rule: its shares of the bottom and the top
+
+    @classmethod
+    def of(cls, rules: list[Rule]) -> "_Rules":
+        found = [
+            (index, part, threshold, share)
+            for index, rule in enumerate(rules)
+            for part in rule.parts
+            if isinstance(part, Thresholds)
+            for threshold, share in zip(part.thresholds, part.shares, strict=True)
+        ]
+        weights = np.zeros((len(found), max(rule.size for rule in rules)), np.int64)
+        shares = np.zeros((len(rules), len(found)))
+        for row, (index, part, _, share) in enumerate(found):
+            weights[row, part.samples], shares[index, row] = part.weights, share
+        thresholds = np.array([threshold for _, _, threshold, _ in found], np.int64)
+        return cls(weights, thresholds, shares, np.array([(r.bottom, r.top) for r in rules]))
+
+    def orders(self, demand: Floats, lengths: Ints, low: Floats, high: Floats) -> Floats:
+        ascending = np.argsort(demand, axis=1)
+        inner = _quantiles(demand, ascending, lengths, self.weights, self.thresholds)
+        return (self.shares @ inner + self.ends[:, :1] * low + self.ends[:, 1:] * high).clip(
+            low, high
+        )
 
 
 def choose_drifts(
@@ -52,7 +87,7 @@ def choose_drifts(
     tried = (windows >= 2.5) & (windows <= longest[-1])
     drifts, windows = CANDIDATES[tried], windows[tried]
     keys = zip(per_sample[tried], np.ceil(1.3 * windows).astype(int), strict=True)
-    rules = parallel_map(partial(_design, q), keys, stage(progress, 0, 2))
+    rules = _Rules.of(parallel_map(partial(_design, q), keys, stage(progress, 0, 2)))
 
     ends = np.searchsorted(times, targets)
     if likeness.stride > 1:  # a sample is known only when its last period is
@@ -88,7 +123,7 @@ def _trial(
     likeness: Likeness,
     q: float,
     support: tuple[float, float] | None,
-    rules: list[Rule],
+    rules: _Rules,
     origin: int,
 ) -> tuple[Floats, int]:
     """Each rule's total cost in the period `origin`, and the number of products it was tried on."""
@@ -99,9 +134,37 @@ def _trial(
     lengths, ceilings = past.lengths[past.pattern], past.ceilings()
     ready = np.flatnonzero(lengths >= LEAST_SAMPLES)
     if not ready.size:
-        return np.zeros(len(rules)), 0
-    repeated = past.demand[ready[:, None], np.arange(rules[0].size) % lengths[ready, None]]
-    orders = [rule.orders(repeated, support or (0.0, ceilings[ready])) for rule in rules]
+        return np.zeros(len(rules.ends)), 0
+    demand = past.demand[ready]
+    low, high = (np.asarray(end) for end in support or (0.0, ceilings[ready]))
+    orders = rules.orders(demand, lengths[ready], low, high)
     # Relative to each product's size, so that the best seller does not decide alone.
     costs = Newsvendor(q).loss(orders, sales.demand[rows[ready], origin]) / ceilings[ready]
     return costs.sum(axis=1), ready.size
+
+
+@kernel
+def _quantiles(
+    demand: Floats, ascending: Ints, lengths: Ints, weights: Ints, thresholds: Ints
+) -> Floats:
+    """For each row of `weights` and of `demand`, the least demand whose weight reaches a threshold.
+
+    Sample i + length is sample i again. The walk starts from the nearer end.
+    """
+    found = np.empty((len(weights), len(demand)))
+    for k in range(len(weights)):
+        size, total = 0, 0
+        for sample in range(weights.shape[1]):
+            if weights[k, sample]:
+                size, total = sample + 1, total + weights[k, sample]
+        upwards = 2 * thresholds[k] <= total
+        for row in range(len(demand)):
+            needed = thresholds[k] if upwards else total - thresholds[k] + 1
+            place = -1 if upwards else lengths[row]
+            while needed > 0:
+                place += 1 if upwards else -1
+                sample = ascending[row, place]
+                while sample < size:
+                    needed, sample = needed - weights[k, sample], sample + lengths[row]
+            found[k, row] = demand[row, ascending[row, place]]
+    return found

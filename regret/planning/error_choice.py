@@ -29,11 +29,12 @@ def choose_for_errors(
     windows = windows_of(errors.likeness.per_sample(CANDIDATES), q)
     tried = (windows >= _LEAST_FOR_DEMAND) & (windows <= MAX_WINDOW)
     drifts, windows = CANDIDATES[tried], windows[tried]
-    costs, trials = _replayed(errors, plain, positions, windows, q)
+    observed, nows = plain.sales.observed, calendar.positions(targets)
+    first = positions[observed[0]] if observed.size else 0
+    costs, trials = _replayed(errors, plain, positions, (nows[0] + first) / 2, windows, q)
 
-    first = positions[plain.sales.observed[0]] if plain.sales.observed.size else 0
     chosen, better = np.empty(targets.size), np.zeros(targets.size, bool)
-    for i, now in enumerate(calendar.positions(targets)):
+    for i, now in enumerate(nows):
         # The later half of the history: the forecast has learnt since the earlier one.
         recent = (positions + stride <= now) & (2 * positions >= now + first)
         total, count = costs[recent].sum(axis=0), trials[recent].sum() / stride
@@ -58,7 +59,7 @@ def choose_for_errors(
 
 
 def _replayed(
-    errors: Samples, plain: Samples, positions: Ints, windows: Floats, q: float
+    errors: Samples, plain: Samples, positions: Ints, start: float, windows: Floats, q: float
 ) -> tuple[Floats, Floats]:
     """Costs by period, with the forecast and without, at q and at ½, by window; and their count."""
     rows = slice(None, None, -(-len(errors.sales.products) // _PRODUCTS))
@@ -75,7 +76,7 @@ def _replayed(
     for phase in range(stride):
         columns = np.flatnonzero(positions % stride == phase)
         earlier = present[:, columns].cumsum(axis=1) - 1
-        judged = present[:, columns] & (earlier >= LEAST_ERRORS)
+        judged = present[:, columns] & (earlier >= LEAST_ERRORS) & (positions[columns] >= start)
         weights = np.divide(1.0, usual[:, columns], out=np.zeros(judged.shape), where=judged)
         trials[columns] = judged.sum(axis=0)
         for side, (values, worth) in enumerate(
@@ -83,7 +84,9 @@ def _replayed(
         ):
             laid = np.ascontiguousarray(values[:, columns])
             ascending, worth = np.argsort(laid, axis=1), np.ascontiguousarray(worth)
-            costs[columns, side] = _costs(laid, ascending, worth, windows, np.array([q, 0.5]))
+            widths = windows[windows >= (_LEAST_WINDOW, 0)[side]]
+            found = _costs(laid, ascending, worth, widths, np.array([q, 0.5]))
+            costs[columns, side, :, : widths.size] = found
     return costs, trials
 
 
@@ -117,7 +120,9 @@ def _costs(
                         count -= 1
                     if rank[new] <= at:
                         count, below = count + 1, below + width
-                    size = min(new + 1, width)
+                    column, size = columns[new + 1], min(new + 1, width)
+                    if worth[row, column] == 0:
+                        continue
                     wanted = levels[k] * size * (width - (size - 1) / 2)
                     while below >= wanted:
                         if 0 <= new - order[at] < width:
@@ -127,7 +132,6 @@ def _costs(
                         at += 1
                         if 0 <= new - order[at] < width:
                             count, below = count + 1, below + width - new + order[at]
-                    column = columns[new + 1]
                     short = (x[column] - x[columns[order[at]]]) * worth[row, column]
                     short = min(max(short, -_WORST), _WORST)
                     costs[column, k, w] += short * (levels[k] - (short < 0))

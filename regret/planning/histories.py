@@ -108,28 +108,39 @@ def comparable(sales: Sales, likeness: Likeness, target: int) -> Ints:
 
 def histories(sales: Sales, likeness: Likeness, target: int, drift: float) -> Histories:
     columns = comparable(sales, likeness, target)
-    demand = sales.demand[:, columns]
-    ages = (target - sales.calendar.times[columns]) / likeness.unit_ticks
-    d = np.where(np.isnan(demand), np.inf, drift * ages)
-    now = np.searchsorted(sales.calendar.times, target)
-    for context, rate in zip(sales.contexts, likeness.rates, strict=False):
-        change = np.abs(context.values[:, columns] - context.values[:, [now]])
-        # Where a context is unknown the period could be like anything, which is a distance of 1.
-        d += np.nan_to_num(
-            rate * (change if context.numeric else np.sign(change)), nan=float(rate > 0)
-        )
+    demand = sales.demand.take(columns, axis=1)
+    missing, ages = np.isnan(demand), (target - sales.calendar.times[columns]) / likeness.unit_ticks
+    if likeness.rates:
+        d = np.where(missing, np.inf, drift * ages)
+        now = np.searchsorted(sales.calendar.times, target)
+        for context, rate in zip(sales.contexts, likeness.rates, strict=False):
+            change = np.abs(context.values[:, columns] - context.values[:, [now]])
+            # Where a context is unknown the period could be like anything: a distance of 1.
+            d += np.nan_to_num(
+                rate * (change if context.numeric else np.sign(change)), nan=float(rate > 0)
+            )
+        distinct, pattern = _distinct_rows(d)
+        d = d[distinct]
+    else:
+        distinct, pattern = _distinct_rows(np.packbits(missing, axis=1))
+        d = np.where(missing[distinct], np.inf, drift * ages)
 
-    seen: dict[bytes, int] = {}
-    first = np.array([seen.setdefault(row.tobytes(), i) for i, row in enumerate(d)], np.int64)
-    del seen
-    distinct, pattern = np.unique(first, return_inverse=True)
-    d = d[distinct]
-    nearest = np.argsort(d, axis=1, kind="stable")
-    d = np.take_along_axis(d, nearest, axis=1)
+    marks = sales.extras.get(sold_out.FLAG)
+    hidden = marks and marks.values[:, columns] > 0
+    if (d[:, 1:] < d[:, :-1]).any():
+        nearest = np.argsort(d, axis=1, kind="stable")
+        d, nearest = np.take_along_axis(d, nearest, axis=1), nearest[pattern]
+        demand = np.take_along_axis(demand, nearest, axis=1)
+        hidden = hidden if hidden is None else np.take_along_axis(hidden, nearest, axis=1)
     d[np.isfinite(d) & (d > 1)] = 1.0
-    nearest, hidden = nearest[pattern], sales.extras.get(sold_out.FLAG)
-    marks = hidden and np.take_along_axis(hidden.values[:, columns] > 0, nearest, axis=1)
-    return Histories(np.take_along_axis(demand, nearest, axis=1), pattern, d, marks)
+    return Histories(demand, pattern, d, hidden)
+
+
+def _distinct_rows(table: NDArray[Any]) -> tuple[Ints, Ints]:
+    """The first of each set of equal rows, and for each row the number of its set."""
+    seen: dict[bytes, int] = {}
+    first = np.array([seen.setdefault(row.tobytes(), i) for i, row in enumerate(table)], np.int64)
+    return np.unique(first, return_inverse=True)
 
 
 def by_age(sales: Sales, likeness: Likeness, target: int) -> Histories:

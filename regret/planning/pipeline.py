@@ -29,6 +29,8 @@ from regret.sales.matrix import Sales
 
 Mask = NDArray[np.bool_]
 
+_LEAST_SAMPLES = 5  # with fewer, the drift must be given
+
 
 @dataclass(frozen=True)
 class Case:
@@ -201,7 +203,10 @@ def default_method(case: Case, settings: Settings, plain_drifts: Any) -> Method:
         if settings.forecast == AUTO and not settings.tailored:
             forecasting = better
     if settings.drift is None and not forecasting.all():
-        drifts = np.where(forecasting, drifts, plain_drifts())
+        estimated = plain_drifts()
+        if settings.forecast == AUTO and np.isnan(estimated).any():  # keep the longest memory
+            estimated = np.where(np.isnan(estimated) & _short_but_usable(case), drifts, estimated)
+        drifts = np.where(forecasting, drifts, estimated)
     return Method(
         policy,
         drifts,
@@ -210,6 +215,11 @@ def default_method(case: Case, settings: Settings, plain_drifts: Any) -> Method:
         standard=not settings.tailored,
         rounds=settings.forecast != NONE,
     )
+
+
+def _short_but_usable(case: Case) -> Mask:
+    counts = [case.plain.counts(*target)[0].max() for target in enumerate(case.targets)]
+    return np.array(counts) >= _LEAST_SAMPLES
 
 
 def situations(case: Case, method: Method, index: int) -> Iterator[Situation]:

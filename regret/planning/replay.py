@@ -155,7 +155,7 @@ def _follow(now: Situation, policy: Policy, certify: bool = False) -> tuple[Floa
     levels, service = np.full((2, now.rows.size), np.nan)
     for key, rows in members(lengths[past.pattern] if by_rank else past.pattern):
         if by_rank:
-            rule = _rule_by_rank(policy, key, q)
+            rule = _rule_by_rank(policy, min(key, policy.settles_at() or key), q)
         else:
             d = past.d[key, : lengths[key]]
             try:

@@ -131,7 +131,7 @@ class Wording:
         if stopped:
             notes.append(f"No order for what is no longer sold: {names.listed(stopped, 3)}.")
         if settings.forecast == AUTO and self.forecast == NONE:
-            notes.append("No forecast is used: in the past, it would not have ordered better.")
+            notes.append("No forecast is used: the past does not show that it orders better.")
         elif self.forecast == AUTO:
             if used := [column.name for column in self.sales.covariates]:
                 notes.append(f"The forecast uses {names.listed(used)}.")
@@ -151,7 +151,10 @@ class Wording:
             settings.forecast == NONE
             and (abs(orders["order"] - orders["order"].round()) > 1e-6).any()
         ):
-            notes.append("Rounding an order adds at most the change times the cost of a unit.")
+            notes.append(
+                "Rounding an order adds at most the change times the cost of a unit. For whole "
+                "units, give --forecast auto, or a pack size in --items."
+            )
         return notes + self._too_few(terms) + self._stale()
 
     def _too_few(self, terms: Terms) -> list[str]:
