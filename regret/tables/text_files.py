@@ -48,7 +48,7 @@ def read_text(
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise ValueError(f"--delimiter must be one character, tab or space, not {delimiter!r}")
     try:
-        widths = Counter(len(row) for row in _split(head[len(head) // 2 :], delimiter))
+        widths = Counter(len(row) for row in _split(head[-15:], delimiter))
         width = max(widths, key=widths.__getitem__, default=0)
         quick = _read_regular(data, encoding, delimiter, width, progress)
     except csv.Error:
