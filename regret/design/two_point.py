@@ -21,6 +21,7 @@ from regret.tails.lattice import sum_laws
 
 _LEAST_CHANCE = 1e-10  # keeps every likelihood ratio finite
 _NEGLIGIBLE = 1e-15
+_HOPELESS = 20  # in the logarithm of the bound
 
 
 def floor(zeta: float, q: float) -> float:
@@ -106,7 +107,13 @@ def hardest_pair(d: Floats, q: float, cells: float, progress: Progress | None = 
 
     least = max(d[0], min(q * (1 - q), math.sqrt(q * (1 - q) / d.size)) / 4)
     starts = np.log(blind_gaps(np.geomspace(min(least, 0.5), 0.5, 16)[:, None], q)).tolist()
-    start = min((complex(*pair) for pair in starts), key=lambda pair: shortfall(pair, cells / 4))
+    start, lowest = 0j, math.inf
+    for pair in (complex(*logs) for logs in starts):
+        value = shortfall(pair, cells / 4)
+        if value < lowest:
+            start, lowest = pair, value
+        elif value > lowest + _HOPELESS:  # wider pairs are easier still, and slow to evaluate
+            break
     for size in (0.15, 0.02):  # a restart frees a simplex that has collapsed on a ridge
         start = descend(shortfall, [start + size * step for step in (0, -1 + 0.3j, 0.3 - 1j)])
     return np.array(points(start))
