@@ -53,14 +53,25 @@ def whole_command(folder):
     command(folder, 10, *given)  # compile the kernels
     small = min(command(folder, PRODUCTS, *given)[0] for _ in range(2))
     harness.at_most("order: 10,000 products of 104 weeks, CSV to CSV", small, 10)
-    harness.at_most("  with the drift estimated", command(folder, PRODUCTS)[0], 10)
+    plain = ("--forecast", "none")
+    harness.at_most("  with the drift estimated", command(folder, PRODUCTS, *plain)[0], 10)
     ragged, _ = command(folder, PRODUCTS, *given, ragged=True)
     harness.at_most("  with a different history for every product", ragged, 10)
-    harness.at_most("  with both", command(folder, PRODUCTS, ragged=True)[0], None)
+    harness.at_most("  with both", command(folder, PRODUCTS, *plain, ragged=True)[0], None)
     for name, base, is_ragged in (("complete", small, False), ("ragged", ragged, True)):
         seconds, megabytes = command(folder, 10 * PRODUCTS, *given, ragged=is_ragged)
         harness.at_most(f"order: ten times the products, {name}", seconds / base, 12, "x the time")
         harness.at_most("  peak memory", megabytes, 2000, "MB")
+
+
+def default_command(folder):
+    command(folder, 10)  # compile the kernels
+    small = min(command(folder, PRODUCTS)[0] for _ in range(2))
+    harness.at_most("order: 10,000 products of 104 weeks, with the forecast", small, 10)
+    harness.at_most("  ragged", command(folder, PRODUCTS, ragged=True)[0], None)
+    seconds, megabytes = command(folder, 10 * PRODUCTS)
+    harness.at_most("  ten times the products", seconds / small, 12, "x the time")
+    harness.at_most("  peak memory", megabytes, 3000, "MB")
 
 
 def ordering_step():
@@ -96,4 +107,5 @@ if __name__ == "__main__":
     else:
         with tempfile.TemporaryDirectory() as scratch:
             whole_command(Path(scratch))
+            default_command(Path(scratch))
         ordering_step()

@@ -11,7 +11,6 @@ from regret._workers import parallel_map
 from regret.analysis import branches
 from regret.analysis.kolmogorov import rule_peak
 from regret.analysis.relative import rule_ratio
-from regret.analysis.service import least_service
 from regret.planning.histories import MAX_MINIMAX_SAMPLES, Histories, members
 from regret.planning.recipes import Recipe
 from regret.planning.sharing import cover, reach
@@ -20,7 +19,6 @@ from regret.policies import Rule
 from regret.policies.base import NoSampleError
 
 MAX_DESIGNS = 64
-SERVICE_TOLERANCE = 5e-4
 _RATIO_RTOL = 1e-2
 
 
@@ -108,9 +106,7 @@ def _design(recipe: Recipe, fully: bool, d: Floats) -> Design | str:
         return design
     ratios = [rule_ratio(rule, d, q, rtol=_RATIO_RTOL)[0] for q in ends]
     within, slack = (max(float(ratio[key]) for ratio in ratios) for key in ("upper", "slack"))
-    exact = recipe.goal.serves  # as its policy checked it, so that the level shown is not below
-    service = least_service(rule, d, None if exact else SERVICE_TOLERANCE)[0]
-    return replace(design, service=service, within=within, slack=slack)
+    return replace(design, service=recipe.service(rule, d), within=within, slack=slack)
 
 
 def _best_covering(d: Floats, designs: list[Design]) -> Ints:

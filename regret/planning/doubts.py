@@ -129,10 +129,11 @@ def _alarms(kind: str, scores: Floats, sampling: Sampling, share: float) -> NDAr
     count, level = len(scores), share * _FALSE_ALARMS[kind]
     if count == 1:
         return alarm(scores, level)
-    present = (~np.isnan(scores)).sum(axis=0)
-    together = np.where(present > 0, np.nansum(scores, axis=0) / max(present.max(), 1), np.nan)
     blocks = (scores[start : start + _BLOCK] for start in range(0, count, _BLOCK))
     alone = np.concatenate([alarm(block, level / 2 / count) for block in blocks])
+    others = scores[~alone]  # so that a few plain cases do not cast doubt on all
+    present = (~np.isnan(others)).sum(axis=0)
+    together = np.where(present > 0, np.nansum(others, axis=0) / max(present.max(), 1), np.nan)
     return alone | alarm(together[None], level / 2)
 
 

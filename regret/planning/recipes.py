@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regret._checks import Floats
+from regret.analysis.service import least_service
 from regret.design import MinimaxPolicy, ServiceLevelPolicy, game, rank_mixture, solution, two_point
 from regret.design.designed import DesignedPolicy
 from regret.design.service import TooFewSamplesError
@@ -14,6 +15,7 @@ from regret.policies.parts import Thresholds
 from regret.problem import Newsvendor
 
 _CELLS = 2000
+_SERVICE_TOLERANCE = 5e-4
 _LEAST_FOR_QUICK = 20  # samples; with fewer, the test alone can be far from minimax
 
 
@@ -57,6 +59,11 @@ class Recipe:
 
     def rule(self, d: Floats) -> Rule:
         return self.finish(self.policy.rule(d, Newsvendor(self.goal.q)))
+
+    def service(self, rule: Rule, d: Floats) -> float:
+        """The guaranteed service level. One that was asked for is checked as its policy did."""
+        asked = isinstance(self.policy, Serving | ServiceLevelPolicy)
+        return least_service(rule, d, None if asked else _SERVICE_TOLERANCE)[0]
 
     def finish(self, rule: Rule) -> Rule:
         """Two neighbouring thresholds on many samples all but always give the same order."""

@@ -11,10 +11,8 @@ from regret import policies
 from regret._checks import Floats, Ints
 from regret._results import Progress, stage
 from regret._workers import parallel_map
-from regret.analysis.service import least_service
 from regret.dissimilarity import drift
 from regret.planning import pipeline
-from regret.planning.designs import SERVICE_TOLERANCE
 from regret.planning.histories import AGE_UNIT, members
 from regret.planning.pipeline import Case, Method, Situation
 from regret.planning.recipes import Recipe
@@ -144,7 +142,7 @@ def _design(wanted: tuple[Key, dict[Key, bool]]) -> dict[Key, tuple[Rule, float]
     rule, found = recipe.rule(d), {}
     for key, promised in finishes.items():
         finished = key[0].finish(rule)
-        service = least_service(finished, d, SERVICE_TOLERANCE)[0] if promised else np.nan
+        service = recipe.service(finished, d) if promised else np.nan
         found[key] = replace(finished), service
     return found
 
@@ -163,7 +161,7 @@ def _follow(now: Situation, policy: Policy, certify: bool = False) -> tuple[Floa
             except NoSampleError as error:
                 raise ValueError(f"{error}, in a period of the backtest") from None
             if certify:
-                service[rows] = least_service(rule, d, SERVICE_TOLERANCE)[0]
+                service[rows] = now.recipe.service(rule, d)
         levels[rows] = now.place(rule, rows)[0]
     return levels, service
 

@@ -7,6 +7,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+import regret
 from regret.planning import example_sales
 from regret.tables import writing
 
@@ -44,7 +45,34 @@ def test_the_screen_shows_the_guarantee_rounded_up_and_what_it_assumes(command, 
 
 def test_the_example_needs_no_other_flag(command):
     code, text, _ = command("order", "--example")
-    assert code == 0 and "estimated" in text and "conditional" in text and "order at twice" in text
+    assert code == 0 and len(text.splitlines()) <= 30
+    parts = ["6 products", "forecast  service at least  within", "same forecast", "conditional"]
+    places = [text.replace("\n", " ").index(part) for part in parts]
+    assert places == sorted(places)
+
+
+def test_the_flags_of_a_real_order(command, sales, tmp_path):
+    (tmp_path / "items.csv").write_text("sku;on hand;pack\n007;10;12\n")
+    flags = ("--service", "90%", "--horizon", 2, "--items", tmp_path / "items.csv")
+    drawn = ("--plot", tmp_path / "a.png", "--plot-product", "007", "--plot-product", "=SUM(A1)")
+    code, text, _ = command("order", sales, *flags, *drawn, "--json")
+    row = next(row for row in json.loads(text)["orders"] if row["series"] == "007")
+    assert code == 0 and row["order"] % 12 == 0 and 0 <= row["order"] + 10 - row["level"] < 12
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    code, _, error = command("order", sales, *flags, "--out", tmp_path / "items.csv")
+    assert code == 2 and "is the input" in error
+    code, _, error = command("order", sales, *flags, *drawn[:3], "x", "--out", tmp_path / "o.csv")
+    assert code == 2 and "no order for 'x'" in error and not (tmp_path / "o.csv").exists()
+
+
+def test_the_picture_shows_the_largest_products_and_their_orders():
+    plan = regret.order(example_sales(8, 40), q=0.9, forecast="auto", drift=0.001)
+    panels = plan.plot().figure.axes
+    largest = example_sales(8, 40).groupby("product", observed=True)["units"].sum().nlargest(6)
+    assert [panel.get_title().split(":")[0] for panel in panels] == largest.index.tolist()
+    row = plan.orders.set_index("series").loc[largest.index[0]]
+    sales, forecast, order = (line.get_ydata() for line in panels[0].lines)
+    assert (sales.sum(), forecast[-1], order[0]) == (largest.iloc[0], row["forecast"], row["order"])
 
 
 def test_names_stay_text_in_a_spreadsheet(command, sales, tmp_path):
