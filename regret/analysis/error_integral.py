@@ -13,7 +13,7 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
-from regret.analysis import branches
+from regret.analysis import branches, one_rank
 from regret.analysis.branches import TOO_LITTLE, Evaluates
 from regret.analysis.rounded import quickest
 from regret.policies import Rule
@@ -39,41 +39,64 @@ _NODE = np.dtype(
     ]
 )
 
+Bracket = tuple[float, float]
+_Evaluator = Callable[[np.ndarray], None]  # fills in the nodes' bounds on H
+_Window = Callable[[float], Bracket]
+
 
 def error_integral(rule: Rule, d: Floats, side: int, tolerance: float) -> tuple[float, float]:
     """Bounds that always hold, and are `tolerance` apart unless the work stands in the way."""
     rule, d = rule.on_used(), d[rule.used]
     if not rule.parts or (rule.counts_only and d.min() == d.max()):
         return _of_ranks(rule, min(d.max(initial=0.0), 1.0), side)
-    if bracket := _of_unclipped_rank(rule, d, side, min(tolerance / 4, _FINE)):
-        return bracket
+    if rank := rule.single_rank:
+        return _of_one_rank(rank if side == TOO_LITTLE else d.size + 1 - rank, d, tolerance)
     ends = (rule.bottom, 1 - rule.top) if side == TOO_LITTLE else (rule.top, 1 - rule.bottom)
-    return integrate(quickest(rule), partial(window, rule, d, side), ends, d, side, tolerance)
+    return rule_integral(quickest(rule), partial(window, rule, d, side), ends, d, side, tolerance)
 
 
-def integrate(
-    rule: Evaluates,
-    window_at: Callable[[float], tuple[float, float]],
-    ends: tuple[float, float],
-    d: Floats,
-    side: int,
+def rule_integral(
+    rule: Evaluates, window_at: _Window, ends: Bracket, d: Floats, side: int, tolerance: float
+) -> Bracket:
+    """By quadrature. Before and after `window_at(ε)`, H is within ε of each of its `ends`."""
+    evaluate = partial(_evaluate, rule, d, side)
+    return _integrate(evaluate, rule.finest(), window_at, ends, np.sort(1 - d), tolerance)
+
+
+def _of_one_rank(need: int, d: Floats, tolerance: float) -> Bracket:
+    d, n = np.minimum(np.sort(d), 1.0), d.size
+    window_at = partial(_bernstein_window, np.ones(n), d, float(need), float(need))
+    if n > _SMALL:
+        error, farthest = min(tolerance / 4, _FINE), float(d[-1])
+        start, stop = window_at(error / (2 * n + 4))
+        if start > 0 and stop < 1 - farthest:  # H all but rises from 0 to 1 before the first kink
+            value = 1 - need * (1 - farthest ** (n + 1)) / (n + 1) + d.mean() * (1 - farthest**n)
+            return float(value) - error - 64 * EPS, float(value) + error + 64 * EPS
+    evaluate = partial(_evaluate_rank, one_rank.prepare(d), need, tolerance / 100)
+    return _integrate(evaluate, 0.0, window_at, (0.0, 1.0), 1 - d[::-1], tolerance)
+
+
+def _integrate(
+    evaluate: _Evaluator,
+    finest: float,
+    window_at: _Window,
+    ends: Bracket,
+    kinks: Floats,
     tolerance: float,
-) -> tuple[float, float]:
-    """The quadrature. Before and after `window_at(ε)`, H is within ε of each of its `ends`."""
-    lavish = d.size <= _SMALL and tolerance <= 1e-6 and not rule.finest()  # digits come cheaply
+) -> Bracket:
+    lavish = kinks.size <= _SMALL and tolerance <= 1e-6 and not finest  # digits come cheaply
     smooth = min(tolerance / 10, _FINE) if lavish else tolerance / 10
     start, stop = window_at(smooth / 2)
     outside = ends[0] * start + ends[1] * (1 - stop)
 
-    kinks = np.sort(1 - d)
     starts, stops = _first_intervals(kinks, start, stop, _SMALL if lavish else 0)
     density = smooth / 4 / max(stop - start, EPS)  # each rule's error, per unit of length
-    budget = (0.4 if rule.finest() else 0.8) * tolerance  # for the gaps between paths
+    budget = (0.4 if finest else 0.8) * tolerance  # for the gaps between paths
     finished = []
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         nodes = _nodes(kinks, starts, stops, density, _gauss_rules())
         nodes["tolerance"] = min(_FIRST_DOUBT * tolerance, 0.02)
-        _evaluate(rule, d, side, nodes)
+        evaluate(nodes)
         apart = _apart(nodes, starts.size)
         pieces = _pieces(apart, budget)
         if not rounds_left or pieces.sum() > _MOST_PIECES or pieces.max() == 1:
@@ -84,9 +107,9 @@ def integrate(
         budget = max(budget - apart[done].sum(), budget / 4)
         starts, stops = _cut(kinks, starts[~done], stops[~done], pieces[~done])
     nodes = finished[0] if len(finished) == 1 else np.concatenate(finished)
-    error = smooth * 3 / 4 + 16 * EPS * (d.size + nodes.size + 8)
-    if rule.finest():
-        _sharpen(rule, d, side, nodes, tolerance - 2 * error)
+    error = smooth * 3 / 4 + 16 * EPS * (kinks.size + nodes.size + 8)
+    if finest:
+        _sharpen(evaluate, finest, nodes, tolerance - 2 * error)
     low, high = _sums(nodes)
     return max(outside + low - error, 0.0), min(outside + high + error, 1.0)
 
@@ -126,21 +149,6 @@ def _of_rank(n: int, rank: int, zeta: float) -> tuple[float, float]:
     under, _, error = tail_and_slope(n, rank, zeta)
     biased, _, more = tail_and_slope(n + 1, rank + 1, zeta)
     return 1 - mean * (1 - biased) + zeta * (1 - under), error * under + more * biased + 4 * EPS
-
-
-def _of_unclipped_rank(
-    rule: Rule, d: Floats, side: int, error: float
-) -> tuple[float, float] | None:
-    """A closed form for one rank, if H all but goes from 0 to 1 before the first kink."""
-    rank, n, farthest = rule.single_rank, d.size, float(d.max())
-    if not rank or n <= _SMALL:
-        return None
-    start, stop = window(rule, d, side, error / (2 * n + 4))
-    if start == 0 or stop >= 1 - farthest:
-        return None
-    rank = rank if side == TOO_LITTLE else n + 1 - rank
-    value = 1 - rank * (1 - farthest ** (n + 1)) / (n + 1) + float(d.mean()) * (1 - farthest**n)
-    return value - error - 64 * EPS, value + error + 64 * EPS
 
 
 @kernel
@@ -245,12 +253,14 @@ def _order(kinks: Floats, start: float, stop: float, density: float) -> int:
     """
     length, wanted = stop - start, math.log(math.pi / 4 / density)
     best = kinks.size // 2 + 1.0  # exact for the polynomial's degree
-    radius = length / 3
+    radius, stride = length / 3, kinks.size // 256 + 1  # neighbours share their least variance
     for _ in range(12):
         growth = 0.0
-        for kink in kinks:
-            ends = min((1 - kink + start) * (kink - start), (1 - kink + stop) * (kink - stop))
-            growth += min(2 * radius, radius * radius / (2 * max(ends - 2 * EPS, 1e-300)))
+        for first in range(0, kinks.size, stride):
+            count = min(stride, kinks.size - first)
+            likeliest, rarest = kinks[first] - stop, kinks[first + count - 1] - start
+            least = min(likeliest * (1 - likeliest), rarest * (1 - rarest)) - 2 * EPS
+            growth += count * min(2 * radius, radius * radius / (2 * max(least, 1e-300)))
         nodes = (wanted + 1.001 * growth) / (2 * math.log(4 * radius / length))
         best = min(best, nodes)
         if growth > wanted:
@@ -268,7 +278,19 @@ def _evaluate(rule: Evaluates, d: Floats, side: int, nodes: np.ndarray) -> None:
     nodes["low"], nodes["high"] = branches.orient(low, high, sides, sizes)
 
 
-def _sharpen(rule: Evaluates, d: Floats, side: int, nodes: np.ndarray, width: float) -> None:
+@kernel
+def _evaluate_rank(coins: one_rank.Coins, need: int, tolerance: float, nodes: np.ndarray) -> None:
+    """Here the lower path holds the samples that clip back, so that they reach 1 at `stop`."""
+    for node in nodes:
+        at_start = one_rank.unclipped(coins[0], node["start"])
+        moving = at_start if node["path"] == _ON else one_rank.unclipped(coins[0], node["stop"])
+        held = at_start - moving if node["path"] == _BELOW else 0
+        node["low"], node["high"], _ = one_rank.chance_at(
+            coins, need, node["x"], moving, held, 1 - node["stop"], tolerance
+        )
+
+
+def _sharpen(evaluate: _Evaluator, finest: float, nodes: np.ndarray, width: float) -> None:
     """Ask for P again, where that narrows the bracket most for the work."""
     for _ in range(_MOST_SHARPENINGS):
         low, high = _sums(nodes)
@@ -279,11 +301,11 @@ def _sharpen(rule: Evaluates, d: Floats, side: int, nodes: np.ndarray, width: fl
         allowed = 0.9 * max(width - (high - low - doubts.sum()), width / 8)
         roots = np.sqrt(doubts)  # work is inverse to the tolerance
         factors = allowed / roots.sum() / roots.clip(1e-300)
-        again = np.flatnonzero((factors < 1) & (nodes["tolerance"] > rule.finest()))
+        again = np.flatnonzero((factors < 1) & (nodes["tolerance"] > finest))
         redone = nodes[again]
         asked = np.minimum(redone["tolerance"], redone["high"] - redone["low"])
         redone["tolerance"] = np.maximum(asked * factors[again], width / 16)
-        _evaluate(rule, d, side, redone)
+        evaluate(redone)
         nodes[again] = redone
 
 

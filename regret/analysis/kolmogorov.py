@@ -13,6 +13,7 @@ from regret._results import Guarantee, Plottable, Progress, WideBracketWarning, 
 from regret.analysis import branches
 from regret.analysis.line_search import maximize
 from regret.analysis.log_concave import rank_peaks
+from regret.analysis.rank_sweep import sweep_ranks
 from regret.policies import Policy, Rule
 from regret.policies.base import checked_rule
 from regret.problem import Newsvendor
@@ -119,24 +120,10 @@ def prefix_rank_peaks(
     d = d[: sizes.max()]
     if d.min() == d.max():
         return rank_peaks(sizes, ranks, d[0], q)
-    return search_ranks(d, sizes, ranks, q, rtol, progress)
-
-
-def search_ranks(
-    d: Floats,
-    sizes: Ints,
-    ranks: Ints,
-    q: float,
-    rtol: float,
-    progress: Progress | None = None,
-    slacks: Floats | None = None,
-) -> NDArray[np.void]:
-    """The line search on rank `ranks[j]` of the first `sizes[j]` samples, for all j at once."""
-
-    def evaluate(search: Ints, side: Ints, x: Floats, _: Floats) -> tuple[Floats, Floats]:
-        return branches.prefix_rank_error_chance(d, sizes[search], ranks[search], side, x)
-
-    return maximize(evaluate, d, sizes, q, 0.999 * rtol, progress=progress, slacks=slacks)
+    order = np.argsort(sizes, kind="stable")
+    peaks = np.empty(sizes.size, branches.PEAK)
+    peaks[order] = sweep_ranks(d, sizes[order], ranks[order], q, rtol, progress)
+    return peaks
 
 
 def regret_profile(

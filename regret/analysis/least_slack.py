@@ -5,12 +5,14 @@ rounding error of P, so it is found to a relative accuracy, by tilting the sampl
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
-from regret.analysis import branches
+from regret.analysis import branches, one_rank
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.policies import Rule
 from regret.policies.parts import Thresholds, TruthTable
@@ -29,44 +31,34 @@ _MOST_ROUNDED_WEIGHTS = 1000
 _ROUNDED_CELLS = 30_000
 
 
-def least_slack(rule: Rule, d: Floats, q: float) -> Floats:
-    """Lower and upper bounds on it, on the unit problem, and the side that attains the lower."""
+LeastSlack = tuple[float, float, int]  # bounds on the unit problem, and the side of the lower one
+
+
+def least_slack(rule: Rule, d: Floats, q: float) -> LeastSlack:
     low, high = branches.error_chance(rule, d, _SIDES, np.zeros(2), np.full(2, 1e-3))
-    return _sharpened(rule, d, q, _end_regrets(q, low, high)[0])
+    return _sharpened(q, list(zip(low, high, strict=True)), partial(_end_chance, rule, d))
 
 
-def prefix_least_slacks(d: Floats, sizes: Ints, ranks: Ints, q: float) -> Floats:
-    """A row of `least_slack` for rank `ranks[j]` of the first `sizes[j]` samples, for each j."""
-    sides = np.arange(2 * sizes.size) % 2
-    chances = branches.prefix_rank_error_chance(
-        d, sizes.repeat(2), ranks.repeat(2), sides, np.zeros(sides.size)
+def rank_least_slack(coins: one_rank.Coins, rank: int, q: float) -> LeastSlack:
+    d, _, _, ones, _ = coins
+    needs, moving = (rank, d.size + 1 - rank), one_rank.unclipped(d, 0.0)
+    first = [one_rank.chance_at(coins, need, 0.0, moving, 0, 0.0, 1e-6)[:2] for need in needs]
+    return _sharpened(q, first, lambda side, negligible: _tail(d, ones, needs[side], negligible))
+
+
+def _sharpened(
+    q: float, first: list[tuple[float, float]], tail: Callable[[int, float], tuple[float, float]]
+) -> LeastSlack:
+    """From `first` bounds on each side's H(0), and `tail(side, negligible)` for better ones."""
+    lower, upper = map(
+        list, zip(*(end_regret(q, side, *first[side]) for side in range(2)), strict=True)
     )
-    return np.array(
-        [
-            _sharpened(Rule.ranks(n, np.arange(n), rank), d, q, bounds)
-            for n, rank, bounds in zip(sizes, ranks, _end_regrets(q, *chances), strict=True)
-        ]
-    )
-
-
-def _sharpened(rule: Rule, d: Floats, q: float, bounds: Floats) -> Floats:
-    lower, upper = bounds.tolist()
     for side in (TOO_MUCH, TOO_LITTLE) if q > 0.5 else (TOO_LITTLE, TOO_MUCH):
         if upper[side] > max(lower) * _CLOSE:
-            least, most = end_regret(q, side, *_end_chance(rule, d, side, max(lower)))
+            low, high = tail(side, max(lower))
+            least, most = end_regret(q, side, low / _ROUNDING, high * _ROUNDING)
             lower[side], upper[side] = max(lower[side], least), min(upper[side], most)
-    return np.array([max(lower), max(upper), lower[TOO_MUCH] > lower[TOO_LITTLE]])
-
-
-@kernel
-def _end_regrets(q: float, low: Floats, high: Floats) -> Floats:
-    """Bounds on H(0), the two sides in turn, as bounds on g(0): [search, lower or upper, side]."""
-    bounds = np.empty((low.size // 2, 2, 2))
-    for row in range(low.size):
-        search, side = divmod(row, 2)
-        least, most = end_regret(q, side, low[row], high[row])
-        bounds[search, 0, side], bounds[search, 1, side] = least, most
-    return bounds
+    return max(lower), max(upper), int(lower[TOO_MUCH] > lower[TOO_LITTLE])
 
 
 @kernel
@@ -89,7 +81,7 @@ def _end_chance(rule: Rule, d: Floats, side: int, negligible: float) -> tuple[fl
             tails = [_table_tail(p, part, side)]
         for share, (least, most) in zip(part.shares, tails, strict=True):
             low, high = low + share * least, high + (max(share * most, TINY) if most else 0.0)
-    return low / _ROUNDING, high * _ROUNDING
+    return low, high
 
 
 def _table_tail(p: Floats, part: TruthTable, side: int) -> tuple[float, float]:
@@ -104,16 +96,18 @@ def _table_tail(p: Floats, part: TruthTable, side: int) -> tuple[float, float]:
 
 def _tail(p: Floats, weights: Ints, threshold: int, negligible: float) -> tuple[float, float]:
     """Bounds on Pr[Σ wᵢBᵢ ≥ threshold] that are close in ratio, unless it is `negligible`."""
-    threshold -= int(weights[p == 1].sum())
-    p, weights = p[(p > 0) & (p < 1)], weights[(p > 0) & (p < 1)]
+    if not (unsure := (p > 0) & (p < 1)).all():
+        threshold -= int(weights[p == 1].sum())
+        p, weights = p[unsure], weights[unsure]
     total = int(weights.sum())
     if not 0 < threshold <= total:
         return (1.0, 1.0) if threshold <= 0 else (0.0, 0.0)
-    chernoff = max(math.exp(_tilt(p, weights, threshold)[2]), TINY)
+    tilted = _tilt(p, weights, threshold)
+    chernoff = max(math.exp(tilted[2]), TINY)
     if chernoff <= max(negligible, TINY):
         return 0.0, chernoff
     if weights[0] == 1 or total <= min(_MOST_EXACT_CELLS, _MOST_EXACT_STEPS / p.size):
-        return _lattice_tail(p, weights, threshold)
+        return _untilt(weights, threshold, *tilted)
     if p.size > _MOST_ROUNDED_WEIGHTS:
         return 0.0, chernoff
     step = -(-total // _ROUNDED_CELLS)
@@ -123,7 +117,12 @@ def _tail(p: Floats, weights: Ints, threshold: int, negligible: float) -> tuple[
 
 
 def _lattice_tail(p: Floats, weights: Ints, threshold: int) -> tuple[float, float]:
-    tilt, tilted, exponent = _tilt(p, weights, threshold)
+    return _untilt(weights, threshold, *_tilt(p, weights, threshold))
+
+
+def _untilt(
+    weights: Ints, threshold: int, tilt: float, tilted: Floats, exponent: float
+) -> tuple[float, float]:
     laws, error = sum_laws(tilted[None], weights)
     beyond = laws[0, threshold:]
     mean, factor = float(beyond @ np.exp(-tilt * np.arange(beyond.size))), math.exp(exponent)
@@ -135,9 +134,11 @@ def _tilt(p: Floats, weights: Ints, threshold: int) -> tuple[float, Floats, floa
     """A θ ≥ 0 that centres Σ wᵢBᵢ near `threshold`, the chances then, and Chernoff's exponent."""
     tilted, left, right, tilt = p.copy(), 0.0, 2000 / weights[0], 0.0
     for _ in range(60):
-        short, variance = threshold - 0.25, 0.0
+        short, variance, factor = threshold - 0.25, 0.0, 1.0
         for i in range(p.size):
-            tilted[i] = p[i] / (p[i] + (1 - p[i]) * math.exp(-tilt * weights[i]))
+            if i == 0 or weights[i] != weights[i - 1]:
+                factor = math.exp(-tilt * weights[i])
+            tilted[i] = p[i] / (p[i] + (1 - p[i]) * factor)
             short -= weights[i] * tilted[i]
             variance += float(weights[i]) ** 2 * tilted[i] * (1 - tilted[i])
         centred = tilt
@@ -154,5 +155,5 @@ def _tilt(p: Floats, weights: Ints, threshold: int) -> tuple[float, Floats, floa
             exponent += math.log(p[i] / tilted[i])
             taken += weights[i]
         else:
-            exponent += math.log1p(-p[i]) - math.log1p(-tilted[i])
+            exponent += math.log((1 - p[i]) / (1 - tilted[i]))
     return centred, tilted, exponent + centred * (taken - threshold)

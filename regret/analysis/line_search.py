@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret._results import Progress
+from regret.analysis import one_rank
 from regret.analysis.branches import PEAK, TOO_LITTLE, TOO_MUCH
 from regret.tails.base import EPS
 
@@ -30,6 +31,7 @@ _POINT = np.dtype(
         *((name, "f8") for name in ("x", "gap", "low", "high", "tolerance")),
         *((name, "f8") for name in ("slack", "cost")),  # the objective is (g − slack) / cost
         ("rarity", "f8"),  # for a ratio, a small H can be had to this much finer a tolerance
+        ("slope", "f8"),  # a lower bound on H′/H if H is log-concave, and otherwise -1
         *((name, "?") for name in ("open", "stale")),
     ],
     align=True,
@@ -90,6 +92,26 @@ def maximize(
 
 
 @kernel
+def maximize_rank(
+    coins: one_rank.Coins, rank: int, q: float, slacks: Floats, rtol: float, peaks: Records
+) -> None:
+    """`maximize` for the ratio of one rank, without a return to Python between rounds."""
+    d = coins[0]
+    kinks, sizes, points = 1 - d, np.full(1, d.size), _first_points(slacks, 2, q, True)
+    while points.size:
+        for point in points:
+            if point["stale"]:
+                need = rank if point["side"] == TOO_LITTLE else d.size + 1 - rank
+                x, tolerance = point["x"], rtol * SMALL_RATIO * point["cost"] / 16
+                moving = one_rank.unclipped(d, x)
+                point["low"], point["high"], point["slope"] = one_rank.chance_at(
+                    coins, need, x, moving, 0, 0.0, tolerance if x > 0 else 1e-6
+                )
+        give_up = points.size > _MOST_POINTS
+        points, _ = _refine(points, peaks, kinks, sizes, q, True, rtol, 0.0, True, give_up)
+
+
+@kernel
 def _first_points(slacks: Floats, sides: int, q: float, relative: bool) -> Records:
     points = np.zeros(slacks.size * sides * (_FIRST_INTERVALS + 1), _POINT)
     for row in range(points.size):
@@ -107,7 +129,7 @@ def _first_points(slacks: Floats, sides: int, q: float, relative: bool) -> Recor
 def _place(point: np.void, x: float, q: float, relative: bool) -> None:
     edge, other = (q, 1 - q) if point["side"] == TOO_LITTLE else (1 - q, q)
     point["x"], point["gap"], point["cost"] = x, edge - x, other * x if relative else 1.0
-    point["stale"], point["rarity"] = True, 1.0
+    point["stale"], point["rarity"], point["slope"] = True, 1.0, -1.0
 
 
 @kernel
@@ -234,10 +256,14 @@ def _bound(
     monotone = excess / a["cost"] * rounding if excess > 0 else 0.0
     if monotone <= goal:
         return monotone, 0.0
-    bend, cut = _bend(a, b, kinks, q)
-    if cut > 0:
-        return monotone, cut
     left, right = gap * a["high"], (b["gap"] + 2 * EPS) * b["high"]
+    if b["slope"] >= 0 and a["x"] > 0:  # log H is under its tangent at b, kinks or not
+        fall = b["slope"] * (b["x"] - a["x"]) * (1 - 4 * EPS)
+        left, bend = gap * b["high"] * math.exp(-fall), 2 * b["slope"] * b["high"]
+    else:
+        bend, cut = _bend(a, b, kinks, q)
+        if cut > 0:
+            return monotone, cut
     if not relative:
         curved = peak_under_bend(left, right, bend, b["x"] - a["x"]) * (1 + 4 * EPS)
     elif a["x"] > 0:

@@ -18,10 +18,10 @@ from regret._results import (
     bracket_text,
     round_up,
 )
-from regret.analysis import branches, kolmogorov, near_zero
-from regret.analysis.branches import RATIO, Evaluates
-from regret.analysis.least_slack import MARGIN, least_slack, prefix_least_slacks
-from regret.analysis.line_search import SMALL_RATIO, maximize
+from regret.analysis import branches, kolmogorov, near_zero, one_rank
+from regret.analysis.branches import PEAK, RATIO, Evaluates
+from regret.analysis.least_slack import MARGIN, LeastSlack, least_slack, rank_least_slack
+from regret.analysis.line_search import SMALL_RATIO, maximize, maximize_rank
 from regret.analysis.one_bend import rank_ratios
 from regret.analysis.rounded import quickest
 from regret.policies import Policy, Rule
@@ -140,13 +140,13 @@ def rule_ratio(
         rtol, sizes, ranks = rtol or EXACT_RTOL, np.array([used.size]), np.array([rank])
         return prefix_rank_ratios(used, sizes, ranks, q, slack, rtol, progress)[0], rtol
     rtol, thorough = kolmogorov.effort(rule, rtol, EXACT_RTOL)
-    ratios, finite = _with_slacks(np.array([least_slack(rule, d, q)]), slack)
-    if finite.size:
+    ratios = np.zeros(1, RATIO)
+    if _start(ratios[0], least_slack(rule, d, q), slack):
         series = near_zero.series(rule, d)
         evaluate = partial(_error_chance, quickest(rule, thorough), d, thorough, series)
         sizes, finest, slacks = np.array([used.size]), rule.finest(thorough), ratios["slack"].copy()
         peaks = maximize(evaluate, used, sizes, q, 0.999 * rtol, finest, progress, slacks=slacks)
-        _record(ratios, finite, peaks)
+        _finish(ratios[0], peaks[0])
     return ratios[0], rtol
 
 
@@ -182,11 +182,14 @@ def prefix_rank_ratios(
     d = d[: sizes.max()]
     if d.min() == d.max():
         return rank_ratios(sizes, ranks, d[0], q, slack, rtol)
-    ratios, finite = _with_slacks(prefix_least_slacks(d, sizes, ranks, q), slack)
-    if finite.size:
-        slacks = ratios["slack"][finite]
-        peaks = kolmogorov.search_ranks(d, sizes[finite], ranks[finite], q, rtol, progress, slacks)
-        _record(ratios, finite, peaks)
+    d, ratios = np.minimum(d, 1.0), np.zeros(sizes.size, RATIO)
+    for j, (n, rank) in enumerate(zip(sizes.tolist(), ranks.tolist(), strict=True)):
+        coins, peaks = one_rank.prepare(np.sort(d[:n])), np.zeros(1, PEAK)
+        if _start(ratios[j], rank_least_slack(coins, rank, q), slack):
+            maximize_rank(coins, rank, q, np.array([ratios[j]["slack"]]), 0.999 * rtol, peaks)
+            _finish(ratios[j], peaks[0])
+        if progress is not None:
+            progress(j + 1, sizes.size)
     return ratios
 
 
@@ -219,17 +222,16 @@ def _check_q(q: float) -> None:
         )
 
 
-def _with_slacks(least: Floats, slack: float | None) -> tuple[NDArray[np.void], Ints]:
-    """Records from rows of `least_slack`, complete where ρ is infinite; and the other rows."""
-    ratios = np.zeros(len(least), RATIO)
-    ratios["least"], ratios["side"] = least[:, 1], least[:, 2]
-    ratios["slack"] = slacks = MARGIN * least[:, 1] if slack is None else slack
-    short = slacks < least[:, 1]
-    ratios["upper"][short] = math.inf
-    ratios["lower"][short & ((slacks < least[:, 0]) | (slacks == 0))] = math.inf
-    return ratios, np.flatnonzero(~short)
+def _start(ratio: np.void, least: LeastSlack, slack: float | None) -> bool:
+    """Record the slacks, and return whether ρ is known to be finite; if not, that is all."""
+    lower, upper, side = least
+    slack = MARGIN * upper if slack is None else slack
+    ratio["least"], ratio["side"], ratio["slack"] = upper, side, slack
+    if slack < upper:
+        ratio["lower"], ratio["upper"] = math.inf if slack < lower or slack == 0 else 0.0, math.inf
+    return slack >= upper
 
 
-def _record(ratios: NDArray[np.void], rows: Ints, peaks: NDArray[np.void]) -> None:
+def _finish(ratio: np.void, peak: np.void) -> None:
     for name in ("lower", "upper", "side", "x"):
-        ratios[name][rows] = peaks[name]
+        ratio[name] = peak[name]

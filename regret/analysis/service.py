@@ -13,7 +13,7 @@ from regret._checks import Floats
 from regret._results import Result, WideBracketWarning, round_down, round_up
 from regret.analysis import branches, kolmogorov
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.error_integral import error_integral, integrate, window
+from regret.analysis.error_integral import Bracket, error_integral, rule_integral, window
 from regret.analysis.extremes import first_to_err, join
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
@@ -24,8 +24,6 @@ EXACT_TOLERANCE = 1e-6
 GENERAL_TOLERANCE = 1e-4
 
 _STEPS = 256
-
-Bracket = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +156,7 @@ def _error(rule: Rule, d: Floats, side: int, tolerance: float | None, randomized
     def window_at(outside: float) -> Bracket:
         return window(rule, d, side, outside / len(extremes))
 
-    return integrate(joined, window_at, (0.0, 1.0), d, side, tolerance)
+    return rule_integral(joined, window_at, (0.0, 1.0), d, side, tolerance)
 
 
 def _any_of(extremes: list[Rule], rule: Rule, d: Floats, side: int, tolerance: float) -> Bracket:
