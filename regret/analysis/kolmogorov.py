@@ -116,14 +116,11 @@ def search_rule(
 def prefix_rank_peaks(
     d: Floats, sizes: Ints, ranks: Ints, q: float, rtol: float, progress: Progress | None = None
 ) -> NDArray[np.void]:
-    """The worst case of rank `ranks[j]` among the first `sizes[j]` samples, for all j at once."""
+    """The worst case of rank `ranks[j]` among the first `sizes[j]` samples, for rising sizes."""
     d = d[: sizes.max()]
     if d.min() == d.max():
         return rank_peaks(sizes, ranks, d[0], q)
-    order = np.argsort(sizes, kind="stable")
-    peaks = np.empty(sizes.size, branches.PEAK)
-    peaks[order] = sweep_ranks(d, sizes[order], ranks[order], q, rtol, progress)
-    return peaks
+    return sweep_ranks(d, sizes, ranks, q, rtol, progress)
 
 
 def regret_profile(

@@ -50,9 +50,8 @@ def _sharpened(
     q: float, first: list[tuple[float, float]], tail: Callable[[int, float], tuple[float, float]]
 ) -> LeastSlack:
     """From `first` bounds on each side's H(0), and `tail(side, negligible)` for better ones."""
-    lower, upper = map(
-        list, zip(*(end_regret(q, side, *first[side]) for side in range(2)), strict=True)
-    )
+    bounds = [end_regret(q, side, *first[side]) for side in (TOO_LITTLE, TOO_MUCH)]
+    lower, upper = [low for low, _ in bounds], [high for _, high in bounds]
     for side in (TOO_MUCH, TOO_LITTLE) if q > 0.5 else (TOO_LITTLE, TOO_MUCH):
         if upper[side] > max(lower) * _CLOSE:
             low, high = tail(side, max(lower))

@@ -96,8 +96,8 @@ def maximize_rank(
     coins: one_rank.Coins, rank: int, q: float, slacks: Floats, rtol: float, peaks: Records
 ) -> None:
     """`maximize` for the ratio of one rank, without a return to Python between rounds."""
-    d = coins[0]
-    kinks, sizes, points = 1 - d, np.full(1, d.size), _first_points(slacks, 2, q, True)
+    d, yes, none = coins[0], np.bool_(True), np.int64(0)  # a literal would compile its callee anew
+    kinks, sizes, points = 1 - d, np.full(1, d.size), _first_points(slacks, none + 2, q, yes)
     while points.size:
         for point in points:
             if point["stale"]:
@@ -105,10 +105,10 @@ def maximize_rank(
                 x, tolerance = point["x"], rtol * SMALL_RATIO * point["cost"] / 16
                 moving = one_rank.unclipped(d, x)
                 point["low"], point["high"], point["slope"] = one_rank.chance_at(
-                    coins, need, x, moving, 0, 0.0, tolerance if x > 0 else 1e-6
+                    coins, need, x, moving, none, 0.0, tolerance if x > 0 else 1e-6
                 )
         give_up = points.size > _MOST_POINTS
-        points, _ = _refine(points, peaks, kinks, sizes, q, True, rtol, 0.0, True, give_up)
+        points, _ = _refine(points, peaks, kinks, sizes, q, yes, rtol, 0.0, yes, give_up)
 
 
 @kernel
