@@ -13,8 +13,9 @@ from regret._checks import Floats
 from regret._results import Result, WideBracketWarning, round_down, round_up
 from regret.analysis import branches, kolmogorov
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.error_integral import Bracket, error_integral, rule_integral, window
+from regret.analysis.error_integral import error_integral, rule_integral, window
 from regret.analysis.extremes import first_to_err, join
+from regret.analysis.gauss import Bracket
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
 from regret.problem import Newsvendor

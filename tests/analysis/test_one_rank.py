@@ -1,0 +1,37 @@
+"""One rank has a route of its own. The same rule with weights of 2 takes the general one."""
+
+import numpy as np
+import pytest
+
+from regret.analysis.relative import rule_ratio, within
+from regret.analysis.service import least_service, most_service
+from regret.policies import Rule
+
+
+def dissimilarities(rng, n):
+    kinds = [
+        rng.uniform(0, rng.choice([1e-4, 0.02, 0.2, 1.3]), n),
+        rng.choice([0.01, 0.1, 1.0]) / n * np.arange(1, n + 1),
+        rng.choice([0, 0.01, 0.05, 0.15, 0.3, 0.95, 1], n),
+        np.where(rng.random(n) < 0.03, 0.02, 0.0),
+    ]
+    return kinds[rng.integers(len(kinds))]
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_both_routes_agree(seed):
+    rng = np.random.default_rng(seed)
+    n, q = int(rng.choice([5, 70, 200, 500])), float(rng.choice([0.1, 0.5, 0.9, 0.98]))
+    d, rank = dissimilarities(rng, n), int(rng.choice([1, n, *[np.ceil(q * n)] * 4]))
+    own = Rule.ranks(n, np.arange(n), rank)
+    general = Rule.thresholds(n, np.arange(n), np.full(n, 2), 2 * rank)
+
+    for service in (least_service, most_service):
+        (low, high), (least, most) = service(own, d), service(general, d)
+        assert max(low, least) <= min(high, most) and max(high - low, most - least) <= 1e-6
+
+    theirs, _ = rule_ratio(general, d, q)
+    ours, rtol = rule_ratio(own, d, q, theirs["slack"])
+    assert ours["least"] == pytest.approx(theirs["least"], rel=1e-4, abs=0)
+    assert max(ours["lower"], theirs["lower"]) <= min(ours["upper"], theirs["upper"])
+    assert within(ours["lower"], ours["upper"], rtol)
