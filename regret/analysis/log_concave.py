@@ -59,8 +59,8 @@ def _side_peak(n: int, rank: int, start: float, end: float) -> tuple[float, floa
         if chance > 1e-30 and end - p > 4 * EPS and value > lower:
             lower, best = value, p
         tangent = max(
-            _tangent_peak(p, slope * (1 - error), start, stop, end),
-            _tangent_peak(p, slope * (1 + error), start, stop, end),
+            tangent_peak(p, slope * (1 - error), start, stop, end),
+            tangent_peak(p, slope * (1 + error), start, stop, end),
         )
         bound = max(chance, 1e-30) * tangent * (1 + error + 8 * EPS)
         if bound < upper:
@@ -86,7 +86,7 @@ def _side_peak(n: int, rank: int, start: float, end: float) -> tuple[float, floa
 
 
 @kernel
-def _tangent_peak(p: float, slope: float, start: float, stop: float, end: float) -> float:
+def tangent_peak(p: float, slope: float, start: float, stop: float, end: float) -> float:
     """A bound on (end − t) · exp(slope · (t − p)) over start ≤ t ≤ stop."""
     end += 4 * EPS
     t = min(max(end - 1 / slope, start), stop + 4 * EPS if stop < 1 else stop)

@@ -13,7 +13,7 @@ from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret._results import Progress
 from regret.analysis.branches import PEAK, TOO_LITTLE, TOO_MUCH
-from regret.analysis.log_concave import _tangent_peak
+from regret.analysis.log_concave import tangent_peak
 from regret.tails import shifted
 from regret.tails.base import EPS
 
@@ -148,8 +148,8 @@ def _climb(
 def _under_tangent(point: Floats, start: float, stop: float, edge: float) -> float:
     """A bound on g from `start` to `stop`, by the tangent to log H at `point`."""
     x, high = point[0], point[1]
-    shallow = _tangent_peak(x, point[2] * (1 - 4 * EPS), start, stop, edge)
-    steep = _tangent_peak(x, point[3] * (1 + 4 * EPS), start, stop, edge)
+    shallow = tangent_peak(x, point[2] * (1 - 4 * EPS), start, stop, edge)
+    steep = tangent_peak(x, point[3] * (1 + 4 * EPS), start, stop, edge)
     return high * max(shallow, steep) * (1 + 8 * EPS)
 
 

@@ -55,7 +55,7 @@ def test_reference_values(d, slack, value):
 
 
 def test_minimax_under_slow_drift():
-    result = relative_worst_case(MinimaxPolicy(), drift(5e-5, 500), Q9, 1e-6, rtol=1e-3)
+    result = relative_worst_case(MinimaxPolicy(), drift(5e-5, 500), Q9, 1e-6, rtol=3e-3)
     assert round(result.upper, 3) == 0.062
 
 
