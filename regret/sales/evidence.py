@@ -44,7 +44,10 @@ class Evidence:
         titles = (
             f"{n} $" if sign else n for n, sign in zip(table.names, self.in_currency, strict=True)
         )
-        self._spelled = pa.array(map(vocabulary.spelled, titles), pa.string())
+        # "Item 1" to "Item 9999" are judged once.
+        shapes = pc.replace_substring_regex(pa.array(titles), r"\d+", "0").dictionary_encode()
+        self._shape, self._shapes = shapes.indices.to_numpy(), shapes.dictionary.to_pylist()
+        self._spelled = pa.array(map(vocabulary.spelled, self._shapes), pa.string())
         self._called: dict[str, Mask] = {}
 
     def called(self, pattern: str) -> Mask:
@@ -52,7 +55,7 @@ class Evidence:
         if pattern not in self._called:
             found = pc.match_substring_regex(self._spelled, f"^(?:{pattern})$")
             self._called[pattern] = found.to_numpy(zero_copy_only=False)
-        return self._called[pattern].copy()
+        return self._called[pattern][self._shape]
 
     def mentioning(self, pattern: str) -> Mask:
         return self.called(vocabulary.among(pattern))
@@ -60,7 +63,8 @@ class Evidence:
     def named(self, columns: Sequence[int], kind: str) -> list[int]:
         """Those of `columns` whose name says a word of the list `kind`, and nothing else."""
         near = self.mentioning("|".join(kind.split()))
-        return [i for i in columns if near[i] and names.rank(self.table.names[i], kind) is not None]
+        shapes = [(i, self._shapes[self._shape[i]]) for i in columns if near[i]]
+        return [i for i, shape in shapes if names.rank(shape, kind) is not None]
 
     def share(self, column: int, pattern: str) -> float:
         """The share of the column's filled cells that are `pattern`."""
@@ -145,8 +149,8 @@ def without_currency(texts: pa.Array) -> pa.Array:
 def row_groups(codes: Codes | Ints) -> tuple[Ints, Ints]:
     """Number the distinct rows of `codes`: each row's number, and each number's first row."""
     group = np.zeros(len(codes), np.int64)
-    for column in codes.T:
-        group = pd.factorize(group * 2**31 + column)[0]
+    for i, column in enumerate(codes.T):
+        group = pd.factorize(group * 2**31 + column if i else column)[0]
     first = np.empty(group.max() + 1, np.int64)
     first[group[::-1]] = np.arange(len(codes))[::-1]
     return group, first

@@ -22,9 +22,10 @@ def without_idle_periods(
 ) -> Calendar:
     """Blank the zeros of closed days and of the future; the calendar learns its closed weekdays."""
     size = calendar.times.size
-    known = np.bincount(period[~np.isnan(values)] + 1, minlength=size + 1)[1:] > 0
-    sold = values > 0
-    totals = np.bincount(period[sold] + 1, values[sold], size + 1)[1:].astype(float)
+    known, totals = np.zeros(size + 1, dtype=bool), np.zeros(size + 1)  # the last for no period
+    known[period[~np.isnan(values)]] = True
+    np.add.at(totals, period.ravel(), np.fmax(values, 0).ravel())
+    known, totals = known[:size], totals[:size]
     idle = known & (totals == 0)
     if not totals.any():
         return calendar
@@ -37,7 +38,7 @@ def without_idle_periods(
             days = sorted(calendar.closed, key=lambda day: (day - 4) % 7)
             cells.notes.append(f"Closed on {', '.join(_WEEKDAYS[day] for day in days)}.")
     if not cells.layout.log:
-        dropped |= _not_reached(cells, calendar, known & ~dropped, totals, period, sold)
+        dropped |= _not_reached(cells, calendar, known & ~dropped, totals, period, values > 0)
     if dropped.any():
         values[np.append(dropped, False)[period] & (values == 0)] = np.nan
     return calendar

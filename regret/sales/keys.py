@@ -25,6 +25,7 @@ class KeyFinder:
         self.time, self.date, self.free = time, date, free
         self._repeats: dict[frozenset[int], float] = {}
         self._receipts: dict[int, bool] = {}
+        self._grouped: tuple[list[int], tuple[Ints, Ints]] | None = None
 
     def named(self) -> list[int]:
         """The columns whose names say that they are keys, from the widest to the narrowest."""
@@ -56,11 +57,17 @@ class KeyFinder:
             keys = keys + self._lone_text(keys)
         return keys, bool(log)
 
+    def groups(self, keys: Sequence[int]) -> tuple[Ints, Ints]:
+        """`row_groups` of these columns. The last answer is kept: it is that of the products."""
+        if self._grouped is None or self._grouped[0] != list(keys):
+            self._grouped = list(keys), row_groups(self.table.codes[:, keys])
+        return self._grouped[1]
+
     def repeats(self, keys: Sequence[int]) -> float:
         """The share of dated rows that repeat an earlier one's date and `keys`."""
         if frozenset(keys) not in self._repeats:
             dated = self.time >= 0
-            group, first = row_groups(self.table.codes[:, keys])
+            group, first = self.groups(keys)
             slots, size = (
                 (self.time * first.size + group)[dated],
                 (self.time.max() + 1) * first.size,

@@ -18,7 +18,7 @@ _ROUNDED = r"\d([.,]\d+)?E\+\d\d"
 def find_products(layout: Layout) -> tuple[list[str], Ints, list[str]]:
     """The products in natural order; each demand cell's product; and notes."""
     table = layout.table
-    group, first = row_groups(table.codes[:, layout.by])
+    group, first = layout.finder.groups(layout.by)
     parts = [[text or UNNAMED for text in table.words(table.codes[first, i])] for i in layout.by]
     for column, texts in zip(layout.by, parts, strict=True):
         if rounded := [
