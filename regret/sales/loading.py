@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -93,7 +94,11 @@ def _sales(
     read = {covariate.name for covariate in sales.covariates}
     if unused := [n for i, n in enumerate(table.names) if i not in taken and n not in read]:
         cells.notes.append(f"Columns not used: {names.listed(unused)}.")
-    return with_gaps(sales, reading.gaps, log=layout.log or reading.period is not None)
+    return with_gaps(
+        replace(sales, unused=tuple(unused)),
+        reading.gaps,
+        log=layout.log or reading.period is not None,
+    )
 
 
 def _demand(cells: Cells, reading: Reading) -> tuple[Floats, Calendar, Ints, Mask]:

@@ -44,6 +44,7 @@ class Sales:
     covariates: list[Context] = field(default_factory=list)
     rows: Floats | None = None  # each figure's row in the file; kept only beside extras
     keys: tuple[str, ...] = ()  # the columns that give the parts of a product's name
+    unused: tuple[str, ...] = ()  # the columns that were read as nothing
 
     @property
     def observed(self) -> Ints:

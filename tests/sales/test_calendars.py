@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from sales_cases import across, fiscal_months, following, next_label, numbered, plain, read
 
+import regret
 from regret.sales.stopping import long_stopped
 
 MONTHS = pd.date_range("2024-01", periods=12, freq="MS").strftime("%b").tolist()
@@ -166,3 +167,8 @@ def test_stopping_is_judged_from_the_past_alone():
     sales = read(frame[(frame["product"] == "Latte") | (frame["date"] < "2019")])
     assert sales.stopped(following(sales)).tolist() == [False, True]
     assert not sales.stopped(sales.calendar.times[13]).any()
+
+
+def test_a_five_week_period_gets_five_weeks_of_demand():
+    plan = regret.order(fiscal_months([4, 4, 5], 26), q=0.9, drift=0.001)
+    assert plan.date == "2024-02-25" and 500 <= plan.orders["order"][0] < 560
