@@ -242,7 +242,8 @@ def read_part(data: Any, d: list[int]) -> Part:
         keys = ("table",) if "table" in data else ("weights", "thresholds")
     samples, shares, *rest = fields(data, "a part of the rule", "samples", "shares", *keys)
     samples = [whole(i, "a sample", 0, len(d) - 1) for i in items(samples, "samples", 0, len(d))]
-    n, table, weights, thresholds = len(samples), "", [], [1]
+    n, table, thresholds = len(samples), "", [1]
+    weights: list[int] = []
     need(rising(samples), "a part's samples must rise")
     if keys == ("table",):
         table = rest[0]
@@ -254,8 +255,8 @@ def read_part(data: Any, d: list[int]) -> Part:
             need(not (yes & without) << bit & ~yes, "a table must be monotone")
     else:
         weights = [1] * n if keys == ("ranks",) else items(rest[0], "weights", n, n)
-        past = sum(whole(weight, "a weight", 1, 2**63) for weight in weights) + 1
-        listed = items(rest[-1], keys[-1], 1, MAX_SAMPLES)
+        weights = [whole(weight, "a weight", 1, 2**63) for weight in weights]
+        listed, past = items(rest[-1], keys[-1], 1, MAX_SAMPLES), sum(weights) + 1
         thresholds = [whole(t, f"each of the {keys[-1]}", 0, past) for t in listed]
         need(rising(thresholds), f"a part's {keys[-1]} must rise")
     shares = [decimal(s, "a share") for s in items(shares, "shares", *[len(thresholds)] * 2)]

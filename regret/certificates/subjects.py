@@ -64,15 +64,15 @@ def describe(result: Any) -> dict[str, Any]:
 
 def witness(result: Any, rtol: float) -> Witness:
     """The result's own adversary, or a new one if it has none within `rtol`."""
+    d, problem = result.d, result.problem
     if isinstance(result, EffectiveSampleSize):
-        nearest = np.sort(result.d)[: result.k]
-        best = best_rank_mixture(nearest, result.problem, result.kind)
+        best = best_rank_mixture(np.sort(d)[: result.k], problem, str(result.kind))
         return Witness(best.lower, result.upper, best.adversary.means, best.adversary.probabilities)
     if isinstance(result, Minimax | RankMixture):
         adversary = result.adversary
         return Witness(result.lower, result.upper, adversary.means, adversary.probabilities)
     if isinstance(result, Tuning) or result.upper > result.lower * (1 + rtol):
-        result = certify(result.policy, result.d, result.problem, rtol)
+        result = certify(result.policy, d, problem, rtol)
     return Witness(result.lower, result.upper, np.array([result.mean]), np.ones(1))
 
 

@@ -53,7 +53,7 @@ def _print(curves: dict[str, Any], args: argparse.Namespace) -> None:
         spaced = (sizes[place - 1] for place in spaced_sizes(len(sizes), 24))
         shown = sorted({*spaced, *(_lowest(curve) or sizes[0] for curve in curves.values())})
     if len(curves) == 1:
-        _print_brackets(*curves.values(), shown, args)
+        _print_brackets(next(iter(curves.values())), shown, args)
     else:
         _print_side_by_side(curves, shown, args)
     if len(shown) < len(sizes):

@@ -50,7 +50,7 @@ class _Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
         self.register("action", None, _Once)
-        self.register("action", argparse.BooleanOptionalAction, _SwitchOnce)  # type: ignore[arg-type]
+        self.register("action", argparse.BooleanOptionalAction, _SwitchOnce)
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"regret: error: {message} (see {self.prog} --help)\n")
