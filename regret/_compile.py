@@ -6,6 +6,8 @@ from typing import Any
 
 import numba
 
+from regret import _kernel_cache
+
 # Starting threads costs about as much as this many inner-loop steps.
 _WORTH_THREADS = 2e6
 
@@ -16,11 +18,9 @@ def kernel(function: Callable[..., Any]) -> Any:
     Fusing a multiply with an add only removes a rounding; no other fast-math rewrite is
     allowed, since the certificates count roundings.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        return numba.njit(**options)(function)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    _kernel_cache.attach(dispatcher, function)
+    return dispatcher
 
 
 def spread(task: Callable[[int, int], object], count: int, steps: float) -> None:

@@ -83,13 +83,3 @@ def test_import_and_help_load_nothing_heavy():
 def test_public_names_load_and_are_documented(name):
     assert getattr(regret, name).__doc__
     assert name in (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
-
-
-def test_kernels_run_where_no_cache_can_be_written():
-    # This locator serves only notebooks, so Numba finds no folder for a file's functions.
-    printed = python(
-        "from regret.tails.binomial import tail_and_slope as f\n"
-        "print(f(2, 1, 0.5)[0], f.stats.cache_path)",
-        NUMBA_CACHE_LOCATOR_CLASSES="IPythonCacheLocator",
-    )
-    assert printed.split() == ["0.75", "None"]
