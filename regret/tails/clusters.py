@@ -12,10 +12,9 @@ from regret._checks import Floats, Ints
 from regret.tails.fourier import FourierTail
 from regret.tails.window import Pooling
 
-_TRIAL_TOLERANCE = 1e-4
+_TRIAL_TOLERANCE, _TRIAL_DEGREE = 1e-4, 2**14
 _ROUGH_TOLERANCE = 0.02
 _TOO_WIDE = 3  # times the tolerance
-_MOST_STEPS = 2e9  # for one row: a second or two
 _FINE_GRAINED = 1e5  # a shorter vector of weights has sums that inversion tells apart one by one
 
 
@@ -42,11 +41,11 @@ class ClusteredTail:
                 return (low, high) if first == tolerance else self.plain.bracket(p, tolerance)
             self.clustered = True
         low, high = self.plain.bracket(p, max(tolerance, _ROUGH_TOLERANCE))
-        if high - low > tolerance:
-            if self._pooling and (window := self._pooling.at(p, tolerance)):
-                below, above = window.bracket(tolerance, _MOST_STEPS)
-            else:
-                below, above = self.plain.bracket(p, tolerance)
+        if high - low > tolerance and self._pooling and (window := self._pooling.at(p, tolerance)):
+            below, above = window.bracket(tolerance)
+            low, high = max(low, below), min(high, above)
+        if high - low > _TOO_WIDE * tolerance:
+            below, above = self.plain.bracket(p, tolerance)
             low, high = max(low, below), min(high, above)
         return low, high
 
@@ -65,7 +64,7 @@ class ClusteredTail:
                 break
             if (shape := (len(window.products), window.period)) not in tried:
                 tried.add(shape)
-                below, above = window.bracket(_TRIAL_TOLERANCE, _MOST_STEPS / 4)
+                below, above = window.bracket(_TRIAL_TOLERANCE, _TRIAL_DEGREE)
                 if above - below < narrowest / 2:
                     best, narrowest = pooling, above - below
             gap //= 16

@@ -25,6 +25,7 @@ States = NDArray[np.void]
 _STATE = np.dtype([("low", "i8"), ("high", "i8"), ("chance", "f8"), ("excess", "f8")])
 _MOST_PRODUCTS = 8_000_000
 _MOST_STATES = 100_000  # of one part
+_MOST_STEPS = 1e9  # of one inversion: a second or two
 
 
 class Pooling:
@@ -107,9 +108,9 @@ class Window:
     parts: Ints
     rounding: float
 
-    def bracket(self, tolerance: float, most_steps: float) -> tuple[float, float]:
+    def bracket(self, tolerance: float, most_degree: float = math.inf) -> tuple[float, float]:
         """Raise the degree until the bracket is within `tolerance`, or stops narrowing."""
-        most = most_steps / (len(self.products) + 4 * self.p.size + 50)
+        most = min(most_degree, _MOST_STEPS / (len(self.products) + 4 * self.p.size + 50))
         low, high, degree = 0.0, self.inside, min(self.inside / tolerance / 4, most)
         while (width := high - low) > tolerance:
             degree = LANES * math.ceil(degree / LANES)

@@ -29,7 +29,7 @@ def clustered_case(seed):
 def test_every_pooling_holds_the_enumerated_tail(seed):
     weights, threshold, p, truth, jitter = clustered_case(seed)
     for gap, tolerance in itertools.product((0, jitter, 2**50, 2**60), (0.1, 1e-3)):
-        low, high = Pooling(weights, threshold, gap).at(p, tolerance).bracket(tolerance, 1e7)
+        low, high = Pooling(weights, threshold, gap).at(p, tolerance).bracket(tolerance, 2**14)
         assert low - 1e-14 <= truth <= high + 1e-14
         assert gap > 0 or high - low < tolerance
 
