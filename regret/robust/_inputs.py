@@ -12,7 +12,7 @@ from sklearn.utils.validation import validate_data
 from regret import _checks
 from regret._checks import Floats
 
-MAX_SPARSE_CELLS = 250_000_000  # 2 GB once filled in
+MAX_SPARSE_CELLS = 100_000_000  # 0.8 GB once filled in
 _BATCH_CELLS = 250_000  # contexts times samples held at once: small enough to stay in cache
 
 
