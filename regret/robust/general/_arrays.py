@@ -8,12 +8,15 @@ from scipy import sparse
 from regret._checks import Floats
 
 
-def numbers(values: Any, name: str, infinite: bool = False) -> Floats:
-    """A fresh array of floats, finite unless `infinite` allows it."""
+def numbers(values: Any, name: str, unlimited: float | None = None) -> Floats:
+    """A fresh array of finite floats. Bounds may be infinite, or None for `unlimited`."""
+    infinite = unlimited is not None
     try:
         array = np.asarray(values.toarray() if sparse.issparse(values) else values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"got {array.dtype}")
+        if infinite and array.dtype == object:
+            array = np.reshape([unlimited if x is None else x for x in array.flat], array.shape)
         array = array.astype(np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers ({error})") from None
@@ -22,8 +25,8 @@ def numbers(values: Any, name: str, infinite: bool = False) -> Floats:
     return array
 
 
-def vector(values: Any, name: str) -> Floats:
-    array = np.atleast_1d(numbers(values, name))
+def vector(values: Any, name: str, unlimited: float | None = None) -> Floats:
+    array = np.atleast_1d(numbers(values, name, unlimited))
     if array.ndim != 1:
         raise ValueError(f"{name} must be a vector, but has shape {array.shape}")
     return array
@@ -39,12 +42,19 @@ def matrix(values: Any, name: str, shape: tuple[int, int], meaning: str) -> Floa
     return array
 
 
-def one_each(values: Any, name: str, size: int, infinite: bool = False) -> Floats:
+def one_each(values: Any, name: str, size: int, unlimited: float | None = None) -> Floats:
     """`size` numbers, given in full or as one for all."""
-    array = numbers(values, name, infinite)
+    array = numbers(values, name, unlimited)
     if array.shape not in ((), (size,)):
         raise ValueError(f"{name} must be one number or {size}, but has shape {array.shape}")
     return np.broadcast_to(array, size).copy()
+
+
+def finite_rows(limits: Floats, name: str) -> Any:
+    """Which rows of an inequality ≤ `limits` say anything."""
+    if (limits == -np.inf).any():
+        raise ValueError(f"{name} leaves no room: nothing is below minus infinity")
+    return np.isfinite(limits)
 
 
 def box_rows(lower: Floats, upper: Floats, name: str) -> tuple[Floats, Floats]:

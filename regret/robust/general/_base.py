@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted
 from regret import _checks
 from regret._checks import Floats
 from regret._results import Progress
+from regret.robust._inputs import read_counts
 from regret.robust.general import _arrays
 from regret.robust.weights import EqualWeights, Weights, fit_weights
 
@@ -26,8 +27,13 @@ class Solver(BaseEstimator):
     radius: Any
     weights: Weights | None
 
-    def fit(self, X: ArrayLike | None, Y: ArrayLike) -> Self:
-        """Keep past contexts `X` (None if there are none) and outcomes `Y`, one row a sample."""
+    def fit(
+        self, X: ArrayLike | None, Y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Keep past contexts `X` (None if there are none) and outcomes `Y`, one row a sample.
+
+        A row counts as `sample_weight` samples; at 0 it is left out, constraints and all.
+        """
         self._check()
         samples = self.problem.check_samples(Y)
         if X is None:
@@ -39,7 +45,11 @@ class Solver(BaseEstimator):
             raise ValueError(
                 f"lengths do not match: {len(contexts)} rows of X for {len(samples)} of Y"
             )
-        self.weights_, self.samples_ = fit_weights(self.weights, contexts, samples), samples
+        counts = read_counts(sample_weight, len(samples))
+        if counts is not None:
+            kept = counts > 0
+            contexts, samples, counts = contexts[kept], samples[kept], counts[kept]
+        self.weights_, self.samples_ = fit_weights(self.weights, contexts, samples, counts), samples
         return self
 
     def solve(self, context: ArrayLike | None = None, radius: float | None = None) -> Any:
@@ -83,7 +93,7 @@ class Solver(BaseEstimator):
         """The robust cost that each context's decision promises."""
         return np.array([result.budget for result in self.solve_each(X)])
 
-    def score(self, X: ArrayLike, Y: ArrayLike) -> float:
+    def score(self, X: ArrayLike, Y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
         """Minus the mean cost on these samples, so that a search minimizes the cost."""
         samples, results = self.problem.check_samples(Y), self.solve_each(X)
         if len(results) != len(samples):
@@ -91,7 +101,10 @@ class Solver(BaseEstimator):
                 f"lengths do not match: {len(results)} rows of X for {len(samples)} of Y"
             )
         costs = [result.cost(row[None]) for result, row in zip(results, samples, strict=True)]
-        return -float(np.mean(costs))
+        counts = read_counts(sample_weight, len(samples))
+        if counts is None:
+            return -float(np.mean(costs))
+        return -float(np.average(np.ravel(costs)[counts > 0], weights=counts[counts > 0]))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: item for name, item in super().__getstate__().items() if name != "_models"}
@@ -102,8 +115,8 @@ class Solver(BaseEstimator):
             raise ValueError(f"{type(self).__name__} needs a {kinds}, not {self.problem!r:.60}")
 
     def _relevance(self, context: Any) -> Floats:
-        """All that `_solve` needs to know about a context."""
-        return self.weights_.weights(context)[0]
+        """All that `_solve` needs to know about a context: the weights' logarithms, by default."""
+        return self.weights_.log_weights(context)[0]
 
     def _solve(self, relevance: Floats, radius: Any) -> Any:
         raise NotImplementedError

@@ -8,18 +8,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-import clarabel
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from regret._checks import Floats, Ints
-from regret.robust.general._program import ATTEMPTS, Infeasible, stalled
+from regret.robust.general._cones import ConeProgram
+from regret.robust.general._scaling import Cones
 
 # One affine expression a row. Column f · width + v is variable v times a sample's factor f;
 # variable 0 and factor 0 are the constant 1.
 Affine: TypeAlias = sparse.csr_array
 MAX_ENTRIES = 20_000_000
+_ZERO, _SIGN, _CURVED, _COST = range(4)
 
 
 class Layout:
@@ -51,7 +52,7 @@ class Block:
     """`rows`: first `zeros` that are 0, then some ≥ 0, then second-order `cones`, then the cost.
 
     A sample has a row or variable only if its switch of that number is on. The zeros tie shared
-    variables together, so only the first sample may have them; every sample has the cones.
+    variables together, so only the first sample may have them; a cone's rows go together.
     """
 
     layout: Layout
@@ -62,30 +63,41 @@ class Block:
     variable_switch: Ints
 
     def solve(
-        self, factors: Floats, switches: NDArray[np.bool_], weights: Floats
+        self, factors: Floats, switches: NDArray[np.bool_], weights: Floats, enough: float
     ) -> tuple[float, dict[str, Floats]]:
-        """The least weighted cost and the shared variables, given a row of each for a sample."""
+        """The least weighted cost and the shared variables, given a row of each for a sample.
+
+        An error of `enough` in the cost is no error.
+        """
         if len(weights) * self.rows.nnz > MAX_ENTRIES:
             raise ValueError(
-                f"{len(weights):,} samples of positive weight are above this problem's limit of "
+                f"{len(weights):,} samples are above this problem's limit of "
                 f"{MAX_ENTRIES // self.rows.nnz:,}; use weights that keep fewer"
             )
         present = switches[:, self.row_switch]
         stacked = self._stack(factors, present, switches[:, self.variable_switch])
-        is_cost = np.zeros(stacked.shape[0], dtype=bool)
-        is_cost[np.cumsum(present.sum(axis=1)) - 1] = True
-        cost, body = weights @ stacked[is_cost], stacked[~is_cost].tocsc()
-
-        curved = [clarabel.SecondOrderConeT(size) for size in self.cones]
-        cones = [clarabel.ZeroConeT(self.zeros)]
-        for signs in present[:, self.zeros :].sum(axis=1) - 1 - sum(self.cones):
-            cones += [clarabel.NonnegativeConeT(signs), *curved]
-        # With a mean weight of 1 the iterations hardly grow with the number of samples.
-        goal, limits = cost[1:] * len(weights), body[:, :1].toarray().ravel()
-        point = np.append(1, _minimize(goal, -body[:, 1:], limits, cones))
+        kinds = np.broadcast_to(self._kinds(), present.shape)[present]
+        cost = weights @ stacked[kinds == _COST]
+        body = stacked[np.argsort(kinds, kind="stable")[: -len(weights)]].tocsc()
+        heads = present.shape[1] - 1 - np.cumsum(self.cones[::-1], dtype=int)[::-1]
+        norms = np.tile(self.cones, (len(weights), 1))[present[:, heads]]
+        cones = Cones(self.zeros, int(np.sum(kinds == _SIGN)), norms.astype(int).tolist())
+        used = (np.diff(body.indptr) > 0) | (cost != 0)
+        used[0] = False
+        limits, point = body[:, :1].toarray().ravel(), np.eye(1, used.size)[0]
+        # QDLDL is the fastest on many small blocks.
+        program = ConeProgram(
+            cost[used], -body[:, used], limits, cones, strict=False, direct_solve_method="qdldl"
+        )
+        point[used] = program.solve(enough=enough)
         columns = self.layout.columns.items()
         shared = {name: point[at] for name, at in columns if (at < self.layout.shared).all()}
         return float(cost @ point), shared
+
+    def _kinds(self) -> Ints:
+        curved = sum(self.cones)
+        counts = [self.zeros, self.rows.shape[0] - self.zeros - curved - 1, curved, 1]
+        return np.repeat([_ZERO, _SIGN, _CURVED, _COST], counts)
 
     def _stack(self, factors: Floats, rows_on: Any, variables_on: Any) -> sparse.csr_array:
         shared = self.layout.shared
@@ -103,20 +115,3 @@ def selector(picks: Any, size: int) -> sparse.csr_array:
     """The matrix that takes entries `picks` from a vector of `size`."""
     count = len(picks)
     return sparse.csr_array((np.ones(count), picks, np.arange(count + 1)), (count, size))
-
-
-def _minimize(cost: Floats, A: Any, b: Floats, cones: list[Any]) -> Floats:
-    """The x of least cost·x with b − A x in the cones."""
-    no_squares = sparse.csc_array((cost.size, cost.size))
-    for attempt in ATTEMPTS:
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.direct_solve_method = "qdldl"  # the fastest on many small blocks
-        for name, value in attempt.items():
-            setattr(settings, name, value)
-        found = clarabel.DefaultSolver(no_squares, cost, A, b, cones, settings).solve()
-        if found.status in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
-            return np.array(found.x)
-        if "PrimalInfeasible" in str(found.status):
-            raise Infeasible
-    raise stalled(str(found.status))

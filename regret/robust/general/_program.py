@@ -1,24 +1,20 @@
 """A CVXPY model that is built once, then solved for many samples, weights and radii."""
 
 import threading
-import warnings
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
+import clarabel
 import cvxpy as cp
 import numpy as np
 
 from regret._checks import Floats
+from regret.robust.general._cones import ROUNDS, ConeProgram, Infeasible, Unbounded, stalled
+from regret.robust.general._scaling import Cones
 
-# Clarabel aims at 1e-8. With these settings it says "almost solved" only within 1e-6.
-_NEAR = {f"reduced_tol_{name}": 1e-6 for name in ("gap_abs", "gap_rel", "feas")}
-# It can stall on a degenerate model; shorter steps, or no rescaling, then get through.
-ATTEMPTS: tuple[dict[str, Any], ...] = (
-    _NEAR,
-    _NEAR | {"max_step_fraction": 0.9},
-    _NEAR | {"max_step_fraction": 0.7, "equilibrate_enable": False},
-)
-_ANSWERS = ("Solved", "AlmostSolved", "PrimalInfeasible", "DualInfeasible")
+# A cost can be small beside the data, and these programs are cheap.
+_FINE: dict[str, Any] = {"tol_gap_abs": 1e-10, "tol_gap_rel": 1e-10, "tol_feas": 1e-9}
 _DUAL_NORMS: dict[Any, float] = {1: np.inf, 2: 2, np.inf: 1, "inf": 1}
 # Keeping a model compiled takes memory as variables times parameters. Past this, compiling for
 # each solve is cheap beside the solve.
@@ -27,70 +23,79 @@ _KEEP_COMPILED = 5_000_000
 _ONE_AT_A_TIME = threading.Lock()
 
 
-class Infeasible(ValueError):
-    pass
-
-
-def stalled(status: str) -> RuntimeError:
-    return RuntimeError(
-        f"Clarabel did not reach the optimum ({status}); data and costs nearer to 1 may help"
-    )
-
-
 class Program:
-    """Minimize `goal`, which must double when all variables do; report `decision`."""
+    """Minimize `goal`, which is linear in the variables, and report `decision`.
 
-    def __init__(self, goal: Any, constraints: Sequence[Any], decision: cp.Variable) -> None:
-        self.model, self.decision = cp.Problem(cp.Minimize(goal), list(constraints)), decision
+    `limits` are those of the constraints that could leave no solution.
+    """
+
+    def __init__(
+        self, goal: Any, constraints: Sequence[Any], decision: Any, limits: Sequence[Any]
+    ) -> None:
+        self.model, self.decision = cp.Problem(cp.Minimize(goal), [*constraints, *limits]), decision
+        self._limits = list(limits)
         if self.model.is_mixed_integer():
             raise ValueError("integer variables are not supported: the problem must be convex")
         sizes = self.model.size_metrics
         rows = sizes.num_scalar_variables + sizes.num_scalar_leq_constr
         self._afresh = rows * sum(each.size for each in self.model.parameters()) > _KEEP_COMPILED
 
-    def solve(self, **values: Any) -> tuple[float, Floats]:
+    def solve(self, rounds: int = ROUNDS, **values: Any) -> tuple[float, Floats]:
         """The optimum and the decision, with parameters set by name. Unused names are ignored."""
         with _ONE_AT_A_TIME:
             for parameter in self.model.parameters():
                 if parameter.name() in values:
                     parameter.value = values[parameter.name()]
-            status, unit = self._run()
-            if status == cp.INFEASIBLE:
-                raise Infeasible("the problem is infeasible: no decision meets the constraints")
-            if status == cp.UNBOUNDED:
-                raise ValueError(
+            try:
+                cost = _run(self.model, self._afresh, rounds)
+            except Unbounded:
+                self._check_limits()
+                raise Unbounded(
                     "the problem is unbounded: the cost falls without limit, so the decision "
                     "needs more constraints"
-                )
-            return unit * float(self.model.value), unit * np.array(self.decision.value)
+                ) from None
+            except Infeasible:
+                self._check_limits()
+                raise stalled("it sees no solution, though the constraints can be met") from None
+            except RuntimeError:
+                self._check_limits()
+                raise
+            with np.errstate(all="ignore"):
+                return cost, np.array(self.decision.value)
 
-    def _run(self) -> tuple[str, float]:
-        """Solve, and give the status and the unit in which the variables now stand."""
-        data, chain, inverse = self.model.get_problem_data(
-            cp.CLARABEL, ignore_dpp=self._afresh, solver_opts={}
-        )
-        # Dividing a cone program's constants divides its solution, and suits the tolerances.
-        unit = fitting_unit(data["b"])
-        data = data | {"b": data["b"] / unit}
-        for attempt in ATTEMPTS:
-            found = chain.solve_via_data(self.model, data, warm_start=False, solver_opts=attempt)
-            if str(found.status) in _ANSWERS:
-                with warnings.catch_warnings():
-                    warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                    self.model.unpack_results(found, chain, inverse)
-                return self.model.status, unit
-        raise stalled(str(found.status))
-
-
-def power_near(sizes: Any) -> Any:
-    """A power of 256 that brings each size within that factor of 1; it is 1 for a size of 0."""
-    return 256.0 ** np.trunc(np.log2(np.where(sizes > 0, sizes, 1)) / 8)
+    def _check_limits(self) -> None:
+        """Ask about feasibility apart from the costs, whose size can mislead the solver."""
+        domains = [rule for each in self.model.constraints for x in each.args for rule in x.domain]
+        domains = [rule for rule in domains if rule.is_dcp()]
+        anchor = cp.Variable(nonneg=True)  # a program needs a variable
+        try:
+            _run(cp.Problem(cp.Minimize(0 * anchor), [*self._limits, *domains]), True)
+        except Infeasible:
+            raise Infeasible(
+                "the problem is infeasible: no decision meets the constraints"
+            ) from None
 
 
-def fitting_unit(values: Floats) -> float:
-    """A unit in which the values are about 100, where the absolute tolerances are fine enough."""
-    sizes = np.abs(values[values != 0])
-    return float(power_near(np.median(sizes) / 100)) if sizes.size else 1.0
+def _run(model: cp.Problem, afresh: bool, rounds: int = ROUNDS) -> float:
+    """The optimum. The variables are left at the solution."""
+    data, chain, inverse = model.get_problem_data(cp.CLARABEL, ignore_dpp=afresh, solver_opts={})
+    point = ConeProgram(data["c"], data["A"], data["b"], _cones(data["dims"]), **_FINE).solve(
+        rounds
+    )
+    cost = float(data["c"] @ point)
+    found = SimpleNamespace(
+        status="Solved", x=point, z=None, obj_val=cost, solve_time=0, iterations=0
+    )
+    model.unpack_results(found, chain, inverse)
+    return cost
+
+
+def _cones(dims: Any) -> Cones:
+    others = [(clarabel.PSDTriangleConeT(n), n * (n + 1) // 2) for n in dims.psd]
+    others += [(clarabel.ExponentialConeT(), 3)] * dims.exp
+    others += [(clarabel.PowerConeT(power), 3) for power in dims.p3d]
+    others += [(clarabel.GenPowerConeT(powers, 1), len(powers) + 1) for powers in dims.pnd]
+    return Cones(dims.zero, dims.nonneg, dims.soc, others)
 
 
 def dual_norm(norm: Any) -> float:

@@ -1,22 +1,28 @@
 """The bootstrap-robust counterpart of any convex loss (Bertsimas and Van Parys)."""
 
 import math
-from typing import Any
+from typing import Any, Self
 
 import cvxpy as cp
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import softmax
 
 from regret import _checks
 from regret._checks import Floats
+from regret.robust._reweighting import _entropy_law
 from regret.robust.bootstrap import DEFAULT_DISAPPOINTMENT, NO_RADIUS, Ball
 from regret.robust.general._base import Solver
+from regret.robust.general._cones import ACCURACY, Unbounded, stalled
 from regret.robust.general._program import Program
+from regret.robust.general._scaling import typical
 from regret.robust.general.decision import RobustDecision
 from regret.robust.general.one_stage import ConvexProblem
 from regret.robust.weights import NearestNeighborWeights, Weights
 
 MAX_CONES = 200_000
 _HEAVIEST = 1e6  # a weight this far above the one that matters acts as infinite
+_MOST_LAWS = 256
 
 
 class BootstrapRobustSolver(Solver):
@@ -42,6 +48,10 @@ class BootstrapRobustSolver(Solver):
         self.weights = weights
         self.disappointment = disappointment
 
+    def fit(self, X: ArrayLike | None, Y: ArrayLike) -> Self:  # type: ignore[override]
+        """There is no `sample_weight`: the ball is about resamples of equally likely rows."""
+        return super().fit(X, Y)
+
     def _check(self) -> None:
         super()._check()
         if self.radius is not None and self.disappointment is not None:
@@ -54,44 +64,96 @@ class BootstrapRobustSolver(Solver):
             raise ValueError(f"disappointment must lie in (0, 1], not {self.disappointment}")
 
     def _relevance(self, context: Any) -> Floats:
-        """The weights; for neighbours also each sample's shell, and its weight inside one."""
+        """The log weights; for neighbours also each sample's shell, and its log weight in one."""
         weights = self.weights_
         if isinstance(weights, NearestNeighborWeights) and weights.k_ < weights.n_samples_:
-            return np.vstack([weights.weights(context), *weights.neighborhoods(context)])
-        return weights.weights(context)
+            around = weights.neighborhoods(context, log=True)
+            return np.vstack([weights.log_weights(context), *around])
+        return weights.log_weights(context)
 
     def _solve(self, relevance: Floats, radius: float | None) -> RobustDecision:
         n, nominal = len(self.samples_), relevance[0]
         target = float(self.disappointment or DEFAULT_DISAPPOINTMENT)
         if len(relevance) == 1:
-            ball = Ball(nominal, None, n, radius, target)
+            ball = Ball(nominal, None, n, radius, target, log=True)
         else:
-            ball = Ball(relevance[2], relevance[1].astype(int), self.weights_.k_, radius, target)
+            shells = relevance[1].astype(int)
+            ball = Ball(relevance[2], shells, self.weights_.k_, radius, target, log=True)
         if ball.radius < NO_RADIUS:
-            weights = nominal[nominal > 0]
-            program = self._model(_mean_program, _Samples(self.samples_[nominal > 0]))
+            counts = np.isfinite(nominal)
+            program = self._model(_mean_program, _Samples(self.samples_[counts]))
+            budget, decision = program.solve(weights=softmax(nominal[counts]))
         else:
-            cases = tuple(map(tuple, ball.cases()[0].tolist()))
-            reach = cases[-1][1]
+            reach = ball.cases()[0][-1, 1]
             samples = _Samples(self.samples_[ball.members[:reach]])
-            weights = _rescaled(ball.weights[:reach], ball.radius, n)
             if len(relevance) == 1 and ball.radius >= math.log(n / (n - reach + 1)):
                 # The ball holds a law under which any one sample is all that counts.
-                program = self._model(_largest_program, samples)
+                budget, decision = self._model(_largest_program, samples).solve()
             else:
-                program = self._model(_tilted_program, samples, cases, ball.k, n)
-        budget, decision = program.solve(weights=weights, radius=ball.radius)
+                budget, decision = self._by_cones(ball, samples) or self._by_laws(ball, samples)
         return RobustDecision(decision, budget, ball.radius, self.problem, self.samples_.shape[1])
 
+    def _by_cones(self, ball: Ball, samples: "_Samples") -> tuple[float, Floats] | None:
+        """The paper's dual, if the adversary's best reply bears its budget out."""
+        cases = tuple(map(tuple, ball.cases()[0].tolist()))
+        program = self._model(_tilted_program, samples, cases, ball.k, ball.samples)
+        weights = np.minimum(ball.weights[: len(samples.table)], _HEAVIEST)
+        try:
+            promised, found = program.solve(rounds=1, weights=weights, radius=ball.radius)
+        except RuntimeError:
+            return None
+        decision, losses = _outcome(found, self.problem.size)
+        budget = float(_worst_law(ball, losses) @ losses)
+        return (budget, decision) if abs(budget - promised) <= ACCURACY * abs(budget) else None
 
-def _rescaled(weights: Floats, radius: float, n: int) -> Floats:
-    """Kernel weights can span hundreds of powers of ten: make 1 the one that matters.
+    def _by_laws(self, ball: Ball, samples: "_Samples") -> tuple[float, Floats]:
+        """Decide against the laws found so far, and add the worst one, until none is worse.
 
-    That is the heaviest that is left once a reweighting has emptied as many samples as it can.
-    """
-    ranked = np.sort(weights[weights > 0])[::-1]
-    emptied = int(-n * math.expm1(-radius))
-    return np.minimum(weights / ranked[min(emptied, ranked.size - 1)], _HEAVIEST)
+        This is slower, but has no exponential cones, which fail on weights of many sizes.
+        """
+        laws = [ball.nominal()[: len(samples.table)]]
+        best, best_decision, best_losses = math.inf, None, None
+        while len(laws) <= _MOST_LAWS:
+            slots = max(8, 1 << (len(laws) - 1).bit_length())
+            known = _without_dust(np.array(laws), best_losses)
+            known = np.resize(known, (slots, len(samples.table)))
+            try:
+                found = self._model(_laws_program, samples, slots).solve(laws=known)[1]
+            except Unbounded:
+                break  # against these laws, which says nothing of the whole ball
+            decision, losses = _outcome(found, self.problem.size)
+            laws.append(_worst_law(ball, losses))
+            cost = float(laws[-1] @ losses)
+            if best_losses is not None:  # a law from nearer the best stops the zigzag
+                laws.append(_worst_law(ball, 0.7 * best_losses + 0.3 * losses))
+            if cost < best:
+                best, best_decision, best_losses = cost, decision, losses
+            gap = best - (known @ losses).max()
+            if gap <= ACCURACY / 10 * (abs(best) + 1e-2 * typical(losses)):
+                return best, best_decision
+        raise stalled("neither on exponential cones nor on the adversary's laws")
+
+
+def _outcome(found: Floats, size: int) -> tuple[Floats, Floats]:
+    """The decision and its losses; a loss at the edge of its domain gives way to its bound."""
+    losses, bounds = found[size:].reshape(2, -1)
+    return found[:size], np.where(np.isfinite(losses), losses, bounds)
+
+
+def _without_dust(laws: Floats, losses: Floats | None) -> Floats:
+    """0 for each weight that adds nothing to the cost, and would only upset the solver."""
+    sizes = 1 if losses is None else np.maximum(np.abs(losses) / (typical(losses) or 1), 1)
+    return laws * (laws * sizes > 1e-10)
+
+
+def _worst_law(ball: Ball, losses: Floats) -> Floats:
+    """The weights under which these losses cost most, from the newsvendor estimator's search."""
+    (cases, caps), law = ball.cases(), ball.nominal()[: losses.size]
+    scratch = np.zeros(len(cases)), np.empty_like(law), np.empty_like(law)
+    above = losses - losses.min()
+    if not _entropy_law(above, ball.weights, cases, caps, ball.samples, ball.radius, law, *scratch):
+        raise RuntimeError("the search for the worst reweighting did not converge")
+    return law
 
 
 class _Samples:
@@ -107,19 +169,28 @@ class _Samples:
         return isinstance(other, _Samples) and np.array_equal(self.table, other.table)
 
 
-def _losses(problem: ConvexProblem, samples: _Samples) -> tuple[Any, Any, list[Any]]:
-    z, losses = cp.Variable(problem.size), cp.Variable(len(samples.table))
-    return z, losses, [problem.losses(z, samples.table) <= losses, *problem.restrict(z)]
+def _losses(problem: ConvexProblem, samples: _Samples) -> tuple[Any, Any, list[Any], Any]:
+    """The decision, bounds on its losses, what makes them so, and all that `_outcome` reads."""
+    z, bounds = cp.Variable(problem.size), cp.Variable(len(samples.table))
+    losses = problem.losses(z, samples.table)
+    return z, bounds, [losses <= bounds], cp.hstack([z, losses, bounds])
 
 
 def _mean_program(problem: ConvexProblem, samples: _Samples) -> Program:
-    z, losses, constraints = _losses(problem, samples)
-    return Program(cp.Parameter(losses.size, name="weights") @ losses, constraints, z)
+    z, losses, constraints, _ = _losses(problem, samples)
+    goal = cp.Parameter(losses.size, name="weights") @ losses
+    return Program(goal, constraints, z, problem.restrict(z))
 
 
 def _largest_program(problem: ConvexProblem, samples: _Samples) -> Program:
-    z, losses, constraints = _losses(problem, samples)
-    return Program(cp.max(losses), constraints, z)
+    z, losses, constraints, _ = _losses(problem, samples)
+    return Program(cp.max(losses), constraints, z, problem.restrict(z))
+
+
+def _laws_program(problem: ConvexProblem, samples: _Samples, slots: int) -> Program:
+    z, losses, constraints, outcome = _losses(problem, samples)
+    goal = cp.max(cp.Parameter((slots, losses.size), name="laws") @ losses)
+    return Program(goal, constraints, outcome, problem.restrict(z))
 
 
 def _tilted_program(
@@ -131,7 +202,7 @@ def _tilted_program(
             f"these weights and this radius need over {MAX_CONES:,} exponential cones; "
             "use fewer samples or neighbours"
         )
-    z, losses, constraints = _losses(problem, samples)
+    z, losses, constraints, outcome = _losses(problem, samples)
     budget, radius = cp.Variable(), cp.Parameter(name="radius", nonneg=True)
     excess = cp.multiply(cp.Parameter(losses.size, name="weights"), losses - budget)
     for start, end in cases:
@@ -149,4 +220,4 @@ def _tilted_program(
             cp.ExpCone(exponents[: terms.size], temperature * np.ones(terms.size), terms),
             masses[: terms.size] @ terms <= temperature,
         ]
-    return Program(budget, constraints, z)
+    return Program(budget, constraints, outcome, problem.restrict(z))

@@ -71,7 +71,7 @@ class PiecewiseAffineProblem(ConvexProblem):
 
     `pieces(z)` gives the pairs (slope, intercept) in CVXPY: each slope affine in the decision
     and each intercept convex. y lies in the box `support`, whose ends are numbers or vectors and
-    may be infinite, and in the `polyhedron` (A, b), which stands for A y ≤ b.
+    may be infinite or None, and in the `polyhedron` (A, b), which stands for A y ≤ b.
     """
 
     def __init__(
@@ -79,23 +79,25 @@ class PiecewiseAffineProblem(ConvexProblem):
         size: int,
         pieces: Callable[[Any], Sequence[tuple[Any, Any]]],
         constraints: Constraints | None = None,
-        support: tuple[ArrayLike, ArrayLike] = (-np.inf, np.inf),
+        support: tuple[Any, Any] | None = (-np.inf, np.inf),
         polyhedron: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
         self._pieces = _function(pieces, "pieces")
         super().__init__(size, self._largest_piece, constraints)
         self.width = self.pieces(cp.Variable(self.size))[0][0].size
+        ends = _pair((None, None) if support is None else support, "support", "(low, high)")
         low, high = (
-            _arrays.one_each(end, "each end of the support", self.width, infinite=True)
-            for end in _pair(support, "support", "(low, high)")
+            _arrays.one_each(end, "each end of the support", self.width, unlimited)
+            for end, unlimited in zip(ends, (-np.inf, np.inf), strict=True)
         )
         self.A, self.b = _arrays.box_rows(low, high, "the ends of the support")
         if polyhedron is not None:
             A, b = _pair(polyhedron, "polyhedron", "(A, b)")
-            b = _arrays.vector(b, "the polyhedron's b")
+            b = _arrays.vector(b, "the polyhedron's b", np.inf)
             meaning = "a row for each entry of b, and a column for each uncertain value"
             A = _arrays.matrix(A, "the polyhedron's A", (b.size, self.width), meaning)
-            self.A, self.b = np.vstack([self.A, A]), np.append(self.b, b)
+            kept = _arrays.finite_rows(b, "the polyhedron's b")
+            self.A, self.b = np.vstack([self.A, A[kept]]), np.append(self.b, b[kept])
 
     def pieces(self, z: Any) -> list[tuple[cp.Expression, cp.Expression]]:
         """Each piece's slope as a vector, and its intercept as a scalar."""

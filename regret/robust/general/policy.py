@@ -130,7 +130,7 @@ def _nearest(points: Floats, G: Floats, e: Floats) -> Floats:
     moved = cp.Variable(points.shape)
     inside = moved @ G.T <= np.tile(e, (len(points), 1))
     distances = cp.norm(moved - points, 2, axis=1)
-    return Program(cp.sum(distances), [inside], moved).solve()[1]
+    return Program(cp.sum(distances), [], moved, [inside]).solve()[1]
 
 
 def _recourse(h: Floats, C: Floats, room: Floats, slack: float) -> Floats:
@@ -140,7 +140,8 @@ def _recourse(h: Floats, C: Floats, room: Floats, slack: float) -> Floats:
     if h.size == 1 and h[0] > 0:  # a cost written as a maximum of lines, which needs no LP
         floors = C[:, 0] < 0
         y = (room[:, floors] / C[floors, 0]).max(axis=1)
-        return np.where((np.outer(y, C) - room).max(axis=1) > slack, np.inf, h[0] * y)
+        missed = (np.outer(y, C) - room)[:, ~floors].max(axis=1, initial=0)
+        return np.where(missed > slack, np.inf, h[0] * y)
     batch = max(1, _BATCH_ENTRIES // max(1, int(np.count_nonzero(C))))
     if len(room) > batch:
         parts = np.split(room, range(batch, len(room), batch))

@@ -28,7 +28,7 @@ def shipment_problem(
     facilities lie on a circle of radius 0.85 and 12 locations on the unit circle, at 10 a unit
     of distance. The cost is net of `revenue`, so a profit is negative.
     """
-    routes = _ring_network() if shipping is None else _arrays.numbers(shipping, "shipping")
+    routes = ring_network() if shipping is None else _arrays.numbers(shipping, "shipping")
     if routes.ndim != 2 or routes.size == 0:
         raise ValueError("shipping must be a matrix: a row a facility, and a column a location")
     facilities, locations = routes.shape
@@ -57,7 +57,7 @@ def inventory_problem(
     holding: ArrayLike = 0.25,
     backorder: ArrayLike = 11.0,
     initial: float = 0.0,
-    capacity: ArrayLike = np.inf,
+    capacity: ArrayLike | None = np.inf,
 ) -> MultistageProblem:
     """Each stage, order from each supplier, see demand, and pay for the stock or the backlog.
 
@@ -74,7 +74,7 @@ def inventory_problem(
         )
     costs = np.broadcast_to(costs, (stages, len(delays)))
     initial = _checks.number(initial, "initial")
-    capacity = _arrays.one_each(capacity, "capacity", len(delays), infinite=True)
+    capacity = _arrays.one_each(capacity, "capacity", len(delays), unlimited=np.inf)
     rates = [_rates(holding, "holding", stages), -_rates(backorder, "backorder", stages)]
 
     def stage(t: int, rate: Floats) -> Stage:
@@ -109,14 +109,14 @@ def portfolio_problem(
 
 
 def newsvendor_problem(
-    underage: float, overage: float, support: tuple[float, float] = (-np.inf, np.inf)
+    underage: float, overage: float, support: tuple[Any, Any] | None = (-np.inf, np.inf)
 ) -> PiecewiseAffineProblem:
     """The newsvendor's cost. The estimators solve the same problems far faster."""
     costs = _checks.positive(underage, "underage"), _checks.positive(overage, "overage")
     return PiecewiseAffineProblem(1, partial(_newsvendor_pieces, *costs), support=support)
 
 
-def _ring_network() -> Floats:
+def ring_network() -> Floats:
     facilities = 0.85 * np.exp(2j * np.pi * np.arange(4) / 4)
     locations = np.exp(2j * np.pi * np.arange(12) / 12)
     return 10 * np.abs(facilities[:, None] - locations)

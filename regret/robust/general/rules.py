@@ -9,19 +9,22 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
+from scipy import optimize, sparse
 
 from regret._checks import Floats, Ints
 from regret.robust.general._blocks import Affine, Block, Layout, selector
-from regret.robust.general._program import power_near
+from regret.robust.general._scaling import power_near, typical
 from regret.robust.general.stages import MultistageProblem
 
 Mask = NDArray[np.bool_]
 MAX_COEFFICIENTS = 100_000
+_NEGLIGIBLE = 1e-9  # a sample's share of the cost that is lost in the solver's tolerance
 
-# A sample's factors: the constant 1, the unit of d and e, the radius, then its own values.
+# A sample's factors: the constant 1, the unit of d and e, the radius, its own values, and
+# those less the level from which the slopes count.
 _UNIT, _RADIUS, _PATH = 1, 2, 3
-# Its switches: always on, on for the first sample, then two for each of its values.
+# Its switches: always on, on for the first sample, then two for each of its values. They all
+# come a second time, on only if its cost counts.
 _ALWAYS, _ONCE, _VALUES = 0, 1, 2
 
 
@@ -47,6 +50,8 @@ class RuleModel:
             np.hstack([on_x, on_y]) / np.outer(row_units, column_units), [problem.f.size]
         )
         on_path, limits = on_path / row_units[:, None], limits / row_units[:-1]
+        rates = np.abs(np.r_[on_x[-1], on_y[-1]])
+        self.enough = 1e-7 * rates[rates > 0].min(initial=1)  # for a cost near 0
         x_sees = problem.x_stage[:, None] > problem.xi_stage
         y_sees = problem.y_stage[:, None] >= problem.xi_stage
         if not multi:  # a recourse rule that all samples share is one more decision rule
@@ -83,10 +88,12 @@ class RuleModel:
                 "prices": row.size,
                 "lengths": row_of_length.size,
             },
-            factors=_PATH + problem.g.size,
+            factors=_PATH + 2 * problem.g.size,
         )
         term, seen = np.nonzero(sum_sees)
-        moved = selector(term, len(sums)).T @ v.times(v["sum_slopes"], _PATH + seen)
+        moved = selector(term, len(sums)).T @ v.times(
+            v["sum_slopes"], _PATH + problem.g.size + seen
+        )
         path = v.times(v.constant(np.ones(problem.g.size)), _PATH + np.arange(problem.g.size))
         worst = (
             sparse.csr_array(np.hstack([on_sums, on_path, on_y]))
@@ -95,12 +102,16 @@ class RuleModel:
             + selector(row_of_length, len(moves)).T @ v.times(v["lengths"], _RADIUS)
         ).tocsr()
 
+        # A sample without weight needs neither its cost nor the rows that recourse can always meet.
+        # Left in, they give the solver variables that can grow for free, and it stalls.
+        spare = np.append(_always_met(on_y[:-1]), True) * (_VALUES + 2 * problem.g.size)
         parts: list[tuple[Affine, Any]] = [
             (sparse.csr_array(sums) @ v["intercepts"] - v["sum_intercepts"], _ONCE),
             (_product(sums, x_sees, sum_sees) @ v["slopes"] - v["sum_slopes"], _ONCE),
-            (v.times(v.constant(limits), _UNIT) - worst[:-1], _ALWAYS),
+            (v.times(v.constant(limits), _UNIT) - worst[:-1], spare[:-1]),
         ]
-        priced, can_fall = _VALUES + column, _VALUES + problem.g.size + column
+        priced = spare[row] + _VALUES + column
+        can_fall = priced + problem.g.size
         cones: list[int] = []
         if row.size:
             gradients = (
@@ -110,11 +121,12 @@ class RuleModel:
             )
             parts.append((v["prices"], priced))
             if dual == 2:
-                parts.append((_cone_rows(v["lengths"], gradients + v["prices"], owner), _ALWAYS))
                 cones = (np.bincount(owner) + 1).tolist()
+                curved = _cone_rows(v["lengths"], gradients + v["prices"], owner)
+                parts.append((curved, np.repeat(spare[row_of_length], cones)))
             else:
                 bounds = v["lengths"][owner]
-                parts += [(v["lengths"], _ALWAYS), (bounds - gradients, _ALWAYS)]
+                parts += [(v["lengths"], spare[row_of_length]), (bounds - gradients, spare[row])]
                 parts.append((bounds + gradients + v["prices"], can_fall))
         parts.append((worst[-1:] * (through is None), _ALWAYS))
 
@@ -127,20 +139,24 @@ class RuleModel:
         )
 
     def solve(self, paths: Floats, weights: Floats, radius: float) -> tuple[float, Floats, Floats]:
-        """The least robust cost, and the decision rule's intercepts and slopes."""
+        """The least robust cost, and the decision rule's intercepts and slopes.
+
+        Every path imposes its constraints, whatever its weight.
+        """
         unit = unit_of(paths, radius)
+        stakes = weights * (np.abs(paths).mean(axis=1) + unit)
+        counts = np.maximum(weights, stakes / stakes.sum()) > _NEGLIGIBLE
+        switches = self._switches(paths, radius)
+        switches = np.hstack([switches, switches & counts[:, None]])
         opening = np.tile([1, 1 / unit, radius / unit], (len(paths), 1))
-        factors = np.hstack([opening, paths / unit])
-        cost, found = self.block.solve(factors, self._switches(paths, radius), weights)
+        factors = np.hstack([opening, paths / unit, (paths - _level(paths)) / unit])
+        cost, found = self.block.solve(factors, switches, weights * counts, self.enough)
         slopes = np.zeros(self.sees.shape)
         slopes[self.sees] = found["slopes"]
         decisions = self.problem.f.size
-        intercepts = found["intercepts"][:decisions] * self.x_units * unit
-        return (
-            float(cost * self.cost_unit * unit),
-            intercepts,
-            slopes[:decisions] * self.x_units[:, None],
-        )
+        slopes = slopes[:decisions] * self.x_units[:, None]
+        intercepts = found["intercepts"][:decisions] * self.x_units * unit - slopes @ _level(paths)
+        return float(cost * self.cost_unit * unit), intercepts, slopes
 
     def _switches(self, paths: Floats, radius: float) -> Mask:
         """Among them, whether each value needs a price, and whether it can fall.
@@ -157,7 +173,14 @@ class RuleModel:
 
 def unit_of(paths: Floats, radius: float) -> float:
     """The problem scales with its data, so it is solved in units of their size."""
-    return float(np.abs(paths).mean() + radius) or 1.0
+    return typical(paths - _level(paths)) + radius or typical(paths) or 1.0
+
+
+def _level(paths: Floats) -> Floats:
+    """For values that hardly vary, where they lie, or a slope would pass for an intercept."""
+    middle = np.median(paths, axis=0)
+    steady = np.abs(middle) > 100 * np.median(np.abs(paths - middle), axis=0)
+    return np.where(steady, middle, 0)
 
 
 def _rows(p: MultistageProblem, through: int | None) -> tuple[Floats, Floats, Floats, Floats]:
@@ -182,6 +205,18 @@ def _balance(on_rules: Floats, on_path: Floats) -> tuple[Floats, Floats]:
     relative = np.abs(on_rules[anchors]) / path_sizes[anchors, None]
     columns = power_near(relative.max(axis=0, initial=0))
     return power_near(np.maximum(path_sizes, np.abs(on_rules / columns).max(axis=1))), columns
+
+
+def _always_met(on_y: Floats) -> Mask:
+    """The rows that more recourse in some direction eases, at no loss to any other row."""
+    rows, width = on_y.shape
+    if not on_y.any():
+        return np.zeros(rows, dtype=bool)
+    eased = sparse.hstack([sparse.csr_array(on_y), sparse.eye_array(rows)])
+    bounds = [(None, None)] * width + [(0, 1)] * rows
+    goal = np.append(np.zeros(width), -np.ones(rows))
+    found = optimize.linprog(goal, eased, np.zeros(rows), bounds=bounds)
+    return found.x[width:] > 0.5 if found.success else np.zeros(rows, dtype=bool)
 
 
 def _directions(matrix: Floats) -> tuple[Floats, Floats]:

@@ -3,11 +3,15 @@
 from bisect import bisect_left
 from typing import Any
 
+import numpy as np
+from scipy.special import softmax
+
 from regret import _checks
 from regret._checks import Floats
 from regret.robust.general._base import Solver
+from regret.robust.general._cones import Infeasible, stalled
 from regret.robust.general._pieces import solve_pieces
-from regret.robust.general._program import Infeasible, dual_norm
+from regret.robust.general._program import dual_norm
 from regret.robust.general.decision import RobustDecision
 from regret.robust.general.one_stage import PiecewiseAffineProblem
 from regret.robust.general.policy import LinearPolicy
@@ -16,18 +20,22 @@ from regret.robust.general.stages import MultistageProblem
 from regret.robust.weights import Weights
 
 RECOURSES = ("multi", "single")
+CONSTRAINTS = ("weighted", "all")
 
 
 class SampleRobustSolver(Solver):
     """Minimize the weighted mean, over the samples, of the worst cost within `radius` of each.
 
-    The balls are in `norm`: 1, 2 or "inf". A sample of zero weight is left out, constraints and
-    all. A `PiecewiseAffineProblem` is solved exactly. A `MultistageProblem` is solved over linear
-    decision rules, where `recourse` is "multi" for one recourse rule a sample or "single" for
-    one in all, which can only raise the budget.
+    The balls are in `norm`: 1, 2 or "inf". A `PiecewiseAffineProblem` is solved exactly. A
+    `MultistageProblem` is solved over linear decision rules, where `recourse` is "multi" for one
+    recourse rule a sample or "single" for one in all, which can only raise the budget.
+
+    The rules must be feasible in the ball of each sample of positive weight, however small. With
+    `constraints="all"` they must be at zero weight too, as in the paper's (11).
     """
 
     accepts = (MultistageProblem, PiecewiseAffineProblem)
+    constraints = "weighted"  # for solvers that were saved without one
 
     def __init__(
         self,
@@ -37,12 +45,14 @@ class SampleRobustSolver(Solver):
         weights: Weights | None = None,
         norm: Any = 2,
         recourse: str = "multi",
+        constraints: str = "weighted",
     ) -> None:
         self.problem = problem
         self.radius = radius
         self.weights = weights
         self.norm = norm
         self.recourse = recourse
+        self.constraints = constraints
 
     def _check(self) -> None:
         super()._check()
@@ -50,12 +60,17 @@ class SampleRobustSolver(Solver):
         dual_norm(self.norm)
         if self.recourse not in RECOURSES:
             raise ValueError(f"recourse must be 'multi' or 'single', not {self.recourse!r}")
+        if self.constraints not in CONSTRAINTS:
+            raise ValueError(f"constraints must be 'weighted' or 'all', not {self.constraints!r}")
 
     def _solve(self, relevance: Floats, radius: float) -> LinearPolicy | RobustDecision:
         if isinstance(self.problem, PiecewiseAffineProblem):
-            return solve_pieces(self, relevance, radius, dual_norm(self.norm), pooled=False)
+            return solve_pieces(
+                self, softmax(relevance), radius, dual_norm(self.norm), pooled=False
+            )
         shape = (self.recourse == "multi", dual_norm(self.norm) if radius else None)
-        paths, weights = self.samples_[relevance > 0], relevance[relevance > 0]
+        kept = np.isfinite(relevance) | (self.constraints == "all")
+        paths, weights = self.samples_[kept], softmax(relevance[kept])
         model = self._model(RuleModel, *shape)
         try:
             budget, intercepts, slopes = model.solve(paths, weights, radius)
@@ -66,7 +81,7 @@ class SampleRobustSolver(Solver):
 
     def _blame(
         self, shape: tuple[bool, Any], paths: Floats, weights: Floats, radius: float
-    ) -> ValueError:
+    ) -> Exception:
         """Name the first stage that cannot be met together with those before it."""
 
         def fails(through: int) -> bool:
@@ -76,7 +91,9 @@ class SampleRobustSolver(Solver):
                 return True
             return False
 
-        stage = bisect_left(range(self.problem.n_stages - 1), True, key=fails) + 1
+        stage = bisect_left(range(self.problem.n_stages), True, key=fails) + 1
+        if stage > self.problem.n_stages:
+            return stalled("it sees no solution, though the constraints can be met")
         where = f"within {radius:g} of every sample" if radius else "on every sample"
         hint = "" if self.recourse == "multi" else "; recourse='multi' allows more"
         return ValueError(

@@ -21,7 +21,8 @@ class Stage:
     The lengths of `f`, `g` and `h` are those of x, ξ and y; any may be empty. `A` and `B` have a
     column for each decision and each uncertain value of this stage and all before it, oldest
     first. A matrix left out is zero. The decision keeps to `lower` ≤ x ≤ `upper` and G x ≤ e;
-    the recourse has no bounds but those written in `C`.
+    the recourse has no bounds but those written in `C`. A bound, or an entry of `d` or `e`, may
+    be infinite or None for no limit.
     """
 
     f: ArrayLike = ()
@@ -31,8 +32,8 @@ class Stage:
     B: ArrayLike | None = None
     C: ArrayLike | None = None
     d: ArrayLike = ()
-    lower: ArrayLike = -np.inf
-    upper: ArrayLike = np.inf
+    lower: ArrayLike | None = -np.inf
+    upper: ArrayLike | None = np.inf
     G: ArrayLike | None = None
     e: ArrayLike = ()
 
@@ -114,7 +115,10 @@ def _checked(stage: Any, before: list[dict[str, Floats]]) -> dict[str, Floats]:
     at = f"stage {len(before) + 1}"
     if not isinstance(stage, Stage):
         raise ValueError(f"{at} must be a Stage, not {stage!r:.60}")
-    part = {name: _arrays.vector(getattr(stage, name), f"{at}: {name}") for name in "fghde"}
+    part = {name: _arrays.vector(getattr(stage, name), f"{at}: {name}") for name in "fgh"}
+    for name in "de":
+        given = getattr(stage, name)
+        part[name] = _arrays.vector(() if given is None else given, f"{at}: {name}", np.inf)
     so_far = {name: sum(each[name].size for each in [*before, part]) for name in "fg"}
     layouts = {
         "A": ("d", so_far["f"], "decision up to this stage"),
@@ -126,12 +130,15 @@ def _checked(stage: Any, before: list[dict[str, Floats]]) -> dict[str, Floats]:
         meaning = f"a row for each entry of {limits}, and a column for each {column}"
         shape = (part[limits].size, width)
         part[name] = _arrays.matrix(getattr(stage, name), f"{at}: {name}", shape, meaning)
-    for name in ("lower", "upper"):
-        part[name] = _arrays.one_each(getattr(stage, name), f"{at}: {name}", part["f"].size, True)
+    for limits, matrices in (("d", "ABC"), ("e", "G")):
+        kept = _arrays.finite_rows(part[limits], f"{at}: {limits}")
+        part |= {name: part[name][kept] for name in limits + matrices}
+    for name, end in (("lower", -np.inf), ("upper", np.inf)):
+        part[name] = _arrays.one_each(getattr(stage, name), f"{at}: {name}", part["f"].size, end)
 
     rows, limits_of_box = _arrays.box_rows(part["lower"], part["upper"], f"{at}: the bounds")
     part["G"], part["e"] = np.vstack([part["G"], rows]), np.append(part["e"], limits_of_box)
-    if stage.G is not None:
+    if stage.G is not None and part["e"].size:
         point = optimize.linprog(
             np.zeros(part["f"].size), part["G"], part["e"], bounds=(None, None)
         )

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from scipy.special import softmax
+
 from regret import _checks
 from regret._checks import Floats
 from regret.robust.general._base import Solver
@@ -39,4 +41,4 @@ class WassersteinSolver(Solver):
         dual_norm(self.norm)
 
     def _solve(self, relevance: Floats, radius: float) -> RobustDecision:
-        return solve_pieces(self, relevance, radius, dual_norm(self.norm), pooled=True)
+        return solve_pieces(self, softmax(relevance), radius, dual_norm(self.norm), pooled=True)

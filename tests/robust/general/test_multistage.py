@@ -224,6 +224,27 @@ def test_a_sample_of_zero_weight_imposes_no_constraint():
     problem = MultistageProblem([Stage(f=[1], g=[0], A=[[-1]], B=[[1]], d=[0], upper=10)])
     solver, _ = fitted(problem, np.array([2, 3, 1000]), 1)
     assert solver.solve(0).decision == pytest.approx([4])
+    with pytest.raises(ValueError, match="stage 1 is infeasible"):
+        solver.set_params(constraints="all").solve(0)
+
+
+@pytest.mark.parametrize(
+    ("seed", "norm", "recourse"),
+    [(0, 1, "multi"), (1, 1, "multi"), (0, 1, "single"), (1, 2, "multi")],
+)
+def test_all_constraints_are_those_of_the_papers_11(seed, norm, recourse):
+    problem, paths = random_problem(seed, True)
+    problem.C[3] = [1, 0, 0, 0] if seed else problem.C[3]  # a cap, which no recourse can ease
+    problem.d[3] += 20 * seed
+    paths[-1] += 2
+    solver, weights = fitted(problem, paths, 0.8, norm=norm, recourse=recourse, constraints="all")
+    weights = np.append(weights, 0)
+    if norm == 2:
+        expected = theorem_ec2(problem, paths, weights, 0.8)
+    else:
+        corners = [vertices(path, 0.8, norm, True) for path in paths]
+        expected = on_points(problem, corners, weights, recourse == "multi")
+    assert solver.solve(0).budget == pytest.approx(expected, abs=1e-5)
 
 
 def test_sweeps_and_refits_build_one_model(monkeypatch):
@@ -287,6 +308,7 @@ def test_a_faulty_stage_is_named(second, cause):
         ({}, [], "at least one sample"),
         ({"norm": 3}, [[1, 2]], "norm must be"),
         ({"recourse": "many"}, [[1, 2]], "recourse must be"),
+        ({"constraints": "some"}, [[1, 2]], "constraints must be"),
         ({"radius": -1}, [[1, 2]], "radius must not be negative"),
         ({"weights": robust.KernelWeights()}, [[1, 2]], "X is None"),
         ({"problem": "inventory"}, [[1, 2]], "needs a MultistageProblem"),
@@ -298,6 +320,6 @@ def test_bad_input_is_refused_at_fit(options, paths, cause):
 
 
 def test_a_solver_that_stops_early_says_so(monkeypatch):
-    monkeypatch.setattr("regret.robust.general._blocks.ATTEMPTS", [{"max_iter": 1}])
+    monkeypatch.setattr("regret.robust.general._cones.ATTEMPTS", [{"max_iter": 1}])
     with pytest.raises(RuntimeError, match=r"Clarabel.*MaxIterations"):
         SampleRobustSolver(robust.inventory_problem(2), 1).fit(None, [[1, 2]]).solve()

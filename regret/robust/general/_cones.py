@@ -1,0 +1,231 @@
+"""Solve a cone program with Clarabel, and believe only an answer that has been checked.
+
+Clarabel's tolerances are shares of the largest number in the program, so one bound of 1e12 can
+hide any error in the rest. Here an answer counts when each constraint holds at its own size and
+the dual solution confirms the cost. Otherwise the program is solved again, around that answer and
+in finer units, and then in units chosen for each row and variable.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from regret._checks import Floats
+from regret.robust.general._scaling import Cones, balance, typical
+
+ACCURACY = 1e-6
+ROUNDS = 5
+# Clarabel aims at 1e-8. It can stall on a degenerate model; shorter steps, or no rescaling of its
+# own, then get through.
+ATTEMPTS: tuple[dict[str, Any], ...] = (
+    {},
+    {"max_step_fraction": 0.9},
+    {"max_step_fraction": 0.7, "equilibrate_enable": False},
+)
+# Refining each step takes a third of the time. The check shows when a large model needs it.
+_LARGE, _HASTY = 20_000, {"iterative_refinement_enable": False}
+_FAR = 1e4  # constants above this many typical ones are out of view
+_ZOOM = 1e-4
+_ROUNDING = 1e-14
+
+
+class Infeasible(ValueError):
+    pass
+
+
+class Unbounded(ValueError):
+    pass
+
+
+def stalled(cause: str) -> RuntimeError:
+    return RuntimeError(
+        f"Clarabel did not reach the optimum ({cause}); data and costs nearer to 1 may help"
+    )
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`error` estimates how far `cost` is from the optimum, and `floor` what rounding allows.
+
+    `unit` is the scale that was in view, as a multiple of the data's; above 1, small constants
+    were lost beside large ones. `blur` is the cost of one such unit.
+    """
+
+    status: str
+    point: Floats
+    cost: float = np.nan
+    error: float = np.inf
+    floor: float = 0.0
+    unit: float = 1.0
+    blur: float = 0.0
+
+    @property
+    def accurate(self) -> bool:
+        return self.error <= ACCURACY * abs(self.cost) + self.floor
+
+
+class ConeProgram:
+    """Minimize cost·x, with b − A x in the `cones`. A sign row's b may be infinite.
+
+    If `strict`, a linear row must hold at the size of its b, even where the data are far larger.
+    """
+
+    def __init__(
+        self, cost: Floats, A: Any, b: Floats, cones: Cones, strict: bool = True, **settings: Any
+    ) -> None:
+        self.cost, self.A, self.b, self.cones = cost, sparse.csc_array(A), b, cones
+        self.settings, self.sizes = settings, abs(self.A)
+        self.is_sign = np.zeros(b.size, dtype=bool)
+        self.is_sign[cones.zeros : cones.linear] = True
+        # A bound that x = 0 meets may be any size, so it says nothing about the size of x.
+        self.pressing = np.where(self.is_sign & (b > 0), 0, b)
+        # Whether some cone does not scale with the data, as a norm's does.
+        self.curved = b[cones.heads()].any() or b[cones.linear + sum(cones.norms) :].any()
+        self.unit = typical(self.pressing) or float(b[b > 0].min(initial=1))
+        self.own_size = np.where(strict & (np.abs(b) > 1e-15 * self.unit), np.abs(b), np.inf)
+
+    def solve(self, rounds: int = ROUNDS, enough: float = 0.0) -> Floats:
+        """A checked solution. An error of `enough` passes however small the cost is."""
+        if np.isinf(self.pressing).any():
+            raise Infeasible
+        answers = []
+        for balanced in (False, True):
+            start = len(answers)
+            for answer in self._answers(balanced, rounds):
+                if (answer.accurate or answer.error <= enough) and answer.unit <= 1:
+                    return answer.point
+                answers.append(answer)
+            if any(answer.accurate for answer in answers):
+                return min(answers, key=lambda each: (not each.accurate, each.error)).point
+
+        # No share of a cost near 0 can be reached, so that is judged by the size of the data.
+        best = min(answers, key=lambda each: each.error)
+        share = 1e-14 if self.curved else 1e-10  # a square doubles the digits
+        if best.error <= share * min(answers[0].blur, answers[start].blur):
+            return best.point
+        if np.isinf(best.error) and "PrimalInfeasible" in answers[-1].status:
+            raise Infeasible
+        if all("DualInfeasible" in each.status for each in (answers[0], answers[-1])):
+            raise Unbounded
+        raise stalled("its answers fail the check" if "Solved" in best.status else best.status)
+
+    def _answers(self, balanced: bool, rounds: int) -> Iterator[Answer]:
+        """One answer after another, each from around the last."""
+        centre, unit = np.zeros(self.cost.size), 1.0
+        A, b, rows = self.A, self.b, None
+        columns = np.full(centre.size, self.unit)
+        if balanced:
+            turn = self.cones.turn(b.size)
+            A, b = turn @ A, turn @ b
+            owners = self.cones.owners()
+            follows = np.isin(owners, owners[b != 0]) & (np.arange(b.size) >= self.cones.linear)
+        for number in range(rounds):
+            slack = b - A @ centre
+            noise = _ROUNDING * (np.abs(np.nan_to_num(b)) + abs(A) @ np.abs(centre))
+            slack[np.abs(slack) < noise / 10] = 0
+            if balanced:
+                rows, columns = balance(A, np.where(follows, slack, self.pressing), self.cones)
+                view = (rows @ A @ sparse.diags_array(columns)).tocsc(), rows @ slack
+                noise = abs(rows) @ noise
+            else:
+                view, noise = (A, slack / columns[0]), noise / columns[0]
+                noise[self.cones.linear :] = 0  # other units may avoid that rounding
+            hasty = self.A.nnz > _LARGE and not balanced and number == 0
+            for attempt in (_HASTY, *ATTEMPTS) if hasty else ATTEMPTS:
+                answer = self._in_view(*view, noise, centre, columns, unit, attempt)
+                yield answer
+                if attempt is not _HASTY and answer.status.endswith(("Solved", "Infeasible")):
+                    break
+            if "Infeasible" in answer.status or not np.isfinite(answer.point).all():
+                return
+            if (
+                not balanced
+                and answer.unit <= 1
+                and (self.curved or "Solved" not in answer.status or hasty)
+            ):
+                return  # a closer look in the same units will not help
+            centre = answer.point
+            if answer.unit > 1:
+                unit = max(1, answer.unit * _ZOOM)
+            elif not balanced or number % 2:  # new units for the rows are a step of their own
+                unit = answer.unit * _ZOOM
+
+    def _in_view(
+        self,
+        A: Any,
+        slack: Floats,
+        noise: Floats,
+        centre: Floats,
+        columns: Floats,
+        unit: float,
+        attempt: dict[str, Any],
+    ) -> Answer:
+        """Solve for a step from `centre`, without the far bounds unless one turns out to bind."""
+        lengths = np.maximum(abs(A).sum(axis=1), 1)
+        distances = slack / lengths
+        missed = np.where(self.is_sign, -distances, np.abs(distances))[: self.cones.linear]
+        if missed.max(initial=0) > _FAR * unit:
+            unit = missed.max()
+        cost = self.cost * columns
+        money = typical(cost[np.abs(cost) >= 1e-2 * np.abs(cost).max()]) or 1.0
+        while True:
+            far = self.is_sign & (distances > _FAR * unit)
+            kept, b = A[~far] if far.any() else A, slack[~far] / unit
+            found = self._clarabel(cost / money, kept, b, int(far.sum()), attempt)
+            status, step = str(found.status), np.array(found.x)
+            if "PrimalInfeasible" in status:
+                return Answer(status, centre, blur=money * unit)
+            # An unbounded program gives a ray in place of a point.
+            room = 0 if "DualInfeasible" in status else slack
+            hit = far & np.isfinite(slack) & (A @ step * unit > room)
+            if not hit.any():
+                break
+            unit = distances[hit].min()
+        if "DualInfeasible" in status:
+            # Rounding times a huge coefficient can pass for a ray.
+            ray = np.where(np.abs(step) > ACCURACY * np.abs(step).max(), step, 0)
+            drift = np.abs(kept @ ray + found.s).max(initial=0)
+            real = drift < -1e-3 * (cost / money) @ ray
+            return Answer(status if real else "NumericalError", centre, blur=money * unit)
+
+        point, blur = centre + step * columns * unit, money * unit
+        cones = replace(self.cones, signs=self.cones.signs - int(far.sum()))
+        prices, inside = np.array(found.z), cones.repair(b - kept @ step, np.array(found.s))
+        residuals, slopes = np.abs(b - kept @ step - inside), cost / money + kept.T @ prices
+        # Where the prices miss a variable's cost, its optimum may lie well beyond this step.
+        loose = np.abs(slopes) > 1e-5 * (np.abs(cost / money) + abs(kept).T @ np.abs(prices))
+        reach = 1 + np.abs(step) + loose * np.abs(point) / (columns * unit)
+        error = abs(prices @ inside) + np.abs(prices) @ residuals + abs(slopes @ step)
+        error += np.linalg.norm(slopes * reach)
+        error *= blur if cost.any() else 0
+        drift = residuals / (1 + np.abs(b) + abs(kept) @ np.abs(step))
+        curved = drift[cones.linear :].max(initial=0)
+        if not (error < np.inf and curved <= ACCURACY and self._holds(point, columns * unit)):
+            error = np.inf
+        floor = money * np.abs(prices) @ noise[~far]
+        return Answer(status, point, self.cost @ point, error, floor, unit, blur)
+
+    def _holds(self, point: Floats, units: Floats) -> bool:
+        """Whether each linear row is met, at the size of its own terms."""
+        slack, terms = self.b - self.A @ point, self.sizes @ np.abs(point)
+        missed = np.where(self.is_sign, -slack, np.abs(slack))
+        # A row such as x ≥ 0 has no size of its own.
+        spare = np.minimum(self.sizes @ units, self.own_size)
+        return bool((missed <= ACCURACY * (terms + spare))[: self.cones.linear].all())
+
+    def _clarabel(self, cost: Floats, A: Any, b: Floats, dropped: int, attempt: Any) -> Any:
+        settings = clarabel.DefaultSettings()
+        for name, value in {"verbose": False, **self.settings, **attempt}.items():
+            setattr(settings, name, value)
+        cones = [
+            clarabel.ZeroConeT(self.cones.zeros),
+            clarabel.NonnegativeConeT(self.cones.signs - dropped),
+            *map(clarabel.SecondOrderConeT, self.cones.norms),
+            *(cone for cone, _ in self.cones.others),
+        ]
+        no_squares = sparse.csc_array((cost.size, cost.size))
+        return clarabel.DefaultSolver(no_squares, cost, A, b, cones, settings).solve()
