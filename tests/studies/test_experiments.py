@@ -12,7 +12,14 @@ from sklearn.model_selection import GridSearchCV, KFold
 from regret import robust
 from regret._workers import workers
 from regret.studies import catalog, datasets
-from regret.studies.experiments import bootstrap, sample_robust, shapley, wasserstein, weekly
+from regret.studies.experiments import (
+    bootstrap,
+    sample_robust,
+    shapley,
+    shipping,
+    wasserstein,
+    weekly,
+)
 from regret.studies.experiments.summary import mean_of, share_of, wilcoxon
 from regret.studies.report import Settings
 
@@ -83,7 +90,7 @@ def test_shapley_studies_fill_their_tables(study, made_up_data, monkeypatch):
     costs = column(report.tables[0], "Shapley")
     assert len(costs) == 3 and all(0 < cost.ours < np.inf for cost in costs)
     assert costs[0].printed == ("24.85" if study is shapley.basket else None)
-    assert len(report.save(made_up_data)) == 2
+    assert len(report.save(made_up_data)) == (3 if study is shapley.basket else 2)
 
 
 def test_a_wasserstein_radius_lowers_disappointment_on_any_number_of_workers():
@@ -116,6 +123,7 @@ def test_bootstrap_disappointment_stays_under_its_bound():
 def test_the_rival_is_matched_in_budget():
     ours, rival = bootstrap._matched_pair(300, (100, 0))
     assert rival[-1] == pytest.approx(ours[-1], rel=1e-3)
+    assert rival[0] == pytest.approx(ours[0], abs=0.03)  # the paper finds them alike
     row = bootstrap.table(Settings(), bootstrap.Size((100,), 2, 300)).tables[0].rows[0]
     assert row[2].ours <= 0.1 and row[4].printed == "26.3145"
 
@@ -133,6 +141,20 @@ def test_shipment_with_one_sample_has_nothing_to_gain_from_covariates(monkeypatc
     assert gains.rows[0][1].ours > 0
     assert [row[1].ours for row in gains.rows[1:]] == pytest.approx([0] * 4, abs=0.1)
     assert len(tests.rows) == 2
+
+
+@pytest.mark.parametrize(("radius", "revenue"), [(0, 90), (8, 90), (40, 0)])
+def test_exact_shipment_plans_against_linear_rules(radius, revenue):
+    Y = datasets.make_market_demand(2)[1]
+    problem = robust.shipment_problem(revenue=revenue)
+    policy = robust.SampleRobustSolver(problem, radius, norm=1).fit(None, Y).solve()
+    pieces = shipping.worst_pieces(Y, radius, revenue)
+    stock = shipping.best_stock(pieces)
+    exact = 5 * stock.sum() + (pieces - shipping._prices()[0] @ stock).max(axis=1).mean()
+    assert exact - 1e-3 <= policy.budget <= exact + (0.01 * abs(exact) if radius else 1e-3)
+    new = datasets.make_market_demand(20, seed=1)[1]
+    expected = (90 - revenue) * new.sum(axis=1) - policy.cost(new)
+    assert shipping.profits(policy.decision, new) == pytest.approx(expected)
 
 
 def test_inventory_has_the_layout_of_table_3():
@@ -166,5 +188,6 @@ def test_shapley_is_within_five_percent_of_table_2(public_data, monkeypatch):
         return rivals | {"Shapley": grids(*given)["Shapley"]}
 
     monkeypatch.setattr(shapley, "_candidates", shapley_against_nothing)
-    table = shapley.basket(Settings(data=public_data), shapley.Size((100,), 5)).tables[0]
+    table, kernel = shapley.basket(Settings(data=public_data), shapley.Size((100,), 5)).tables
+    assert not any(cost.differs for cost in column(kernel, "kernel"))
     assert all(cost.ours <= 1.05 * float(cost.printed) for cost in column(table, "Shapley"))

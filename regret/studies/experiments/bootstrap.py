@@ -1,7 +1,7 @@
 """Bertsimas and Van Parys: disappointment and its bound, Table 1, and spurious covariates."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from typing import Any
 
@@ -17,7 +17,7 @@ from regret.problem import Newsvendor
 from regret.robust import BootstrapRobustNewsvendor, KernelWeights, NearestNeighborWeights
 from regret.studies.datasets import make_weekly_demand
 from regret.studies.experiments import weekly
-from regret.studies.experiments.summary import draw_curves, mean_of, repeat, rows_of
+from regret.studies.experiments.summary import draw_curves, legend_beside, mean_of, repeat, rows_of
 from regret.studies.report import Report, Settings, Table
 
 
@@ -44,6 +44,7 @@ PRINTED = {
     200: "0.0025 0.0126 17.2461 0.0023 0.0126 16.9906",
     250: "0.0159 0.0261 14.3198 0.0142 0.0287 13.6155",
 }
+WIDE = 3.0  # a bandwidth at which enough samples have weight for HK to reach BR's budget
 _COSTS_NOTE = "The unit costs are not published; ours are 10 and 1, as in Wang, Chen and Wang."
 
 
@@ -80,28 +81,42 @@ def disappointment(settings: Settings, size: Size | None = None) -> Report:
 
 
 def table(settings: Settings, size: Size | None = None) -> Report:
-    size = size or Size(tuple(PRINTED), 250, 20_000 if settings.full else 2000)
-    runs = repeat(settings, partial(_matched_pair, size.resamples), size.grid, size.repeats)
+    size = size or Size(tuple(PRINTED), *((250, 20_000) if settings.full else (60, 2000)))
     rows = []
-    for n, results in zip(size.grid, runs, strict=True):
-        printed = iter(PRINTED.get(n, "").split())
-        for name, measures in zip(("BR", "HK"), results.transpose(1, 2, 0), strict=True):
-            cells = zip(measures[:3], (".4f", ".4f", ".2f"), strict=True)
-            rows.append([n, name, *(mean_of(x, form, next(printed, None)) for x, form in cells)])
-    matched = np.isclose(runs[:, :, 0, 3], runs[:, :, 1, 3], rtol=1e-3)
-    header = ["n", "method", "disappoints on resamples", "on fresh data", "true cost"]
+    for bandwidth in (None, WIDE):
+        pair = partial(_matched_pair, size.resamples, bandwidth=bandwidth)
+        for n, runs in zip(size.grid, repeat(settings, pair, size.grid, size.repeats), strict=True):
+            printed = iter(PRINTED.get(n, "").split())
+            matched = np.isclose(runs[:, 0, 3], runs[:, 1, 3], rtol=1e-3)
+            for name, sets in (("BR", runs[:, 0]), ("HK", runs[matched, 1])):
+                cells = [
+                    (x, form, next(printed, None))
+                    for x, form in zip(sets.T[:3], (".4f", ".4f", ".2f"), strict=True)
+                ]
+                means = [mean_of(*cell) if len(sets) > 1 else None for cell in cells]
+                rows.append([n, name, *means, bandwidth or "tuned", len(sets)])
+    header = [
+        "n",
+        "method",
+        "disappoints on resamples",
+        "on fresh data",
+        "true cost",
+        "bandwidth",
+        "sets",
+    ]
     title = (
         "Bertsimas and Van Parys, Table 1: bootstrap robust (BR) at disappointment 0.1, and "
         "Hanasusanto-Kuhn (HK) at the same budget"
     )
     notes = [
         f"{size.repeats} training sets, with {size.resamples:,} resamples and fresh sets each (the "
-        f"paper: 250 and 20,000). HK's budget is within 0.1 % of BR's in {matched.sum()} of "
-        f"{matched.size} sets.",
-        f"{_COSTS_NOTE} The context, 10 °C, is five standard deviations from the mean, so a few "
-        "samples carry all the weight and the results turn on the bandwidth.",
-        "HK is the Pearson ball around the kernel weights themselves, which can move weight onto "
-        "distant samples. The paper does not print its version's distance in full.",
+        f"paper: 250 and 20,000). HK's rows count only the sets in which its budget can come "
+        "within 0.1 % of BR's.",
+        "HK is their Remark 1: a Pearson ball around the joint empirical law, with the kernel's "
+        "denominator fixed. The paper does not print the distance; ours is Σ (p − 1/n)² / p.",
+        f"{_COSTS_NOTE} The context, 10 °C, is five standard deviations from the mean. At the "
+        "tuned bandwidth a few samples carry all the weight, which a fixed denominator cannot "
+        f"take from them, so HK seldom reaches BR's budget. The bandwidth of {WIDE:g} is ours.",
     ]
     return Report([Table("bootstrap-table", title, header, rows, labels=2)], notes)
 
@@ -114,13 +129,14 @@ def spurious(settings: Settings, size: Size | None = None) -> Report:
         for (f, form), (k, kind) in product(enumerate(FORMS), enumerate(("nominal", "robust")))
     }
     best, blind = weekly.full_information_cost(), weekly.no_information_cost()
-    picture = style.figure()
+    picture = style.figure((8, 4))
     ax = picture.add_subplot()
     draw_curves(ax, size.grid, curves)
     for level, label in ((best, "full information"), (blind, "no information")):
         ax.axhline(level, **style.REFERENCE)
         ax.annotate(label, (size.grid[-1], level), ha="right", va="bottom", color="0.3")
     style.finish(ax, "spurious covariates", "true cost", f"n = {SPURIOUS_SAMPLES}")
+    legend_beside(ax)
     title = "Bertsimas and Van Parys, Figure 7: true cost as spurious covariates are added"
     notes = [
         f"{size.repeats:,} training sets of {SPURIOUS_SAMPLES} (the paper: 20,000). Full "
@@ -188,23 +204,26 @@ def _disappointments(resamples: int, task: tuple[int, int]) -> list[Any]:
     return results
 
 
-def _matched_pair(resamples: int, task: tuple[int, int]) -> list[Any]:
+def _matched_pair(
+    resamples: int, task: tuple[int, int], bandwidth: float | None = WIDE
+) -> list[Any]:
     X, y = make_weekly_demand(task[0], seed=task)
-    weights = tuned_weights(X, y)[0]
+    weights = KernelWeights("gaussian", bandwidth) if bandwidth else tuned_weights(X, y)[0]
     ours = _robust(weights, disappointment=0.1).fit(X, y)
     budget = ours.budget(CONTEXT)[0]
 
+    @cache
     def rival(log_radius: float) -> Any:
         return _robust(weights, radius=np.exp(log_radius), variant="hanasusanto-kuhn").fit(X, y)
 
     def excess(log_radius: float) -> float:
         return rival(log_radius).budget(CONTEXT)[0] - budget
 
-    low, high = -25.0, 10.0
+    low, high = -15.0, 10.0
     if excess(low) >= 0 or excess(high) <= 0:
         matched = min(low, high, key=lambda end: abs(excess(end)))
     else:
-        matched = optimize.brentq(excess, low, high, xtol=1e-4)
+        matched = optimize.brentq(excess, low, high, xtol=1e-3)
     fresh = _fresh_sets(ours.weights_, resamples, task)
     return [_measure(model, fresh, task[1])[1:] for model in (ours, rival(matched))]
 

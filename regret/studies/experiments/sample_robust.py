@@ -1,18 +1,27 @@
 """Bertsimas, McCord and Sturt: shipment planning, twelve-stage inventory, and a portfolio."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from regret import robust
 from regret._checks import Floats
 from regret.plot import style
 from regret.studies.datasets import make_asset_returns, make_market_demand
-from regret.studies.experiments.summary import draw_curves, mean_of, repeat, rows_of, wilcoxon
+from regret.studies.experiments import shipping
+from regret.studies.experiments.summary import (
+    draw_curves,
+    legend_beside,
+    mean_of,
+    repeat,
+    rows_of,
+    wilcoxon,
+)
 from regret.studies.report import Report, Settings, Table, Value
 
 
@@ -20,7 +29,8 @@ from regret.studies.report import Report, Settings, Table, Value
 class Size:
     """`grid` holds the values of N or, for `inventory`, the paper's radii.
 
-    `periods` shortens `inventory`. Without `plain_sro`, `shipment` skips SRO on all samples.
+    `periods` shortens `inventory`, and `neighbours` are its values of k. Without `plain_sro`,
+    `shipment` skips SRO on all samples.
     """
 
     grid: tuple[int, ...]
@@ -28,18 +38,20 @@ class Size:
     contexts: int = 1
     periods: int = 12
     plain_sro: bool = True
+    neighbours: tuple[int | None, ...] = (None, 26, 20, 13)
 
 
-# Our inventory costs are about a twentieth of the printed ones, so our radii are too.
-RADIUS_SCALE = 0.05
+# Our inventory costs are about a thirteenth of the printed ones, so our radii are too.
+RADIUS_SCALE = 0.075
 PATHS = 200  # drawn at each test context
+_POOL = 25  # contexts drawn for each one that is kept
 _DEMAND_NOTE = (
     "The paper does not print its demand model or its scale. Ours follows public "
     f"reimplementations of Bertsimas and Kallus, and our radii are {RADIUS_SCALE:g} times the "
     "paper's: compare the ranking of methods, not the amounts."
 )
 
-SHIPMENT_RADII, REVENUE = (100, 500), 90.0
+SHIPMENT_RADII, REVENUE = (100, 500), shipping.REVENUE
 PRINTED_SHIPMENT = {  # Table 2
     50: ("4.6e-13", "5.3e-16"),
     75: ("1.3e-14", "6.4e-12"),
@@ -62,6 +74,7 @@ PRINTED_INVENTORY = {  # Table 3, by recourse and k
     ("multi", 20): (13012, 9460, 7925, 7328, 7195, 7289, 7519, 7835),
     ("multi", 13): (16288, 10975, 8576, 7585, 7243, 7236, 7412, 7697),
 }
+RECOURSES = ("single", "multi")
 PRINTED_BEST = ("multi", 20), 400
 
 PORTFOLIO_RADII = (0.0, 0.5, 2.0, 8.0)
@@ -69,8 +82,8 @@ PORTFOLIO_METHODS = ("SAA", "SRO", "PtP-kNN", "SRO-kNN", "PtP-CART", "SRO-CART")
 
 
 def shipment(settings: Settings, size: Size | None = None) -> Report:
-    full = Size(tuple(PRINTED_SHIPMENT), 100, 10)
-    size = size or (full if settings.full else Size((10, 25, 50), 10, plain_sro=False))
+    full = Size(tuple(PRINTED_SHIPMENT), 100, 100)
+    size = size or (full if settings.full else Size((10, 25, 50), 20, 8))
     methods = _shipment_methods(size)
     runs = repeat(settings, partial(_shipment_profits, size), size.grid, size.repeats)
     profits = dict(zip(methods, runs.transpose(2, 0, 1), strict=True))  # by N and training set
@@ -88,11 +101,17 @@ def shipment(settings: Settings, size: Size | None = None) -> Report:
             p_value = Value(wilcoxon(ours, theirs), printed, form=".1g", tolerance=0.05)
             tests.append([name, n, mean_of(ours - theirs, ".0f"), p_value])
 
-    picture = style.figure()
-    ax = picture.add_subplot()
-    draw_curves(ax, size.grid, gains)
-    ax.axhline(0, **style.REFERENCE)
-    style.finish(ax, "samples N", "profit over that of SAA", "Shipment planning")
+    picture = style.figure((11, 3.8))
+    left, right = picture.subplots(1, 2)
+    draw_curves(left, size.grid, {"PtP-kNN": gains["PtP-kNN"]})
+    style.finish(left, "samples N", "profit over that of SAA", "What covariates add")
+    over = {name: [row[2] for row in tests if row[0] == name] for name, *_ in tests}
+    draw_curves(right, size.grid, over)
+    style.finish(right, "samples N", "profit over that of PtP-kNN", "What a radius adds")
+    left.legend().remove()
+    legend_beside(right)
+    for ax in (left, right):
+        ax.axhline(0, **style.REFERENCE)
     name = "sro-shipment"
     tables = [
         Table(
@@ -109,9 +128,9 @@ def shipment(settings: Settings, size: Size | None = None) -> Report:
             labels=2,
         ),
     ]
-    skipped = "" if size.plain_sro else " --full adds SRO without covariates, the slowest method."
     notes = [
-        _runs_note(size, 100) + skipped,
+        _runs_note(size, 100),
+        "The paper approximates its (3) by linear decision rules; here it is solved exactly.",
         _DEMAND_NOTE,
         "The printed cost includes revenue, so the worst case in a ball is mostly less demand, and "
         "robustness lowers production. No decision changes the revenue; the 'costs only' rows, "
@@ -122,10 +141,9 @@ def shipment(settings: Settings, size: Size | None = None) -> Report:
 
 
 def inventory(settings: Settings, size: Size | None = None) -> Report:
-    size = size or (
-        Size(INVENTORY_RADII, 100, 10) if settings.full else Size((0, 200, 400, 600), 16)
-    )
-    methods = list(PRINTED_INVENTORY)
+    default = Size((0, 200, 400), 8, 5, neighbours=(None, 20, 13))
+    size = size or (Size(INVENTORY_RADII, 100, 10) if settings.full else default)
+    methods = list(product(RECOURSES, size.neighbours))
     costs = np.array(settings.map(partial(_inventory_costs, size), range(size.repeats)))
     (best_method, best_radius), radii = PRINTED_BEST, [RADIUS_SCALE * r for r in size.grid]
     reference = costs[:, methods.index(best_method), size.grid.index(best_radius)]
@@ -136,7 +154,9 @@ def inventory(settings: Settings, size: Size | None = None) -> Report:
         labels = [method[0], method[1] or "all"]
         printed = [PRINTED_INVENTORY[method][INVENTORY_RADII.index(r)] for r in size.grid]
         means.append([*labels, *(mean_of(each, ".0f") for each in runs)])
-        ours = 100 * (runs - reference) / reference.mean()
+        # Both means are estimates; the spread of these terms is that of their ratio.
+        ratios = runs.mean(axis=1, keepdims=True) / reference.mean()
+        ours = 100 * (ratios - 1 + (runs - ratios * reference) / reference.mean())
         theirs = [f"{100 * (cost / least - 1):.0f}" for cost in printed]
         gaps.append([*labels, *(mean_of(x, ".0f", t) for x, t in zip(ours, theirs, strict=True))])
         tests.append([*labels, *(Value(wilcoxon(each, reference), form=".1g") for each in runs)])
@@ -153,6 +173,7 @@ def inventory(settings: Settings, size: Size | None = None) -> Report:
     notes = [
         _runs_note(size, 100),
         f"{_DEMAND_NOTE} The printed cost of its best choice is {least:,}.",
+        "As in the paper's (11), samples of zero weight keep their constraints.",
         "The paper prints p < 1e-8 in all but three cells, from 100 sets. Negative orders off "
         "the sample are raised to zero. Its residual tree method is not included.",
     ]
@@ -191,12 +212,25 @@ def portfolio(settings: Settings, size: Size | None = None) -> Report:
 
 
 def _inventory_figure(radii: list[float], gaps: list[Any]) -> Figure:
-    picture = style.figure((9, 3.8))
-    for ax, recourse in zip(picture.subplots(1, 2, sharey=True), ("single", "multi"), strict=True):
-        draw_curves(ax, radii, {f"k = {row[1]}": row[2:] for row in gaps if row[0] == recourse})
-        ax.axhline(0, **style.REFERENCE)
-        style.finish(ax, "radius", "cost above the paper's best choice (%)", f"{recourse}-policy")
+    """On a logarithmic scale, or radius 0 would flatten the rest."""
+    picture = style.figure((9.5, 3.8))
+    for ax, recourse in zip(picture.subplots(1, 2, sharey=True), RECOURSES, strict=True):
+        curves = {
+            f"k = {row[1]}": [Value(1 + v.ours / 100, error=v.error / 100) for v in row[2:]]
+            for row in gaps
+            if row[0] == recourse
+        }
+        draw_curves(ax, radii, curves)
+        ax.axhline(1, **style.REFERENCE)
+        ax.set(yscale="log", xticks=radii)
+        ax.yaxis.set(
+            major_locator=LogLocator(subs=(1, 1.25, 1.5, 2, 3, 5, 8)), minor_locator=NullLocator()
+        )
+        ax.yaxis.set_major_formatter("{x:g}")
+        style.finish(ax, "radius", "cost over that of the paper's choice", f"{recourse}-policy")
         ax.label_outer()
+    picture.axes[0].legend().remove()
+    legend_beside(ax)
     return picture
 
 
@@ -213,6 +247,18 @@ def _test_set(make: Any, size: Size, seed: Any) -> tuple[Floats, Floats]:
     random = np.random.default_rng((*seed, 1))
     contexts = make(size.contexts, seed=random)[0]
     return contexts, np.array([make(PATHS, at=context, seed=random)[1] for context in contexts])
+
+
+def _spread_test_set(size: Size, seed: Any) -> tuple[Floats, Floats]:
+    """As `_test_set`, but evenly from mild contexts to wild ones, whose costs are far higher.
+
+    Each context of a larger pool is as likely to be kept as any other, so means are unbiased.
+    """
+    pool = replace(size, contexts=_POOL * size.contexts)
+    contexts, draws = _test_set(make_market_demand, pool, seed)
+    first = np.random.default_rng((*seed, 2)).integers(_POOL)
+    kept = np.argsort(draws.mean(axis=(1, 2)))[first::_POOL]
+    return contexts[kept], draws[kept]
 
 
 def _mean_cost(solver: Any, radius: float, contexts: Floats, draws: Floats) -> float:
@@ -235,25 +281,28 @@ def _shipment_methods(size: Size) -> dict[str, tuple[bool, int, float]]:
 
 
 def _shipment_profits(size: Size, task: tuple[int, int]) -> list[float]:
-    n, (contexts, draws) = task[0], _test_set(make_market_demand, size, task)
-    data, profits = make_market_demand(n, seed=task), []
+    n, (contexts, draws) = task[0], _spread_test_set(size, task)
+    (X, Y), profits = make_market_demand(n, seed=task), []
+    near = _neighbours(max(1, 2 * n // 5)).fit(X).weights(contexts) > 0
     for local, radius, revenue in _shipment_methods(size).values():
-        weights = _neighbours(max(1, 2 * n // 5) if local else None)
-        problem = robust.shipment_problem(revenue=revenue)
-        solver = robust.SampleRobustSolver(problem, 0, weights=weights, norm=1).fit(*data)
-        left_out = (REVENUE - revenue) * draws.sum(axis=2).mean()
-        profits.append(left_out - _mean_cost(solver, RADIUS_SCALE * radius, contexts, draws))
+        pieces = shipping.worst_pieces(Y, RADIUS_SCALE * radius, revenue)
+        if local:
+            stocks = [shipping.best_stock(pieces[rows]) for rows in near]
+        else:
+            stocks = [shipping.best_stock(pieces)] * len(contexts)
+        profits.append(np.mean(list(map(shipping.profits, stocks, draws))))
     return profits
 
 
 def _inventory_costs(size: Size, seed: int) -> list[list[float]]:
     X, Y = make_market_demand(INVENTORY_SAMPLES, seed=seed)
-    contexts, draws = _test_set(make_market_demand, size, [seed])
+    contexts, draws = _spread_test_set(size, [seed])
     Y, draws = Y[:, : size.periods], draws[..., : size.periods]
     problem, costs = robust.inventory_problem(size.periods), []
-    for recourse, k in PRINTED_INVENTORY:
-        solver = robust.SampleRobustSolver(problem, 0, weights=_neighbours(k), recourse=recourse)
-        solver.fit(X, Y)
+    for recourse, k in product(RECOURSES, size.neighbours):
+        solver = robust.SampleRobustSolver(
+            problem, 0, weights=_neighbours(k), recourse=recourse, constraints="all"
+        ).fit(X, Y)
         costs.append([_mean_cost(solver, RADIUS_SCALE * r, contexts, draws) for r in size.grid])
     return costs
 

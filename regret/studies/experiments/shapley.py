@@ -33,6 +33,7 @@ class Size:
 OVERAGES = (0.2, 0.5, 1.0)  # a unit short costs 1
 METHODS = ("Shapley", "kernel", "neighbours", "forest", "linear l1", "linear l2")
 FOLDS = 5
+BANDWIDTH = 1.0  # untuned, it gives the paper's kernel column on the basket data
 
 # Table 2 by overage and n, in the order of METHODS: each mean cost ± its interval.
 PRINTED = {
@@ -89,11 +90,14 @@ def basket(settings: Settings, size: Size | None = None) -> Report:
     costs = repeat(
         settings, partial(_basket_costs, contexts, demands, len(y)), size.samples, size.repeats
     )
-    rows = []
+    costs, fixed = costs[:, :, :-1], costs[:, :, -1]
+    rows, kernel_rows = [], []
     for (j, h), (i, n) in product(enumerate(OVERAGES), enumerate(size.samples)):
         printed: list[Any] = [cell.split("±") for cell in PRINTED.get((h, n), "").split()]
         cells = zip(costs[i, :, :, j].T, printed or [(None, 0)] * len(METHODS), strict=True)
         rows.append([h, n, *(mean_of(runs, ".2f", text, float(pm)) for runs, (text, pm) in cells)])
+        text, pm = printed[METHODS.index("kernel")] if printed else (None, 0)
+        kernel_rows.append([h, n, mean_of(fixed[i, :, j], ".2f", text, float(pm))])
     title = "Gao, Yang and Zhang, Table 2: mean cost on the basket test data"
     notes = [
         f"{size.repeats} draws of the training rows; the paper does not say how many it took. A "
@@ -102,7 +106,9 @@ def basket(settings: Settings, size: Size | None = None) -> Report:
     ]
     name = "shapley-basket"
     table = Table(name, title, ["overage", "n", *METHODS], rows, labels=2)
-    return Report([table], notes, {name: _figure(_gains(costs), size)})
+    title = f"The kernel policy at a fixed bandwidth of {BANDWIDTH:g}, against the printed column"
+    untuned = Table(f"{name}-kernel", title, ["overage", "n", "kernel"], kernel_rows, labels=2)
+    return Report([table, untuned], notes, {name: _figure(_gains(costs), size)})
 
 
 def _synthetic_costs(size: Size, task: tuple[int, int]) -> list[Floats]:
@@ -125,9 +131,11 @@ def _basket_costs(
     shapley = product((0.003, 0.01, 0.03, 0.1, 0.3), (1, 50))
     candidates = _candidates(n, metric, shapley, 1.0, (1e-4, 1e-3, 1e-2, 0.1))
     views = [contexts] * 3 + [dummies] * 3
+    fixed = robust.WeightedNewsvendor(weights=robust.KernelWeights("gaussian", BANDWIDTH, metric))
+    grids = [*(candidates[method] for method in METHODS), [fixed]]
     return [
-        tuned_costs(candidates[method], X[rows], demands[rows], n)
-        for method, X in zip(METHODS, views, strict=True)
+        tuned_costs(grid, X[rows], demands[rows], n)
+        for grid, X in zip(grids, [*views, contexts], strict=True)
     ]
 
 

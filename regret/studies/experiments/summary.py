@@ -49,5 +49,10 @@ def draw_curves(ax: Axes, x: Sequence[Any], curves: Mapping[str, Iterable[Any]])
     ]
 
 
+def legend_beside(ax: Axes) -> None:
+    """Move the legend to the right of `ax`, where it covers no data."""
+    ax.legend(loc="center left", bbox_to_anchor=(1.01, 0.5), fontsize="small", frameon=False)
+
+
 def rows_of(labels: Sequence[Any], columns: Mapping[str, Sequence[Any]]) -> list[list[Any]]:
     return [list(row) for row in zip(labels, *columns.values(), strict=True)]
