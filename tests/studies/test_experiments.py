@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.model_selection import GridSearchCV, KFold
@@ -29,20 +28,6 @@ def public_data():
     if not os.environ.get("REGRET_DATA"):
         pytest.skip("set REGRET_DATA to the folder of the public data files")
     return Path(os.environ["REGRET_DATA"])
-
-
-@pytest.fixture
-def made_up_data(tmp_path):
-    random = np.random.default_rng(0)
-    for part in ("train", "test"):
-        columns = ["day_of_week", "month_of_year", "department_id", "demand"]
-        rows = random.integers([7, 12, 3, 90], size=(30, 4))
-        pd.DataFrame(rows, columns=columns).to_csv(tmp_path / f"basket_{part}.csv")
-    months = pd.period_range("1963-06", periods=65, freq="M").strftime("%Y%m")
-    for name in ("10_Industry_Portfolios.CSV", "F-F_Research_Data_Factors.CSV"):
-        returns = random.normal(1, 4, (65, 3))
-        pd.DataFrame(returns, months, ["Mkt-RF", "SMB", "HML"]).to_csv(tmp_path / name)
-    return tmp_path
 
 
 def column(table, heading):
