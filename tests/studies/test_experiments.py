@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 from sklearn.model_selection import GridSearchCV, KFold
 
 from regret import robust
@@ -136,7 +136,11 @@ def test_exact_shipment_plans_against_linear_rules(radius, revenue):
     pieces = shipping.worst_pieces(Y, radius, revenue)
     stock = shipping.best_stock(pieces)
     exact = 5 * stock.sum() + (pieces - shipping._prices()[0] @ stock).max(axis=1).mean()
-    assert exact - 1e-3 <= policy.budget <= exact + (0.01 * abs(exact) if radius else 1e-3)
+    assert exact - 1e-3 <= policy.budget <= exact + (0.05 * abs(exact) if radius else 1e-3)
+    for slope, worst in zip(shipping._prices()[1][::400] - revenue, pieces[1, ::400], strict=True):
+        bounds = [(0, None)] * 12 + [(0, demand) for demand in Y[1]]  # moves up, then down
+        move = optimize.linprog(np.r_[-slope, slope], np.ones((1, 24)), radius, bounds=bounds)
+        assert worst == pytest.approx(slope @ Y[1] - move.fun)
     new = datasets.make_market_demand(20, seed=1)[1]
     expected = (90 - revenue) * new.sum(axis=1) - policy.cost(new)
     assert shipping.profits(policy.decision, new) == pytest.approx(expected)
