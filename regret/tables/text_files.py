@@ -199,7 +199,7 @@ def _delimiter(head: list[str]) -> str:
     """The first candidate that splits most rows. A comma comes last, as it may be in a number."""
     if all(re.fullmatch(r"0(,\d+)?|1(,0+)?", line.strip()) for line in head):
         return _LONE_DELIMITER
-    for candidate in "\t;|,":
+    for candidate in (mark for mark in "\t;|," if any(mark in line for line in head)):
         try:
             counts = [len(row) for row in _split((line.rstrip(" \n") for line in head), candidate)]
         except csv.Error:
