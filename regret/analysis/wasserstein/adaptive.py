@@ -62,7 +62,7 @@ def _improve(recursion: Recursion, d: Floats, groups: Ints, rates: Floats) -> Fl
 
     Trying the cuts' own minimum would swing widely, so each trial stays near the best so far.
     """
-    budgets = np.bincount(groups, recursion.loads * d)
+    budgets: np.ndarray = np.bincount(groups, recursion.loads * d)
     planes = CuttingPlanes(budgets)
     best = trial = np.bincount(groups, rates) / np.bincount(groups)
     least = np.inf
@@ -72,7 +72,7 @@ def _improve(recursion: Recursion, d: Floats, groups: Ints, rates: Floats) -> Fl
         if paid + gains[0] < least:
             best, least = trial, paid + gains[0]
         plays = (recursion.spending(rates, *point) for point in zip(side, x, strict=True))
-        spent = np.array([np.bincount(groups, play) for play in plays])
+        spent: np.ndarray = np.array([np.bincount(groups, play) for play in plays])
         lowest, inner = planes.add(spent, gains + spent @ trial)
         if least <= (lowest @ budgets + inner) * (1 + RTOL):
             break
