@@ -142,7 +142,7 @@ def backtest(
         if early.any():
             notes.append(f"Periods left out for having too little before them: {early.sum():,}.")
         if robust is None:
-            robust = len(table.products) * np.count_nonzero(~early) <= ROBUST_DECISIONS
+            robust = len(table.products) * int(np.sum(~early)) <= ROBUST_DECISIONS
             if not robust:
                 notes.append("The robust estimators would be slow here; --robust adds them.")
         methods, default = _methods(case, settings, chosen)
@@ -176,7 +176,7 @@ def backtest(
         os.path.abspath(sales) if isinstance(sales, str | os.PathLike) else None,
         default,
         table.summary,
-        case.errors and {"forecast": forecasts, "scale": scales},
+        {"forecast": forecasts, "scale": scales} if case.errors else None,
     )
 
 

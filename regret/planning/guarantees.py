@@ -25,7 +25,8 @@ def order_table(
     case: Case, method: Method, estimated: bool, progress: Progress | None
 ) -> tuple[pd.DataFrame, dict[int, str]]:
     """A row a product, and for those whose order is NaN, why."""
-    stages, complaints = 4 if estimated else 2, {}  # type: ignore[var-annotated]
+    stages = 4 if estimated else 2
+    complaints: dict[int, str] = {}
     ours = _follow(case, method, complaints, stage(progress, 0, stages), fully=True)
     plain = _follow(case, method, {}, stage(progress, 1, stages), all_history=True)
     columns = {

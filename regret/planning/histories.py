@@ -98,7 +98,7 @@ def comparable(sales: Sales, likeness: Likeness, target: int) -> Ints:
     if likeness.stride == 1:
         return columns
     last, *starts = sales.calendar.positions(np.append(target, sales.calendar.times[columns]))
-    apart = []
+    apart: list[int] = []
     for column, start in zip(columns, starts, strict=True):
         if start + likeness.stride <= last or (apart and start == last):
             apart.append(column)
@@ -126,7 +126,7 @@ def histories(sales: Sales, likeness: Likeness, target: int, drift: float) -> Hi
         d = np.where(missing[distinct], np.inf, drift * ages)
 
     marks = sales.extras.get(sold_out.FLAG)
-    hidden = marks and marks.values[:, columns] > 0
+    hidden = None if marks is None else marks.values[:, columns] > 0
     if (d[:, 1:] < d[:, :-1]).any():
         nearest = np.argsort(d, axis=1, kind="stable")
         d, nearest = np.take_along_axis(d, nearest, axis=1), nearest[pattern]

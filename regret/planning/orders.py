@@ -101,7 +101,7 @@ class OrderPlan(Plottable):
         notes = [*self.assumptions, *self.doubts, *self.notes]
         write_table(self.to_frame(), path, notes, self._source)
 
-    def plot(  # type: ignore[override]
+    def plot(
         self, ax: "Axes | None" = None, products: str | Sequence[str] | None = None, **line: Any
     ) -> "Axes":
         """History, forecast and order of the named `products`, or of the largest; a panel each."""

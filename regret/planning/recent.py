@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from regret._checks import Floats, Ints
+from regret._checks import Ints
 from regret.planning.pipeline import Case
 from regret.planning.samples import SCALES
 from regret.tables import names
@@ -31,13 +32,15 @@ class Recent:
         ages = calendar.positions(case.targets) - calendar.positions(calendar.times)
         columns = np.flatnonzero(ages >= case.plain.likeness.stride)[-PERIODS:]
         times, demand = calendar.times[columns], sales.demand[:, columns]
-        made: Floats = np.full(demand.shape, np.nan)
+        made: Any = np.full(demand.shape, np.nan)
         if case.errors:
             errors = case.errors.sales
             made = demand - errors.demand[:, columns] * errors.extras[SCALES].values[:, columns]
             made[~forecast] = np.nan
-        shown = ((values * calendar.size(times)).astype(np.float32) for values in (demand, made))
-        return cls([calendar.label(time) for time in times], ages[columns], *shown)
+        sold, made = (
+            (values * calendar.size(times)).astype(np.float32) for values in (demand, made)
+        )
+        return cls([calendar.label(time) for time in times], ages[columns], sold, made)
 
     def select(self, rows: Ints) -> "Recent":
         return replace(self, demand=self.demand[rows], forecast=self.forecast[rows], chosen=True)

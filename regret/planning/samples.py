@@ -104,7 +104,7 @@ def auto_errors(
     made.values[made.new] = np.nan
     past = grid.gather(made.values, demand), grid.gather(made.scales, demand)
     errors = _errors(plain, settings, gap, past, coming)
-    marks = made.dormant.T[:, np.minimum(grid.rows(sales.calendar.times), grid.length - 1)]
+    marks: Any = made.dormant.T[:, np.minimum(grid.rows(sales.calendar.times), grid.length - 1)]
     errors.sales.extras[DORMANT] = Context(DORMANT, marks, True)
     return replace(errors, dormant=made.dormant[rows].T)
 

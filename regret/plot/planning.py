@@ -44,11 +44,16 @@ def _product(plan: Any, row: int, ax: Axes) -> None:
         ax.plot(
             np.append(-recent.ages, 0),
             made,
-            **style.series(0) | {"linewidth": 1.2},
+            color=style.COLOURS[0],
             label="forecast",
         )
-    look = style.series(1, markers=True) | {"linestyle": "none", "markersize": 6}
-    ax.plot(0, order["level"], **look, label=f"stock wanted for {plan.date} ({plan.span})")
+    ax.plot(
+        0,
+        order["level"],
+        "s",
+        color=style.COLOURS[1],
+        label=f"stock wanted for {plan.date} ({plan.span})",
+    )
     ticks = np.unique(np.linspace(0, recent.ages.size, 4)[:-1].astype(int))
     ax.set_xticks(-recent.ages[ticks], [recent.labels[tick] for tick in ticks])
     ax.tick_params(labelsize="x-small")
