@@ -17,7 +17,7 @@ _LEAST_WINDOW, _LEAST_FOR_DEMAND = 20, 2.5  # demand needs shorter ones, to foll
 _PRODUCTS = 400  # replayed, evenly spread over the table
 _LEAST_TRIALS = 4
 _WORST = 8.0
-_MARGIN = 0.01  # by which a shorter memory must beat the longest, beyond the replay's own noise
+_MARGIN = 0.01
 
 
 def choose_for_errors(
@@ -37,24 +37,18 @@ def choose_for_errors(
     for i, now in enumerate(nows):
         # The later half of the history: the forecast has learnt since the earlier one.
         recent = (positions + stride <= now) & (2 * positions >= now + first)
-        total, count = costs[recent].sum(axis=0), trials[recent].sum() / stride
-        allowed = windows <= max(2 * (now - first) / stride, 2 * _LEAST_WINDOW)
-        longest = int(allowed.argmax())
-        shorter = np.where(allowed & (windows >= _LEAST_WINDOW), total[0, 0], np.inf)
-        margin = _MARGIN + 0.15 / np.sqrt(max(count, 1) * min(q, 1 - q))
-        best = (
-            int(shorter.argmin())
-            if shorter.min() < (1 - margin) * total[0, 0, longest]
-            else longest
-        )
+        (ours, theirs), count = costs[recent].sum(axis=0), trials[recent].sum() / stride
+        longest = int(np.argmax(windows <= max(2 * (now - first) / stride, 2 * _LEAST_WINDOW)))
+        # The best of many memories is partly luck, so a shorter one must win by more than that.
+        luck = _MARGIN + 0.15 / np.sqrt(max(count, 1) * min(q, 1 - q))
+        handicap = np.where(np.arange(windows.size) == longest, 1.0, 1 + luck)[longest:]
+        fits = windows[longest:] >= _LEAST_WINDOW
+        best = longest + int(np.argmin((ours[0, longest:] * handicap)[fits]))
         chosen[i] = drifts[best]
-        if count >= _LEAST_TRIALS:
+        if count >= _LEAST_TRIALS and ours[:, best].all():
             # The median's cost steadies the verdict, where few demands pass the quantile.
-            ours, theirs = total[0, :, best], total[1][:, allowed]
-            ratios = np.divide(
-                theirs, ours[:, None], out=np.ones_like(theirs), where=ours[:, None] > 0
-            )
-            better[i] = ratios.mean(axis=0).min() > 1
+            ratios = (theirs[:, longest:] / ours[:, [best]]).mean(axis=0)
+            better[i] = (ratios * handicap).min() > 1
     return chosen, better
 
 

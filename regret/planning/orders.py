@@ -167,7 +167,10 @@ def order(
             lambda: pipeline.estimated_drifts(everything.select(ready), stage(progress, 2, 4)),
         )
         if np.isnan(method.drifts[0]):
-            raise ValueError("the history is too short to estimate the drift from; give --drift")
+            sums = f", in sums of {settings.horizon} periods," * (settings.horizon > 1)
+            raise ValueError(
+                f"the history{sums} is too short to estimate the drift from; give --drift"
+            )
         rows = ready[~everything.stopped[ready, 0]]
         case, estimated = everything.select(rows), settings.drift is None
         orders, complaints = order_table(case, method, estimated, stage(progress, 3, 4))

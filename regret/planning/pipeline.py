@@ -155,6 +155,10 @@ def prepare(
 ) -> tuple[Case, list[str]]:
     """The case for the ascending `targets`, and notes on the items."""
     calendar, horizon = sales.calendar, settings.horizon
+    if np.diff(calendar.positions(np.array([calendar.times[0], targets[-1]]))) < 0:
+        raise ValueError(
+            f"there is no demand in any comparable period before {calendar.label(targets[-1])}"
+        )
     terms, notes = terms_of(settings, sales)
     unused = settings.forecast != AUTO and horizon == 1
     grid = Grid(calendar, 0) if unused else Grid.of(sales, targets[-1], horizon)

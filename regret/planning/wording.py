@@ -1,5 +1,6 @@
 """What a guarantee assumes, and what speaks against it, in words that need no statistics."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,7 @@ from regret.sales.forecasts import Forecasts
 from regret.sales.matrix import Sales
 from regret.tables import names
 
+_TERMS, _SOLD_OUT = "underage|overage(?<!coverage)", "soldout|stockout|outofstock|^oos$|ausverkauft"
 _PATTERNS = {
     doubts.WEEKDAY: "depend on the weekday",
     doubts.TREND: "rise or fall faster than the drift allows",
@@ -138,6 +140,10 @@ class Wording:
             if (new := orders["forecast"].isna()).any():
                 notes.append(f"Too little is known for a forecast of {self._which(new)}.")
         notes += unused_columns(unknown)
+        if settings.items is None and (priced := self._unused(_TERMS)):
+            notes.append(f"To use {names.listed(priced)}, give this file as --items too.")
+        if settings.sold_out is None and (marks := self._unused(_SOLD_OUT)):
+            notes.append(f"If {marks[0]!r} marks stock-outs, give --sold-out {marks[0]!r}.")
         if settings.forecast == NONE and settings.same is None and self.sales.calendar.daily:
             notes.append("All days count alike. If demand depends on the day, give --same weekday.")
         if (leaning := orders["end_share"] > 0).any():
@@ -156,6 +162,10 @@ class Wording:
                 "units, give --forecast auto, or a pack size in --items."
             )
         return notes + self._too_few(terms) + self._stale()
+
+    def _unused(self, pattern: str) -> list[str]:
+        spellings = {name: "".join(names.words(name)) for name in self.sales.unused}
+        return [name for name, spelling in spellings.items() if re.search(pattern, spelling)]
 
     def _too_few(self, terms: Terms) -> list[str]:
         serves = np.array([goal.serves for goal in terms.goals])[terms.goal]

@@ -187,6 +187,13 @@ def test_what_is_no_longer_sold_is_listed_and_is_no_failure(tmp_path):
     assert (plan.orders["series"].tolist(), plan.stopped, plan.failures) == (["b"], ("a",), [])
     plan.save(tmp_path / "out.csv")
     assert pd.read_csv(tmp_path / "out.csv")["basis"].tolist() == ["guarantee", "no longer sold"]
+    alone = regret.order(pd.concat([dead, weeks([9] * 119 + [-1]).assign(product="b")]), **COSTS)
+    assert alone.orders.empty and alone.stopped == ("a",) and "no order for 'b'" in repr(alone)
+
+
+def test_unused_costs_and_stock_outs_point_to_their_flags():
+    notes = regret.order(weeks([5, 6] * 9, underage=3, overage=1, sold_out=0), **COSTS).notes
+    assert "--items" in notes[-2] and "--sold-out 'sold_out'" in notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -196,6 +203,7 @@ def test_what_is_no_longer_sold_is_listed_and_is_no_failure(tmp_path):
         ({"service": 0.9, **COSTS}, "in place of costs"),
         ({"service": 0.9, "policy": regret.policies.ERM()}, "drop --policy"),
         ({}, "or a service level"),
+        ({"for_date": "2019-01-07", **COSTS}, "no demand in any comparable period"),
         ({"horizon": 0, **COSTS}, "horizon must be a whole number"),
         ({"horizon": 30, **COSTS}, "any 30 periods in a row"),
         ({"sold_out": "stock", **COSTS}, "row 0 holds 50.*yes or no"),
