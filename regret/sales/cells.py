@@ -182,8 +182,7 @@ def _advice(cells: Cells, share: float) -> str:
     if more := layout.finder.telling_apart(layout.by, False, few, barred=layout.demand):
         by = ",".join(cells.table.names[i] for i in [*layout.by, *more])
         return f"give --by {by!r} if that tells products apart, or else {combine}"
-    stamps = layout.stamps
-    days = stamps.numbers if stamps and stamps.kind == "date" and not layout.across else []
-    if share > 0.1 and np.diff(np.sort(days)).min(initial=7) < 4:
+    stamps = layout.stamps if share > 0.1 and not layout.across else None
+    if stamps and stamps.kind == "date" and np.diff(np.sort(stamps.numbers)).min(initial=7) < 4:
         return f"if each row is a sale, give --period day (or week, or month); or else {combine}"
     return f"{combine}, or tell products apart with --by"
