@@ -12,6 +12,7 @@ from regret.planning.forecasting.smoothers import DAMPING, Smoothers
 WILD = 15.0  # mean absolute errors; nothing is learnt from the rest of a larger error
 _NEW = 3  # periods
 _DORMANT = 0.1  # of a product's usual demand
+_WOKEN = 6  # periods; under a week, so that a weekday without trade stays dormant
 _POWER = 0.7  # between a count's errors, which grow as the root, and proportional ones
 _YEARS_REMEMBERED = 4  # by the regressions
 
@@ -50,7 +51,7 @@ class Baseline:
         self.weekdays = Weekdays(products) if self.daily or self.year is None else None
         self.years = Years(demand, self.year) if self.year and self.year > 3 else None
         self.lifts = Lifts(columns, self.keep) if columns else None
-        self.seen, self.usual = np.zeros((2, products))
+        self.seen, self.usual, self.woken = np.zeros((3, products))
         self.whole, self.selling = np.ones((2, products), bool)
         self.smoothers = Smoothers(products, len(self._profiles(0, 0)), self.daily, self.memory)
         self.spread = Spread(products, self.memory / 2)
@@ -72,7 +73,7 @@ class Baseline:
         return unit * ((forecast + 0.3 * self.whole) / (periods * unit) + 0.1) ** _POWER
 
     def awake(self, forecast: Floats, periods: float = 1) -> NDArray[np.bool_]:
-        return (self.seen > 0) & (forecast >= _DORMANT * periods * self.usual)
+        return (self.seen > 0) & ((forecast >= _DORMANT * periods * self.usual) | (self.woken > 0))
 
     def predict(self, now: int, gap: int, horizon: int) -> tuple[Floats, Floats]:
         """Each smoother's total for the horizon, and their average."""
@@ -105,6 +106,8 @@ class Baseline:
         self.spread.learn((demand - expected) / shape, sizes, present & awake)
         if self.lifts:
             self.lifts.learn(now, demand, expected / self.lift, spread)
+        # A sale that nobody expected may mean that the product is back.
+        self.woken = np.where(~awake & (demand > 0), _WOKEN, self.woken - 1)
         self.seen += present
         self.selling = np.where(present, demand > 0, self.selling)
         self.whole &= ~(demand % 1 > 0)
