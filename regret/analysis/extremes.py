@@ -1,6 +1,7 @@
 """The lowest and the highest of a mixture's orders, each as one counting function."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -76,9 +77,7 @@ def _outcome_sums(weights: Ints) -> Ints:
     return sums
 
 
-def _decided(
-    reached: NDArray[np.bool_], missed: NDArray[np.bool_], side: int
-) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def _decided(reached: NDArray[np.bool_], missed: NDArray[np.bool_], side: int) -> tuple[Any, Any]:
     """Whether the extreme order is surely at or below the point, and whether surely above."""
     if side == TOO_LITTLE:
         return reached.any(axis=1), missed.all(axis=1)

@@ -193,7 +193,7 @@ def prefix_rank_ratios(
     return ratios
 
 
-def within(lower: ArrayLike, upper: ArrayLike, rtol: float) -> NDArray[np.bool_]:
+def within(lower: Floats | float, upper: Floats | float, rtol: Floats | float) -> NDArray[np.bool_]:
     """Whether brackets on ρ are as narrow as `rtol` asks. One that is surely infinite is."""
     return np.less_equal(upper, lower + rtol * np.maximum(lower, SMALL_RATIO))
 

@@ -229,10 +229,9 @@ def _split(
     pairs = list(zip(thresholds.tolist(), chances(shares, thresholds.size).tolist(), strict=True))
     bottom = sum(share for threshold, share in pairs if threshold < 1)
     top = sum(share for threshold, share in pairs if threshold > total)
-    inner: Any = [
-        (threshold, share) for threshold, share in pairs if 1 <= threshold <= total and share
-    ]
-    return (Thresholds(samples, weights, *zip(*inner, strict=True)),) if inner else (), bottom, top
+    inner = [(threshold, share) for threshold, share in pairs if 1 <= threshold <= total and share]
+    columns: Any = zip(*inner, strict=True)  # `Rule` makes arrays of them as it checks them
+    return (Thresholds(samples, weights, *columns),) if inner else (), bottom, top
 
 
 def _merged(components: Iterable[tuple[float, _Pieces]]) -> _Pieces:

@@ -47,4 +47,4 @@ def _select(values: Floats, masses: Ints, count: int, needed: int) -> float:
             value = values[i]
             values[kept], masses[kept] = value, masses[i]
             kept += np.uint64(sign * value < limit)
-        count = np.int64(kept)
+        count = int(np.int64(kept))
