@@ -50,9 +50,10 @@ SMALLER = {
     },
     "experiments.bootstrap": {"SPURIOUS_SAMPLES": 20, "TUNED_RADII": (0.0, 0.05), "FOLDS": 2},
     "experiments.sample_robust": {"PATHS": 2, "PORTFOLIO_RADII": (0.0, 2.0)},
+    "coverage": {"_SAMPLES": 11},
     "robustness": {
-        "HISTORIES": {"one": regret.constant(0.05, 1)},
-        "RADII": dict.fromkeys(robustness.SOLVERS, (2,)),
+        "HISTORIES": {"two": regret.constant(0.05, 2)},
+        "RADII": dict.fromkeys(robustness.SOLVERS, (0.1, 2)),
     },
 }
 few_samples = cache(curves._wasserstein)

@@ -92,7 +92,7 @@ class ConeProgram:
         """A checked solution. An error of `enough` passes however small the cost is."""
         if np.isinf(self.pressing).any():
             raise Infeasible
-        answers = []
+        answers: list[Answer] = []
         for balanced in (False, True):
             start = len(answers)
             for answer in self._answers(balanced, rounds):
@@ -142,11 +142,8 @@ class ConeProgram:
                     break
             if "Infeasible" in answer.status or not np.isfinite(answer.point).all():
                 return
-            if (
-                not balanced
-                and answer.unit <= 1
-                and (self.curved or "Solved" not in answer.status or hasty)
-            ):
+            stuck = self.curved or hasty or "Solved" not in answer.status
+            if stuck and not balanced and answer.unit <= 1:
                 return  # a closer look in the same units will not help
             centre = answer.point
             if answer.unit > 1:
