@@ -14,6 +14,7 @@ from .analysis.service import service_level as service_level
 from .analysis.symbolic import exact_worst_case as exact_worst_case
 from .analysis.symbolic import polynomial as polynomial
 from .analysis.worst import worst_case as worst_case
+from .auditing import SlowAuditWarning as SlowAuditWarning
 from .auditing import audit as audit
 from .bounds.comparison import compare as compare
 from .certificates.writer import certificate as certificate
