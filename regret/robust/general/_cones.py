@@ -26,8 +26,6 @@ ATTEMPTS: tuple[dict[str, Any], ...] = (
     {"max_step_fraction": 0.9},
     {"max_step_fraction": 0.7, "equilibrate_enable": False},
 )
-# Refining each step takes a third of the time. The check shows when a large model needs it.
-_LARGE, _HASTY = 20_000, {"iterative_refinement_enable": False}
 _FAR = 1e4  # constants above this many typical ones are out of view
 _ZOOM = 1e-4
 _ROUNDING = 1e-14
@@ -134,15 +132,14 @@ class ConeProgram:
             else:
                 view, noise = (A, slack / columns[0]), noise / columns[0]
                 noise[self.cones.linear :] = 0  # other units may avoid that rounding
-            hasty = self.A.nnz > _LARGE and not balanced and number == 0
-            for attempt in (_HASTY, *ATTEMPTS) if hasty else ATTEMPTS:
+            for attempt in ATTEMPTS:
                 answer = self._in_view(*view, noise, centre, columns, unit, attempt)
                 yield answer
-                if attempt is not _HASTY and answer.status.endswith(("Solved", "Infeasible")):
+                if answer.status.endswith(("Solved", "Infeasible")):
                     break
             if "Infeasible" in answer.status or not np.isfinite(answer.point).all():
                 return
-            stuck = self.curved or hasty or "Solved" not in answer.status
+            stuck = self.curved or "Solved" not in answer.status
             if stuck and not balanced and answer.unit <= 1:
                 return  # a closer look in the same units will not help
             centre = answer.point
