@@ -92,7 +92,8 @@ def _print(result: "Backtest", args: argparse.Namespace) -> None:
     print()
     say(
         "* is what `regret order` does; beside the share of its orders that met all demand stands "
-        "the share that it guaranteed. All else are estimates from this file, not guarantees. A "
+        "the share that it guaranteed, provided its assumptions held, which `order` tests. "
+        "All else are estimates from this file, not guarantees. A "
         "saving is against using all history; if its interval includes 0, it may be luck. Drifts "
         f"are per {result.drift_unit}; the latest estimate was {result.chosen_drifts[-1]:g}."
     )

@@ -82,14 +82,24 @@ def _columns(orders: "pd.DataFrame", forecast: bool, priced: bool) -> dict[str, 
         columns["periods used"] = [f"{o.samples_used} of {o.samples}" for o in orders.itertuples()]
         if priced:
             columns["regret at most"] = shown("upper", amounts.at_most)
-    if (abs(orders["order"] - orders["level"]) > 1e-9 * orders["level"]).any():
+    if _stocked(orders).any():
         columns["stock wanted"] = shown("level")
     columns["service at least"] = shown("service_level", amounts.percent_at_least)
     columns["within"] = shown("within", amounts.percent_at_most)
     if _slack_matters(orders).any():
-        columns["plus"] = shown("slack", amounts.at_most)
+        columns["plus"] = shown("slack", _slack_text)
     columns[""] = shown("basis", _MARKS)
     return {title: cells for title, cells in columns.items() if any(cells)}
+
+
+def _stocked(orders: "pd.DataFrame") -> "pd.Series":
+    return abs(orders["order"] - orders["level"]) > 1e-9 * orders["level"]
+
+
+def _slack_text(slack: float) -> str:
+    from regret.planning.amounts import at_most
+
+    return "0.01" if 0 < slack < 0.01 else at_most(slack)
 
 
 def _slack_matters(orders: "pd.DataFrame") -> "pd.Series":
@@ -103,11 +113,13 @@ def _print_promise(plan: "OrderPlan", priced: bool) -> None:
     rival = "the true odds of demand"
     if plan.forecast != "none":
         rival = "the same forecast and the true odds of its error"
+    if _stocked(orders).any():
+        rival += ", and starts from the same stock"
     slack = orders["slack"].max()
     plus = ", plus the amount shown" if _slack_matters(orders).any() else ""
     if not plus and slack > 0:
         plus = f", plus at most {round_up(max(slack, 0.01), 2)}"
-    costs = "" if priced else " (at the costs that this service level implies)"
+    costs = "" if priced else " (at the costs, adding up to 1, that this level implies)"
     regret = " The difference is the regret." * (priced and plan.forecast == "none")
     kind = "The guarantee is proved. It assumes:"
     if plan.conditional:

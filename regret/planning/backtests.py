@@ -132,7 +132,7 @@ def backtest(
     with workers(jobs, scheduler):
         table, given = pipeline.read(sales, settings, stage(progress, 0, 4))
         columns = _replayed(table, last, settings.horizon)
-        table, unknown = pipeline.known_ahead(table, pipeline.next_period(table))
+        table, unknown = pipeline.known_ahead(table, pipeline.next_period(table), settings.horizon)
         times = table.calendar.times[columns]
         case, notes = pipeline.prepare(table, given, settings, times, stage(progress, 1, 4))
         chosen = pipeline.estimated_drifts(case, stage(progress, 2, 4))
@@ -158,7 +158,8 @@ def backtest(
         lacking = "demand and a forecast" if given else "demand"
         raise ValueError(f"no product has {lacking} both in and before the periods replayed")
     scores = _scores(labels, orders, demand, case.terms)
-    level = np.nan if np.isnan(promised).all() else np.nanmean(promised)
+    voided = np.isnan(promised).all() or np.isinf(promised).any()
+    level = np.nan if voided else np.nanmean(promised)
     scores["guaranteed_service_level"] = np.where(scores["policy"] == default, level, np.nan)
     return Backtest(
         scores,

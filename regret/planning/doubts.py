@@ -13,11 +13,13 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc, ndtr
 
 from regret._checks import Floats, Ints
-from regret.planning.histories import comparable
+from regret.planning import pipeline
+from regret.planning.histories import comparable, members
 from regret.planning.pipeline import Case, Method
 
 MATERIAL = 0.05
-WEEKDAY, TREND, SEASON, RUNS, CAPPED = "weekday", "trend", "season", "runs", "capped"
+WEEKDAY, TREND, SEASON, RUNS = "weekday", "trend", "season", "runs"
+CAPPED, EXACT = "capped", "exact"
 _FALSE_ALARMS = {WEEKDAY: 0.008, TREND: 0.003, SEASON: 0.003, RUNS: 0.004}  # a file
 _MISSES_SHARE = 0.2  # of a kind's false alarms; the rest goes to the ranks
 _LEAST_SAMPLES = 12
@@ -43,33 +45,44 @@ def of_orders(
 ) -> dict[str, NDArray[np.bool_]]:
     """The doubts about the one order of `case`. `marked` says that stock-outs are known."""
     target, found = int(case.targets[0]), {}
-    forecast = orders["forecast"].notna().to_numpy()
-    # New products beside forecast ones have too few samples to test.
-    samples = case.errors if case.errors and forecast.any() else case.plain
-    calendar = samples.sales.calendar
-    columns = comparable(samples.sales, samples.likeness, target)[::-1]
+    columns = comparable(case.plain.sales, case.plain.likeness, target)[::-1]
     if not (columns.size and len(orders)):
         return {}
-    if not marked and (capped := _capped(case.plain.sales.demand[:, columns])).any():
-        found[CAPPED] = capped
-    times, likeness = calendar.times[columns], samples.likeness
+    demand = case.plain.sales.demand[:, columns]
+    if not marked:
+        found[CAPPED] = _capped(demand)
+    forecast = orders["forecast"].notna().to_numpy()
+    varies = np.fmax.reduce(demand, axis=1) > np.fmin.reduce(demand, axis=1)
+    tested = varies & orders["upper"].notna().to_numpy()
+    for on_errors, rows in members(np.where(tested, forecast, -1)):
+        if on_errors >= 0 and not any(case.plain.likeness.rates):  # contexts may explain a pattern
+            window = int(orders["samples_used"].to_numpy()[rows].max())
+            for kind, which in _patterns(case.select(rows), method, on_errors > 0, window).items():
+                found.setdefault(kind, np.zeros(len(orders), bool))[rows] = which
+    return {kind: which for kind, which in found.items() if which.any()}
+
+
+def _patterns(
+    case: Case, method: Method, on_errors: bool, window: int
+) -> dict[str, NDArray[np.bool_]]:
+    samples, target = pipeline.samples_for(case, method, 0, on_errors), int(case.targets[0])
+    calendar, likeness = samples.sales.calendar, samples.likeness
+    columns = comparable(samples.sales, likeness, target)[::-1]
+    times, values = calendar.times[columns], samples.usable(0, target).demand[:, columns]
+    present = ~np.isnan(values)
+    own = on_errors and samples.dormant is None
+    exact = own & (present.sum(axis=1) >= 5) & ~(np.abs(values) > 1e-9).any(axis=1)
+    if on_errors:  # no demand is no demand, whatever was forecast
+        values[(case.plain.sales.demand[:, columns] == 0) & present] = -np.inf
     sampling = Sampling(
         (calendar.positions(case.targets) - calendar.positions(times)).astype(float),
         method.drifts[0] * calendar.step / likeness.unit_ticks,
-        int(orders["samples_used"].max()),
+        window,
         float(np.median(case.terms.q)),
         times % 7 if calendar.periods_a_year is None or calendar.daily else None,
         calendar.periods_a_year,
     )
-    if any(likeness.rates):  # contexts allow for any pattern that follows them
-        return found
-    values = samples.usable(0, target).demand[:, columns]
-    if samples.forecast is not None:  # no demand is no demand, whatever was forecast
-        values[(case.plain.sales.demand[:, columns] == 0) & ~np.isnan(values)] = -np.inf
-    values[forecast != forecast.any()] = np.nan
-    values[orders["upper"].isna()] = np.nan
-    patterns = find_doubts(values, sampling)
-    return found | {kind: which for kind, which in patterns.items() if which.any()}
+    return {EXACT: exact, **find_doubts(values, sampling)}
 
 
 def _capped(demand: Floats) -> NDArray[np.bool_]:

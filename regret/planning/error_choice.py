@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret.planning.drift_choice import CANDIDATES, windows_of
+from regret.planning.histories import members
 from regret.planning.samples import DORMANT, LEAST_ERRORS, SCALES, Samples
 
 MAX_WINDOW = 800  # errors
@@ -48,7 +49,9 @@ def choose_for_errors(
         if count >= _LEAST_TRIALS and ours[:, best].all():
             # The median's cost steadies the verdict, where few demands pass the quantile.
             ratios = (theirs[:, longest:] / ours[:, [best]]).mean(axis=0)
-            better[i] = (ratios * handicap).min() > 1
+            # For a later date, demand's short memories would have had the periods in between.
+            rivals = slice(None if stride == plain.likeness.stride else 1)
+            better[i] = (ratios * handicap)[rivals].min() > 1
     return chosen, better
 
 
@@ -66,22 +69,27 @@ def _replayed(
     present = ~np.isnan(z)
     usual = np.nancumsum(np.abs(z * scales), axis=1) / np.maximum(present.cumsum(axis=1), 1)
     usual = np.maximum(usual, 1e-9 * scales)
-    costs, trials = np.zeros((positions.size, 2, 2, windows.size)), np.zeros(positions.size)
-    for phase in range(stride):
-        columns = np.flatnonzero(positions % stride == phase)
-        earlier = present[:, columns].cumsum(axis=1) - 1
-        judged = present[:, columns] & (earlier >= LEAST_ERRORS) & (positions[columns] >= start)
-        weights = np.divide(1.0, usual[:, columns], out=np.zeros(judged.shape), where=judged)
-        trials[columns] = judged.sum(axis=0)
-        for side, (values, worth) in enumerate(
-            [(z, weights * np.nan_to_num(scales[:, columns])), (demand, weights)]
-        ):
-            laid = np.ascontiguousarray(values[:, columns])
-            ascending, worth = np.argsort(laid, axis=1), np.ascontiguousarray(worth)
-            widths = windows[windows >= (_LEAST_WINDOW, 0)[side]]
-            found = _costs(laid, ascending, worth, widths, np.array([q, 0.5]))
+    judged = np.zeros(present.shape, bool)
+    for columns in _phases(positions, stride):
+        judged[:, columns] = present[:, columns].cumsum(axis=1) > LEAST_ERRORS
+    judged &= present & (positions >= start)
+    weights = np.divide(1.0, usual, out=np.zeros(usual.shape), where=judged)
+    sides = [
+        (z, weights * np.nan_to_num(scales), stride, windows[windows >= _LEAST_WINDOW]),
+        (demand, weights, plain.likeness.stride, windows),
+    ]
+    costs = np.zeros((positions.size, 2, 2, windows.size))
+    for side, (values, worth, apart, widths) in enumerate(sides):
+        for columns in _phases(positions, apart):
+            laid, counted = values.take(columns, axis=1), worth.take(columns, axis=1)
+            found = _costs(laid, np.argsort(laid, axis=1), counted, widths, np.array([q, 0.5]))
             costs[columns, side, :, : widths.size] = found
-    return costs, trials
+    return costs, judged.sum(axis=0, dtype=float)
+
+
+def _phases(positions: Ints, stride: int) -> list[Ints]:
+    """The sets of columns whose samples do not overlap."""
+    return [columns for _, columns in members(positions % stride)]
 
 
 @kernel

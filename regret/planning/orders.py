@@ -15,7 +15,7 @@ from regret.planning import amounts, doubts, pipeline, wording
 from regret.planning.guarantees import DOUBTFUL, GUARANTEE, order_table
 from regret.planning.pipeline import Case
 from regret.planning.recent import Recent
-from regret.planning.settings import NONE, Settings, Support
+from regret.planning.settings import AUTO, NONE, Settings, Support
 from regret.policies import Policy
 from regret.sales.forecasts import Forecasts
 from regret.sales.matrix import Failure, Sales, none_left
@@ -32,10 +32,10 @@ STOPPED = "no longer sold"
 class OrderPlan(Plottable):
     """One row of `orders` a product. `lower` and `upper` hold its worst-case regret, in money.
 
-    Its chance of covering demand is at least `service_level`, and its regret at most `within`
-    times the best cost, plus `slack`. All are certified under `assumptions`. If the drift or the
-    ceiling came from the data, they are `conditional` on that choice having been right, and made in
-    advance. Where `basis` is not "guarantee", `doubts` says why not.
+    Its chance of covering demand is at least `service_level`, and its regret at most `within` times
+    the best cost, plus `slack`. All are certified under `assumptions`. If the drift, the ceiling or
+    the choice of errors came from the data, they are `conditional` on that choice having been
+    right, and made in advance. Where `basis` is not "guarantee", `doubts` says why not.
     """
 
     orders: pd.DataFrame
@@ -157,7 +157,7 @@ def order(
         calendar, target = table.calendar, pipeline.next_period(table)
         if for_date is not None:
             target = calendar.parse(for_date, settings.reading.date_order)
-        table, unknown = pipeline.known_ahead(table, target)
+        table, unknown = pipeline.known_ahead(table, target, settings.horizon)
         targets = np.array([target])
         everything, notes = pipeline.prepare(table, given, settings, targets, stage(progress, 1, 4))
         ready, failures = _ready(everything, table, given)
@@ -197,10 +197,15 @@ def order(
         drift_unit=case.plain.likeness.unit,
         drift_estimated=estimated,
         ceiling_from_data=settings.support is None,
-        conditional=estimated or settings.support is None,
+        conditional=estimated or settings.support is None or forecast == AUTO,
         assumptions=told.assumptions(given),
         columns=table.columns,
-        notes=[*table.notes, *notes, *told.notes(stopped, unknown), *_gaps(given, table, target)],
+        notes=[
+            *table.notes,
+            *notes,
+            *told.notes(stopped, unknown),
+            *_gaps(given, table, target, settings.horizon),
+        ],
         _source=os.path.abspath(sales) if isinstance(sales, str | os.PathLike) else None,
         forecast=forecast,
         horizon=settings.horizon,
@@ -245,9 +250,9 @@ def _ready(case: Case, sales: Sales, given: Forecasts | None) -> tuple[Any, list
     return np.delete(np.arange(len(sales.products)), list(faults)), sales.failures + failures
 
 
-def _gaps(given: Forecasts | None, sales: Sales, target: int) -> list[str]:
+def _gaps(given: Forecasts | None, sales: Sales, target: int, horizon: int) -> list[str]:
     """A note on the periods between a product's forecasts that have none."""
-    if given is None:
+    if given is None or (given.dated and horizon > 1):  # most sums straddle two cutoffs
         return []
     present = ~np.isnan(given.values)
     between = np.maximum.accumulate(present, axis=1) & (sales.calendar.times < target)

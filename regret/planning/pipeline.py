@@ -29,6 +29,7 @@ from regret.sales.matrix import Sales
 
 Mask = NDArray[np.bool_]
 
+_MIXED = (MinimaxPolicy, QuickMinimax)  # their rules mix two neighbouring thresholds
 _LEAST_SAMPLES = 5  # with fewer, the drift must be given
 
 
@@ -131,17 +132,18 @@ def next_period(sales: Sales) -> int:
     return sales.calendar.after(sales.calendar.times[sales.observed[-1]])
 
 
-def known_ahead(sales: Sales, target: int) -> tuple[Sales, list[str]]:
-    """With only the covariates that are given for `target`, since the rest may be outcomes.
+def known_ahead(sales: Sales, first: int, horizon: int) -> tuple[Sales, list[str]]:
+    """With only the covariates that are given before their demand, since the rest may be outcomes.
 
-    Also the names of the yes/no ones that were dropped.
+    Also the names of the others that are worth filling in: those begun, and the yes/no ones.
     """
-    coming = sales.calendar.times == target
+    times = periods(sales, max(first, next_period(sales)), horizon)
     known, unknown = [], []
     for column in sales.covariates:
-        if not np.isnan(column.values[:, coming]).all():
+        given = np.isin(times, sales.calendar.times[~np.isnan(column.values).all(axis=0)])
+        if given.all():
             known.append(column)
-        elif np.isin(np.nan_to_num(column.values), (0, 1)).all():
+        elif given.any() or np.isin(np.nan_to_num(column.values), (0, 1)).all():
             unknown.append(column.name)
     return replace(sales, covariates=known), unknown
 
@@ -242,7 +244,7 @@ def situations(case: Case, method: Method, index: int) -> Iterator[Situation]:
         if standard and isinstance(policy, MinimaxPolicy):
             policy = QuickMinimax()
         recipe = Recipe(policy, goal, single=method.rounds and isinstance(policy, _MIXED))
-        chosen = part.errors if key % 2 and part.errors else part.plain
+        chosen = samples_for(part, method, index, bool(key % 2))
         drift, size = float(method.drifts[index]), case.sizes[index]
         past = histories(chosen.usable(index, target), chosen.likeness, target, drift)
         step = chosen.likeness.per_sample(drift)
@@ -254,7 +256,12 @@ def situations(case: Case, method: Method, index: int) -> Iterator[Situation]:
         )
 
 
-_MIXED = (MinimaxPolicy, QuickMinimax)
+def samples_for(case: Case, method: Method, index: int, on_errors: bool) -> Samples:
+    if on_errors and case.errors:
+        return case.errors
+    # The errors' drift has a long memory, which must not reach back to before a launch.
+    beside_forecasts = method.forecasting[index]
+    return case.plain.since_launch(case.targets[index]) if beside_forecasts else case.plain
 
 
 def _units(

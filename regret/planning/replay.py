@@ -16,6 +16,7 @@ from regret.planning import pipeline
 from regret.planning.histories import AGE_UNIT, members
 from regret.planning.pipeline import Case, Method, Situation
 from regret.planning.recipes import Recipe
+from regret.planning.sold_out import SEEN
 from regret.policies import Policy, Rule
 from regret.policies.base import NoSampleError
 from regret.problem import Newsvendor
@@ -44,7 +45,8 @@ class Replay:
     def run(self, case: Case, progress: Progress | None) -> Floats:
         """Orders by contender, product and period; NaN where there is no demand, or no past.
 
-        Three more layers follow: the default's guaranteed service level, forecast and scale.
+        Three more layers follow: the default's guaranteed service level, forecast and scale. The
+        level is infinite where hidden demand left an order without one.
         """
         count, size = case.plain.sales.demand.shape
         size = max(1, _BLOCK_CELLS // size)
@@ -131,8 +133,9 @@ class Replay:
     def _follow_standard(self, now: Situation) -> tuple[Floats, Floats]:
         levels, service = np.empty((2, now.rows.size))
         for length, rows in members(now.past.lengths[now.past.pattern]):
-            rule, service[rows] = self.rules[now.recipe, now.step, length]
-            levels[rows] = now.place(rule, rows)[0]
+            rule, promised = self.rules[now.recipe, now.step, length]
+            levels[rows], state = now.place(rule, rows)
+            service[rows] = np.where(state == SEEN, promised, np.inf)
         return levels, service
 
 
@@ -162,7 +165,8 @@ def _follow(now: Situation, policy: Policy, certify: bool = False) -> tuple[Floa
                 raise ValueError(f"{error}, in a period of the backtest") from None
             if certify:
                 service[rows] = now.recipe.service(rule, d)
-        levels[rows] = now.place(rule, rows)[0]
+        levels[rows], state = now.place(rule, rows)
+        service[rows] = np.where(state == SEEN, service[rows], np.inf)
     return levels, service
 
 

@@ -46,17 +46,22 @@ class Samples:
         Those made while a product was dormant serve for when it is again, if there are enough.
         Those made at a far smaller scale have been outgrown.
         """
-        if self.scale is None:
+        if self.scale is None or self.dormant is None:  # only the built-in forecast's are sifted
             return self.sales
         errors, extras = self.sales.demand, self.sales.extras
         unlike = extras[SCALES].values < self.scale[:, [index]] / _OUTGROWN
-        if self.dormant is not None:
-            dormant, asleep = extras[DORMANT].values > 0, self.dormant[:, index].copy()
-            if asleep.any():
-                columns = comparable(self.sales, self.likeness, target)
-                asleep &= (dormant & ~unlike & ~np.isnan(errors))[:, columns].sum(1) >= LEAST_ERRORS
-            unlike |= dormant != asleep[:, None]
+        dormant, asleep = extras[DORMANT].values > 0, self.dormant[:, index].copy()
+        if asleep.any():
+            columns = comparable(self.sales, self.likeness, target)
+            asleep &= (dormant & ~unlike & ~np.isnan(errors))[:, columns].sum(1) >= LEAST_ERRORS
+        unlike |= dormant != asleep[:, None]
         return replace(self.sales, demand=np.where(unlike, np.nan, errors))
+
+    def since_launch(self, target: int) -> "Samples":
+        """Without the zeros before a product's first sale, if it has had one by `target`."""
+        demand, columns = self.sales.demand, comparable(self.sales, self.likeness, target)
+        early = (np.nancumsum(demand, axis=1) == 0) & (demand[:, columns] > 0).any(1, keepdims=True)
+        return replace(self, sales=replace(self.sales, demand=np.where(early, np.nan, demand)))
 
     def counts(self, index: int, target: int) -> tuple[Ints, Ints]:
         """How many samples each product has for that order, and how many of them sold out."""

@@ -108,8 +108,14 @@ class Wording:
                 "at one figure, so stock-outs may hide demand, and the order is too low. Mark the "
                 "periods that sold out in a column, and name it with --sold-out."
             )
-        what = "sales" if self.forecast == NONE else "forecast's errors"
+        if doubts.EXACT in found:
+            lines.append(
+                f"Not a guarantee: for {self._which(found[doubts.EXACT])}, every past forecast "
+                "equals its demand. Give the forecasts that were really made beforehand."
+            )
         for kind in [kind for kind in found if kind in _PATTERNS][:2]:
+            plain = self.orders["forecast"][found[kind]].isna().all()
+            what = "sales" if plain else "forecast's errors"
             lines.append(
                 f"Not a guarantee: for {self._which(found[kind])}, the {what} {_PATTERNS[kind]}. "
                 f"{self._cure(kind)}"

@@ -105,6 +105,36 @@ def test_a_later_date_gets_its_own_weekday():
     assert plan.orders["samples"][0] <= 140 // 6  # errors six days ahead, none overlapping
 
 
+def test_a_week_ahead_is_still_forecast():
+    plan = regret.order(weekly_pattern(140), **COSTS, for_date="2023-05-28")
+    assert plan.forecast == "auto" and plan.orders["order"][0] < 45
+
+
+def test_a_past_dates_outcomes_and_half_known_columns_are_not_used():
+    frame = weekly_pattern(70, 1)
+    frame["leftover"] = 150 - frame["units"]
+    with_it, without = (
+        regret.order(f, **COSTS, for_date="2023-03-06")
+        for f in (frame, frame.drop(columns="leftover"))
+    )
+    pd.testing.assert_frame_equal(with_it.orders, without.orders)
+    frame = frame.assign(units=frame["units"][:-1], leftover=None, price=[2.0, 3, 3, 2, 3] * 14)
+    assert any("to use 'price'" in note for note in regret.order(frame, **COSTS, horizon=2).notes)
+
+
+def test_a_new_product_is_ordered_for_from_its_launch_on():
+    frame = weekly_pattern(120)
+    frame.loc[(frame["product"] == "p1") & (frame["date"] < days(120)[-9]), "units"] = 0
+    row = regret.order(frame, **COSTS).orders.iloc[1]
+    assert row["samples"] == 9 and row["order"] >= 60
+
+
+def test_forecasts_that_equal_their_demand_are_doubted():
+    frame = own_forecasts(20)
+    plan = regret.order(frame.assign(mine=frame["units"].fillna(9)), **COSTS, forecast="mine")
+    assert "equals its demand" in plan.doubts[0] and plan.orders["basis"][0] == "doubtful"
+
+
 def test_a_yearly_season_is_followed():
     dates = pd.date_range("2018-01-01", periods=72, freq="MS")
     means = np.array([400, 420, 400, 450, 500, 500, 520, 500, 550, 700, 950, 1350])

@@ -178,6 +178,8 @@ def test_a_quantile_above_all_sales_is_said_to_be():
     plan = regret.order(frame, **COSTS, sold_out="out")
     assert plan.orders[["order", "basis"]].values.tolist() == [[52, "at least"]]
     assert "above all that was seen" in plan.doubts[0]
+    replay = regret.backtest(frame, **COSTS, sold_out="out", last=2, robust=False)
+    assert replay.policies["guaranteed_service_level"].isna().all()
     assert "--sold-out" in regret.order(frame.drop(columns="out"), **COSTS).doubts[0]
 
 
