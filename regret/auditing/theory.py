@@ -132,6 +132,8 @@ def fence_of(model: Any, x0: Any, problem: Newsvendor) -> chains.Fence | None:
     if _level(model) < 0.5:
         low, high = 1 - high, 1 - low
     least, most = (radius / problem.width for radius in _radii(model, weights.n_samples_, problem))
+    if least >= high - low:  # either ball holds every law, so both order as if without data
+        return fences.sample_robust(nominal, most, low, high)
     if isinstance(model, robust.WassersteinNewsvendor):
         return fences.wasserstein(nominal, least, most, low, high)
     return fences.sample_robust(nominal, most, low, high) if least == most else None

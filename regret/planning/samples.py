@@ -17,6 +17,7 @@ from regret.sales.matrix import Context, Sales
 SCALES, DORMANT = "scales", "dormant"  # keys of `Sales.extras`
 LEAST_ERRORS = 8  # of a product, before its built-in forecast is used
 _OUTGROWN = 10  # an error made at a scale this many times smaller is left out
+_BY_CHANCE = 1e-3
 _LEAST_HEADROOM = 4  # scales above the forecast
 
 
@@ -58,9 +59,12 @@ class Samples:
         return replace(self.sales, demand=np.where(unlike, np.nan, errors))
 
     def since_launch(self, target: int) -> "Samples":
-        """Without the zeros before a product's first sale, if it has had one by `target`."""
+        """Without the zeros before a first sale, where sales so late are no matter of chance."""
         demand, columns = self.sales.demand, comparable(self.sales, self.likeness, target)
-        early = (np.nancumsum(demand, axis=1) == 0) & (demand[:, columns] > 0).any(1, keepdims=True)
+        early, past = np.nancumsum(demand, axis=1) == 0, demand[:, columns]
+        periods = np.maximum((~np.isnan(past)).sum(axis=1), 1)
+        since = (~np.isnan(past) & ~early[:, columns]).sum(axis=1)
+        early &= ((since / periods) ** (past > 0).sum(axis=1) < _BY_CHANCE)[:, None]
         return replace(self, sales=replace(self.sales, demand=np.where(early, np.nan, demand)))
 
     def counts(self, index: int, target: int) -> tuple[Ints, Ints]:

@@ -129,10 +129,10 @@ class BootstrapRobustNewsvendor(LocalEstimator):
             if isinstance(weights, NearestNeighborWeights) and weights.k_ < samples:
                 around = weights.neighborhoods(contexts[batch], log=True)
                 for shells, logs in zip(*around, strict=True):
-                    yield Ball(logs, shells, weights.k_, self._radius, self._target, log=True)
+                    yield Ball(logs, shells, weights.k_, self._radius, self._target)
             else:
                 for logs in weights.log_weights(contexts[batch]):
-                    yield Ball(logs, None, samples, self._radius, self._target, log=True)
+                    yield Ball(logs, None, samples, self._radius, self._target)
 
     def _decide(self, contexts: Floats) -> Floats:
         decisions = super()._decide(contexts)
@@ -178,11 +178,7 @@ class Ball:
         k: int,
         radius: float | None,
         target: float,
-        log: bool = False,
     ) -> None:
-        if not log:
-            with np.errstate(divide="ignore"):
-                logs = np.log(logs)
         self.samples, self.k = len(logs), k
         if shells is None:
             self.members = np.flatnonzero(np.isfinite(logs))

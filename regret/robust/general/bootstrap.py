@@ -75,10 +75,10 @@ class BootstrapRobustSolver(Solver):
         n, nominal = len(self.samples_), relevance[0]
         target = float(self.disappointment or DEFAULT_DISAPPOINTMENT)
         if len(relevance) == 1:
-            ball = Ball(nominal, None, n, radius, target, log=True)
+            ball = Ball(nominal, None, n, radius, target)
         else:
             shells = relevance[1].astype(int)
-            ball = Ball(relevance[2], shells, self.weights_.k_, radius, target, log=True)
+            ball = Ball(relevance[2], shells, self.weights_.k_, radius, target)
         if ball.radius < NO_RADIUS:
             counts = np.isfinite(nominal)
             program = self._model(_mean_program, _Samples(self.samples_[counts]))
