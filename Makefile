@@ -10,7 +10,7 @@ demo: .venv/.base
 	$(BIN)/regret curve --q 0.9 --zeta 0.1 -n 100 --plot curve.png
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto --dist loadfile -q
+	$(BIN)/pytest -n auto --dist worksteal -q
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

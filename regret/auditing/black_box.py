@@ -75,7 +75,7 @@ class BlackBox:
         self._at_once, self.repeatable = _AT_ONCE if self._together else 1, False
 
         samples = np.shape(X)[0]
-        trials = 1.0 * (random.random((8, samples)) < np.linspace(0.05, 0.95, 8)[:, None])
+        trials = (random.random((8, samples)) < np.linspace(0.05, 0.95, 8)[:, None]).astype(float)
         first = [self._fit(trials[:1])]  # not timed: it may import or compile
         start = time.perf_counter()
         first.append(self._fit(trials[1:4]))

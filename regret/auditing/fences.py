@@ -46,7 +46,7 @@ def sample_robust(nominal: Quantile, radius: float, low: float, high: float) -> 
 
     def levels(start: float, stop: float) -> tuple[float, float, float, float]:
         raised, lowered = order(stop) >= stop - TIE_RTOL, order(start) <= start + TIE_RTOL
-        return threshold * raised, threshold, threshold if lowered else math.inf, threshold
+        return threshold * bool(raised), threshold, threshold if lowered else math.inf, threshold
 
     knots = _knots(float(order(0)), float(order(1)), low + radius, high - radius)
     return Fence(knots, order(knots), levels, nominal.weights, nominal.weights)

@@ -97,8 +97,10 @@ def best_size(
         for rank, share in zip(*rank_mixture.rank_shares(solved), strict=True)
     ]
     policy = Mixture(parts) if len(parts) > 1 else parts[0][1]
-    bounds = (in_units(bound, 0.0, problem)[0] for bound in (best_of_all, best))
-    return EffectiveSampleSize(k, policy, lower, upper, *bounds, bool(converged), d, problem, ranks)
+    best_of_all, best = (in_units(bound, 0.0, problem)[0] for bound in (best_of_all, best))
+    return EffectiveSampleSize(
+        k, policy, lower, upper, best_of_all, best, bool(converged), d, problem, ranks
+    )
 
 
 def smallest_meeting(meets: Callable[[int], bool], guess: int, most: int) -> int | None:

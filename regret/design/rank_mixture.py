@@ -79,8 +79,8 @@ def best_rank_mixture(
     if not (converged := bool(solved.within(rtol))):
         solution.warn_unfinished("the best rank mixture", upper, lower)
     policy, adversary = solution.policy(solved, d), solution.adversary(solved.strategy, problem)
-    setting = d.copy(), problem, ranks
-    return RankMixture(policy, lower, upper, *rank_shares(solved), adversary, converged, *setting)
+    mixed, setting = rank_shares(solved), (d.copy(), problem, ranks)
+    return RankMixture(policy, lower, upper, mixed[0], mixed[1], adversary, converged, *setting)
 
 
 def rank_shares(solved: Solution) -> tuple[Ints, np.ndarray]:

@@ -190,7 +190,7 @@ def _methods(case: Case, settings: Settings, estimated: Floats) -> tuple[dict[st
         methods = {name: replace(plain, drifts=np.full(estimated.size, settings.drift)), **methods}
     policy, serves = settings.policy, any(goal.serves for goal in case.terms.goals)
     kind = "service level" if serves else "minimax"
-    if policy is not None and not isinstance(policy, MinimaxPolicy):
+    if policy is not None and type(policy) is not MinimaxPolicy:
         methods[repr(policy)] = replace(methods[name], policy=policy)
         kind = name = repr(policy)
     if serves or settings.forecast != NONE:

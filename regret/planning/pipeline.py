@@ -241,7 +241,7 @@ def situations(case: Case, method: Method, index: int) -> Iterator[Situation]:
     for key, rows in members(2 * case.terms.goal + forecast):
         goal, part = case.terms.goals[key // 2], case.select(rows)
         policy = Serving() if goal.serves and method.serves else method.policy
-        if standard and isinstance(policy, MinimaxPolicy):
+        if standard and type(policy) is MinimaxPolicy:
             policy = QuickMinimax()
         recipe = Recipe(policy, goal, single=method.rounds and isinstance(policy, _MIXED))
         chosen = samples_for(part, method, index, bool(key % 2))

@@ -55,7 +55,7 @@ class Recipe:
     @property
     def tapers(self) -> bool:
         """Whether the rule drops distant samples by itself, so that histories can share it."""
-        return isinstance(self.policy, MinimaxPolicy | QuickMinimax | Serving)
+        return type(self.policy) in (MinimaxPolicy, QuickMinimax, Serving)
 
     def rule(self, d: Floats) -> Rule:
         return self.finish(self.policy.rule(d, Newsvendor(self.goal.q)))

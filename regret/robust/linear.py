@@ -47,7 +47,7 @@ class LinearNewsvendor(NewsvendorEstimator):
         # Where several rules are best, the choice must not hang on the rows' order or repeats.
         rows, which = np.unique(np.c_[data.X, data.Y], axis=0, return_inverse=True)
         X, Y = np.hsplit(rows, [data.X.shape[1]])
-        counts, centre = np.bincount(which.ravel(), data.times), middle(X)
+        counts, centre = np.bincount(which.ravel(), data.times).astype(float), middle(X)
 
         coefs, intercepts = [], []
         for demands, costs in zip(Y.T, self._costs, strict=True):

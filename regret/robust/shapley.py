@@ -132,7 +132,7 @@ class ShapleyNewsvendor(NewsvendorEstimator):
         self.metric_ = fit_metric(self.metric, X, names, own_units=own_units, counts=data.counts)
         distances = self._group(X)
         if not own_units:
-            spacing = _spacing(distances, np.bincount(self._groups, data.times))
+            spacing = _spacing(distances, np.bincount(self._groups, data.times).astype(float))
             radii = [min(costs.q, 1 - costs.q) * spacing for costs in self._costs]
 
         self._demands = Y.T.copy()
@@ -180,7 +180,7 @@ def _fit_product(
     # Sorted and merged, so that a choice among best orders does not hang on the rows' order.
     pairs, which = np.unique(np.c_[groups, demands], axis=0, return_inverse=True)
     groups, demands = pairs[:, 0].astype(np.int64), pairs[:, 1]
-    counts = np.bincount(which.ravel(), counts)
+    counts = np.bincount(which.ravel(), counts).astype(float)
     sums, last = counts.cumsum(), np.bincount(groups).cumsum() - 1
     before = np.r_[0, sums[last[:-1]]]
     ranks = sums.searchsorted(before + reach(costs.q, sums[last] - before))

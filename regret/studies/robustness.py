@@ -166,8 +166,7 @@ def _draw_panel(ax: Axes, result: Sweep, audits: Mapping[float, Audit]) -> None:
     ax.plot(radii, lower, label="worst found (lower bound)", **style.series(0, markers=True))
     upper = [each.upper for each in audits.values() if each.upper is not None]
     if len(upper) == len(radii):
-        line = {"color": style.COLOURS[0], "linewidth": 0.8, "marker": "_"}
-        ax.plot(radii, upper, **line)
+        ax.plot(radii, upper, color=style.COLOURS[0], linewidth=0.8, marker="_")
         ax.fill_between(
             radii,
             lower,

@@ -56,7 +56,7 @@ def prefix_tails(
         )
 
     spread(task, blocks, degree * min(sizes[-1] + rows.size, 150))
-    sawtooth, fejer, skipped = sum(sums for _, sums in sorted(parts))
+    sawtooth, fejer, skipped = np.sum([sums for _, sums in sorted(parts)], axis=0)
     value = 0.5 + drift / period + sawtooth
     harmonic = 2 + math.log(degree)
     phases = 32 * EPS * total[rows] + 8 * moved[rows]

@@ -129,7 +129,9 @@ class BootstrapRobustSolver(Solver):
             if cost < best:
                 best, best_decision, best_losses = cost, decision, losses
             gap = best - (known @ losses).max()
-            if gap <= ACCURACY / 10 * (abs(best) + 1e-2 * typical(losses)):
+            if best_decision is not None and gap <= ACCURACY / 10 * (
+                abs(best) + 1e-2 * typical(losses)
+            ):
                 return best, best_decision
         raise stalled("neither on exponential cones nor on the adversary's laws")
 

@@ -105,7 +105,7 @@ def shipment(settings: Settings, size: Size | None = None) -> Report:
     left, right = picture.subplots(1, 2)
     draw_curves(left, size.grid, {"PtP-kNN": gains["PtP-kNN"]})
     style.finish(left, "samples N", "profit over that of SAA", "What covariates add")
-    over = {name: [row[2] for row in tests if row[0] == name] for name, *_ in tests}
+    over = {str(name): [row[2] for row in tests if row[0] == name] for name, *_ in tests}
     draw_curves(right, size.grid, over)
     style.finish(right, "samples N", "profit over that of PtP-kNN", "What a radius adds")
     left.legend().remove()
@@ -290,7 +290,7 @@ def _shipment_profits(size: Size, task: tuple[int, int]) -> list[float]:
             stocks = [shipping.best_stock(pieces[rows]) for rows in near]
         else:
             stocks = [shipping.best_stock(pieces)] * len(contexts)
-        profits.append(np.mean(list(map(shipping.profits, stocks, draws))))
+        profits.append(float(np.mean(list(map(shipping.profits, stocks, draws)))))
     return profits
 
 
