@@ -48,7 +48,8 @@ def prefix_tails(
     degree = blocks * LANES
 
     turns = np.append(w[: sizes[-1]], -thresholds[rows]) / period
-    lanes, parts = lane_table(turns), []
+    lanes = lane_table(turns)
+    parts: list[tuple[int, Floats]] = []
 
     def task(start: int, stop: int) -> None:
         parts.append(
