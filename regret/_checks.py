@@ -53,7 +53,7 @@ def vector(values: ArrayLike, name: str) -> Floats:
         array = np.asarray(values)
         if array.dtype.kind in "cmM":
             raise TypeError(f"got {array.dtype}")
-        if array.dtype in (np.float32, np.float16):
+        if array.dtype.kind == "f" and array.itemsize < 8:
             array = array.astype(str)  # as in `number`
         array = array.astype(np.float64, copy=False)
     except (TypeError, ValueError) as error:

@@ -1,7 +1,9 @@
 """Compile kernels with Numba, and spread them over the cores."""
 
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 from typing import Any
 
 import numba
@@ -34,6 +36,25 @@ def spread(task: Callable[[int, int], object], count: int, steps: float) -> None
         task(0, count)
         return
     slices = min(count, 4 * threads)
-    edges = [count * i // slices for i in range(slices + 1)]
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(task, edges[:-1], edges[1:]))
+    waiting = deque(pairwise(count * i // slices for i in range(slices + 1)))
+
+    def work() -> None:
+        while ends := _next_slice(waiting):
+            task(*ends)
+
+    # The caller works too: waking a thread can take as long as the whole task.
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = [pool.submit(work) for _ in range(threads - 1)]
+        try:
+            work()
+        finally:
+            waiting.clear()
+    for other in others:
+        other.result()
+
+
+def _next_slice(waiting: deque[tuple[int, int]]) -> tuple[int, int] | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None

@@ -61,12 +61,11 @@ def certify(
 ) -> WorstCase:
     """`worst_case` for inputs that have been checked; it does not warn."""
     peak, rtol = rule_peak(checked_rule(policy, d, problem), d, problem.q, rtol, progress)
-    lower, upper = in_units(peak["lower"], peak["upper"], problem)
-    means = branches.means(peak["side"], np.minimum(peak["x"] + np.append(0.0, d), 1.0), problem)
+    lower, upper, side, x = peak.item()
+    lower, upper = in_units(lower, upper, problem)
+    means = branches.means(side, np.minimum(x + np.concatenate(([0.0], d)), 1.0), problem)
     converged = bool(upper <= lower * (1 + rtol))
-    return WorstCase(
-        float(lower), float(upper), float(means[0]), means[1:], converged, policy, d.copy(), problem
-    )
+    return WorstCase(lower, upper, float(means[0]), means[1:], converged, policy, d.copy(), problem)
 
 
 def rule_peak(
@@ -117,8 +116,8 @@ def prefix_rank_peaks(
     d: Floats, sizes: Ints, ranks: Ints, q: float, rtol: float, progress: Progress | None = None
 ) -> NDArray[np.void]:
     """The worst case of rank `ranks[j]` among the first `sizes[j]` samples, for rising sizes."""
-    d = d[: sizes.max()]
-    if d.min() == d.max():
+    d = d[: sizes[-1]]
+    if d[0] == d[-1] and d.min() == d.max():
         return rank_peaks(sizes, ranks, d[0], q)
     return sweep_ranks(d, sizes, ranks, q, rtol, progress)
 

@@ -34,11 +34,12 @@ def sweep_ranks(
     The sizes must not fall.
     """
     d = np.minimum(d[: sizes[-1]], 1.0)
-    nearest, peaks = np.argsort(d), np.zeros(sizes.size, PEAK)
+    nearest, peaks = d.argsort(), np.zeros(sizes.size, PEAK)
     sums, state = np.zeros((2, shifted.POWERS + 1), np.int64), np.zeros(2, _SIDE)
-    state["x"] = _first_guess(d[: sizes[0]], ranks[0], q)
+    state["x"] = _first_guess(d[: sizes[0]], int(ranks[0]), q)
     room = np.empty(d.size), np.ones(d.size, np.int64), np.empty((2, d.size + 3))
-    scales = d.min(), max(np.ptp(d), 1e-100), 2.0 ** (62 - d.size.bit_length())
+    least = d[nearest[0]]
+    scales = least, max(d[nearest[-1]] - least, 1e-100), 2.0 ** (62 - d.size.bit_length())
     samples = d, nearest, scales, room
     for start in range(0, sizes.size, _BATCH):
         rows, done = slice(start, start + _BATCH), sizes[start - 1] if start else 0
@@ -50,7 +51,7 @@ def sweep_ranks(
 
 def _first_guess(d: Floats, rank: int, q: float) -> list[float]:
     """Where each side's mean count meets its threshold."""
-    level, mean = rank / (d.size + 1), d.sum() / d.size
+    level, mean = rank / (d.size + 1), float(d.sum()) / d.size
     return [
         min(max(share - mean, edge / 4), 0.99 * edge)
         for share, edge in ((level, q), (1 - level, 1 - q))

@@ -17,7 +17,7 @@ from regret.design.game import Strategy, meeting
 from regret.design.simplex import descend
 from regret.design.ticks import ticker
 from regret.tails.base import EPS
-from regret.tails.lattice import sum_laws
+from regret.tails.binomial import fill_pmf
 
 _LEAST_CHANCE = 1e-10  # keeps every likelihood ratio finite
 _NEGLIGIBLE = 1e-15
@@ -43,11 +43,13 @@ def log_odds_ratios(d: Floats, x: Floats) -> Floats:
     return _informative(d, *np.maximum(x, _LEAST_CHANCE).tolist())[0]
 
 
+@kernel
 def lattice_step(weights: Floats, q: float, cells: float) -> float:
     """A step that spreads the likely values of Σ wᵢBᵢ over about `cells` multiples of it."""
-    largest = weights[weights.argmax()]
-    likely = 16 * math.sqrt(q * (1 - q)) * math.sqrt(weights.dot(weights)) + 6 * largest
-    return float(min(np.add.reduce(weights), likely)) / cells
+    total = squares = largest = 0.0
+    for weight in weights:
+        total, squares, largest = total + weight, squares + weight**2, max(largest, weight)
+    return min(total, 16 * math.sqrt(q * (1 - q)) * math.sqrt(squares) + 6 * largest) / cells
 
 
 def bound(d: Floats, q: float, x: Floats, cells: float) -> tuple[float, Strategy]:
@@ -58,34 +60,8 @@ def bound(d: Floats, q: float, x: Floats, cells: float) -> tuple[float, Strategy
     That adds information, so the result is a true bound, and it is off only to second order.
     """
     x = np.maximum(x, _LEAST_CHANCE)
-    risk, prior = _risk(d, q, x[0], x[1], cells)
+    risk, prior = _risk(d, q, x[0], x[1], float(cells))
     return risk, Strategy(np.array([TOO_LITTLE, TOO_MUCH]), x, np.array(prior))
-
-
-def _informative(d: Floats, x_a: float, x_b: float) -> tuple[Floats, Floats]:
-    """The test's weights, and the rows of `_sample_chances`."""
-    chances = _sample_chances(d, x_a, x_b)
-    logs = np.log(chances[4:])
-    weights = logs[0] + logs[1]
-    return weights[weights > 0], chances
-
-
-def _risk(
-    d: Floats, q: float, x_a: float, x_b: float, cells: float
-) -> tuple[float, tuple[float, float]]:
-    gaps = max(q - x_a - 4 * EPS, 0.0), max(1 - q - x_b - 4 * EPS, 0.0)
-    weights, chances = _informative(d, x_a, x_b)
-    error, count = 0.0, weights.size
-    if count == 0:
-        laws = np.ones((2, 1))
-    elif d[0] == d[count - 1]:  # equal weights are a lattice already
-        laws, error = sum_laws(chances[[0, 3], :count], np.ones(count, np.int64))
-    else:
-        # Counting a sample below the point is evidence for b; counting one above it, for a.
-        laws = _split_laws(chances, q > 0.5, weights, lattice_step(weights, q, cells))
-    risks, prior = _least_risks(laws, *gaps)
-    risk = float(np.add.reduce(risks)) - 2 * error * max(gaps)
-    return max(risk, 0.0) * (1 - EPS * (1000 * (d.size + 1) + risks.size)), prior
 
 
 def hardest_pair(d: Floats, q: float, cells: float, progress: Progress | None = None) -> Floats:
@@ -94,13 +70,12 @@ def hardest_pair(d: Floats, q: float, cells: float, progress: Progress | None = 
     most, tick = complex(*np.log(edges)), ticker(progress, 100)
 
     def points(log_gaps: complex) -> tuple[float, float]:
-        gap_a, gap_b = np.exp((log_gaps.real, log_gaps.imag)).tolist()
-        return max(q - gap_a, 0.0), max(1 - q - gap_b, 0.0)
+        return max(q - math.exp(log_gaps.real), 0.0), max(1 - q - math.exp(log_gaps.imag), 0.0)
 
     def shortfall(log_gaps: complex, cells: float = cells) -> float:
         tick()
         x_a, x_b = points(log_gaps)
-        risk, _ = _risk(d, q, max(x_a, _LEAST_CHANCE), max(x_b, _LEAST_CHANCE), cells)
+        risk, _ = _risk(d, q, max(x_a, _LEAST_CHANCE), max(x_b, _LEAST_CHANCE), float(cells))
         # Past an edge nothing changes, so a slope leads the search back.
         past = log_gaps - most
         return 0.01 * (max(past.real, 0.0) + max(past.imag, 0.0)) - math.log(risk + 1e-300)
@@ -120,23 +95,44 @@ def hardest_pair(d: Floats, q: float, cells: float, progress: Progress | None = 
 
 
 @kernel
-def _sample_chances(d: Floats, x_a: float, x_b: float) -> Floats:
-    """For the informative samples, under a = `x_a` and b = 1 − `x_b`: pairs of rows.
+def _risk(
+    d: Floats, q: float, x_a: float, x_b: float, cells: float
+) -> tuple[float, tuple[float, float]]:
+    gap_a, gap_b = max(q - x_a - 4 * EPS, 0.0), max(1 - q - x_b - 4 * EPS, 0.0)
+    weights, chances = _informative(d, x_a, x_b)
+    error, count = 0.0, weights.size
+    if count == 0:
+        laws = np.ones((2, 1))
+    elif d[0] == d[count - 1]:  # equal weights are a lattice already
+        laws, error = np.zeros((2, count + 1)), 16 * EPS * (count + 1)
+        fill_pmf(count, chances[0, 0], laws[0])
+        fill_pmf(count, chances[3, 0], laws[1])
+    else:
+        # Counting a sample below the point is evidence for b; counting one above it, for a.
+        laws = _split_laws(chances, q > 0.5, weights, lattice_step(weights, q, cells))
+    risk, prior = _least_risk(laws, gap_a, gap_b)
+    risk -= 2 * error * max(gap_a, gap_b)
+    return max(risk, 0.0) * (1 - EPS * (1000 * (d.size + 1) + laws.shape[1])), prior
 
-    They are the chances of being tempting, those of not being so, and the odds against.
+
+@kernel
+def _informative(d: Floats, x_a: float, x_b: float) -> tuple[Floats, Floats]:
+    """The test's weights, and its samples' chances under a = `x_a` and b = 1 − `x_b`.
+
+    Two rows hold the chances of being tempting, and two those of not being so.
     """
-    count = 0
-    while count < d.size and x_a + x_b + 2 * d[count] < 1 + 4 * EPS:
-        count += 1
-    rows = np.empty((6, count))
-    for i in range(count):
+    weights, chances, count = np.empty(d.size), np.empty((4, d.size)), 0
+    for i in range(d.size):
+        if x_a + x_b + 2 * d[i] >= 1 + 4 * EPS:
+            break
         # Rounded towards telling the futures apart, which can only lower the bound.
-        rows[0, i], rows[1, i] = (x_a + d[i]) * (1 - 2 * EPS), (x_b + d[i]) * (1 - 2 * EPS)
-    for row in range(2):
-        for i in range(count):
-            rows[row + 2, i] = 1 - rows[row, i]
-            rows[row + 4, i] = rows[row + 2, i] / rows[row, i]
-    return rows
+        a, b = (x_a + d[i]) * (1 - 2 * EPS), (x_b + d[i]) * (1 - 2 * EPS)
+        chances[0, i], chances[1, i], chances[2, i], chances[3, i] = a, b, 1 - a, 1 - b
+        weights[i] = math.log((1 - a) / a) + math.log((1 - b) / b)
+        if not weights[i] > 0:
+            break
+        count += 1
+    return weights[:count], chances
 
 
 @kernel
@@ -187,8 +183,8 @@ def _clear(values: Floats) -> None:
 
 
 @kernel
-def _least_risks(laws: Floats, gap_a: float, gap_b: float) -> tuple[Floats, tuple[float, float]]:
-    """The lesser of the two losses at each likelihood ratio, and the prior that balances them."""
+def _least_risk(laws: Floats, gap_a: float, gap_b: float) -> tuple[float, tuple[float, float]]:
+    """The lesser loss summed over likelihood ratios, and the prior that balances the two."""
     size = laws.shape[1]
     regrets, under_a, under_b = np.empty((2, size + 1)), 0.0, 0.0
     regrets[0, 0] = regrets[1, 0] = 0.0
@@ -199,7 +195,7 @@ def _least_risks(laws: Floats, gap_a: float, gap_b: float) -> tuple[Floats, tupl
         regrets[0, s] = gap_a * (under_a - regrets[0, s])
     _, fall, rise = meeting(regrets)
     prior = (rise / (fall + rise), fall / (fall + rise)) if fall + rise else (0.5, 0.5)
-    risks = np.empty(size)
+    risk = 0.0
     for s in range(size):
-        risks[s] = min(prior[0] * gap_a * laws[0, s], prior[1] * gap_b * laws[1, s])
-    return risks, prior
+        risk += min(prior[0] * gap_a * laws[0, s], prior[1] * gap_b * laws[1, s])
+    return risk, prior

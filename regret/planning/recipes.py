@@ -14,7 +14,7 @@ from regret.policies import OrderStatistic, Policy, Rule
 from regret.policies.parts import Thresholds
 from regret.problem import Newsvendor
 
-_CELLS = 2000
+_CELLS = 2000.0
 _SERVICE_TOLERANCE = 5e-4
 _LEAST_FOR_QUICK = 20  # samples; with fewer, the test alone can be far from minimax
 

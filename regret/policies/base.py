@@ -6,7 +6,6 @@ import warnings
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from regret import _checks, dissimilarity
@@ -148,4 +147,4 @@ def check_setting(d: ArrayLike, problem: Any) -> tuple[Floats, Newsvendor]:
 
 def nearest_first(d: Floats) -> Ints:
     """Sample indices by dissimilarity; among equals, the earlier one counts as nearer."""
-    return np.argsort(d, kind="stable")
+    return d.argsort(kind="stable")

@@ -128,6 +128,8 @@ class Rule:
     @cached_property
     def used(self) -> Ints:
         """Indices of the samples that the order can depend on."""
+        if len(self.parts) == 1:
+            return np.sort(self.parts[0].samples)
         used = np.zeros(self.size, bool)
         for part in self.parts:
             used[part.samples] = True

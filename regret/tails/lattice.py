@@ -85,19 +85,33 @@ def fill_law(
     """The law of Σ wᵢBᵢ below `mass.size`, as (buffer, start, stop, error of any sum over it)."""
     mass[0] = 1.0
     start, stop, dropped = 0, 1, 0.0
-    for i in range(p.size):
-        hit, miss, weight = p[i], 1 - p[i], weights[i]
-        end = min(stop + weight, mass.size)
+    # Two samples a pass halve the writes. That takes 7 roundings of EPS / 2, and 8 are allowed.
+    for i in range(0, p.size, 2):
+        a, far = p[i], weights[i]
+        b, near = (p[i + 1], weights[i + 1]) if i + 1 < p.size else (0.0, 0)
+        if near > far:
+            a, far, b, near = b, near, a, far
+        neither, only_b, only_a, both = (1 - a) * (1 - b), (1 - a) * b, a * (1 - b), a * b
+        end = min(stop + far + near, mass.size)
         # Zero-based slices let the compiler vectorize these loops.
         old, new = mass[start:end], spare[start:end]
-        for s in range(stop - start, old.size):
-            old[s] = 0.0
-        for s in range(min(weight, old.size)):
-            new[s] = miss * old[s]
-        stayed, moved = old[weight:], new[weight:]
-        for s in range(moved.size):
-            moved[s] = miss * stayed[s] + hit * old[s]
+        added = old[stop - start :]
+        for s in range(added.size):
+            added[s] = 0.0
+        for s in range(min(near, old.size)):
+            new[s] = neither * old[s]
+        into, same = new[near:far], old[near:]
+        for s in range(into.size):
+            into[s] = neither * same[s] + only_b * old[s]
+        into, same, by_b = new[far : far + near], old[far:], old[far - near :]
+        for s in range(into.size):
+            into[s] = neither * same[s] + only_b * by_b[s] + only_a * old[s]
+        into, same, by_b, by_a = new[far + near :], old[far + near :], old[far:], old[near:]
+        for s in range(into.size):
+            into[s] = neither * same[s] + only_b * by_b[s] + only_a * by_a[s] + both * old[s]
         mass, spare, stop = spare, mass, end
+        if i % 8 < 6 and i + 2 < p.size:  # the first sums are sparse, and slow to trim
+            continue
         while start < stop and mass[start] < _NEGLIGIBLE:
             dropped += mass[start]
             start += 1
