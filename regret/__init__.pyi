@@ -4,6 +4,7 @@ from . import planning as planning
 from . import plot as plot
 from . import policies as policies
 from . import robust as robust
+from ._results import SlowWarning as SlowWarning
 from ._results import WideBracketWarning as WideBracketWarning
 from .analysis.fixed import expected_regret as expected_regret
 from .analysis.fixed import simulate_regret as simulate_regret
@@ -14,7 +15,6 @@ from .analysis.service import service_level as service_level
 from .analysis.symbolic import exact_worst_case as exact_worst_case
 from .analysis.symbolic import polynomial as polynomial
 from .analysis.worst import worst_case as worst_case
-from .auditing import SlowAuditWarning as SlowAuditWarning
 from .auditing import audit as audit
 from .bounds.comparison import compare as compare
 from .certificates.writer import certificate as certificate

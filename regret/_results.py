@@ -20,6 +20,10 @@ class WideBracketWarning(UserWarning):
     """A bracket is valid, but wider than was asked for."""
 
 
+class SlowWarning(UserWarning):
+    """The work done so far shows that the rest will take long."""
+
+
 class Result:
     """It formats as `float(result)` does, and shows its `to_frame()` in a notebook."""
 
@@ -106,6 +110,10 @@ def _rounded_for(value: float, spec: str, rounding: str) -> float:
         step = Decimal(10) ** -(precision + 2 * (kind == "%"))
         return float(Decimal(repr(value)).quantize(step, rounding, Context(prec=MAX_PREC)))
     return _rounded(value, max(precision + (kind == "e"), 1), rounding)
+
+
+def time_span(seconds: float) -> str:
+    return f"{seconds / 3600:.1f} hours" if seconds > 5400 else f"{seconds / 60:.1f} minutes"
 
 
 def stage(progress: Progress | None, index: int, stages: int) -> Progress | None:

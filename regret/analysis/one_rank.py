@@ -65,6 +65,9 @@ def chance_at(
             least = min(least, held_d)
             shifted.add_powers(sums, widest / span, unit * held)
         chance, error = shifted.count_by_series(sums, unit, span, widest, x + least, rank, near)
+        # Out of reach, a margin covers the chances' rounding, which a ratio near 0 would magnify.
+        if chance == 0 and error == shifted.FAR_ERROR:
+            return 0.0, error, 0.0
     if not error < max(rounding, tolerance):
         p = room[2, :m]
         for i in range(m):

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from regret import _checks
 from regret._checks import Floats
-from regret._results import Result, WideBracketWarning, round_down, round_up
+from regret._results import Progress, Result, WideBracketWarning, round_down, round_up
 from regret.analysis import branches, kolmogorov
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.analysis.error_integral import error_integral, rule_integral, window
@@ -82,6 +82,7 @@ def service_level(
     *,
     tolerance: float | None = None,
     randomized: bool = False,
+    progress: Progress | None = None,
 ) -> ServiceLevel:
     """The least and the most chance that the order covers the next demand, certified.
 
@@ -98,7 +99,11 @@ def service_level(
     rule = checked_rule(check_policy(policy), d, problem)
     tolerance = tolerance or default_tolerance(rule)
     least = least_service(rule, d, tolerance, randomized)
+    if progress is not None:
+        progress(1, 2)
     most = most_service(rule, d, tolerance, randomized)
+    if progress is not None:
+        progress(2, 2)
     error = max(least[1] - least[0], most[1] - most[0])
     if error > tolerance:
         mixed = len(rule.parts) > 1 and not randomized

@@ -12,14 +12,14 @@ from regret._results import Progress
 from regret._workers import workers
 from regret.analysis.instance import Instance
 from regret.auditing import simulation, theory
-from regret.auditing.black_box import BlackBox, OrderFunction, SlowAuditWarning
+from regret.auditing.black_box import BlackBox, OrderFunction
 from regret.auditing.laws import Candidates
 from regret.auditing.result import Audit
 from regret.auditing.search import Search
 from regret.policies.base import check_setting
 from regret.problem import Newsvendor
 
-__all__ = ["Audit", "SlowAuditWarning", "audit"]
+__all__ = ["Audit", "audit"]
 
 MAX_SEARCHED_SAMPLES = 10_000
 MAX_DRAWN_DEMANDS = 100_000_000  # draws times samples
@@ -50,7 +50,7 @@ def audit(
 
     A plain function from the demands to an order needs no contexts: `audit(function, d, problem)`.
     `jobs` processes share the fits (-1: every core), with the same result. If the first fits show
-    that the rest will take over a minute, a `SlowAuditWarning` says how long.
+    that the rest will take over a minute, a `SlowWarning` says how long.
     """
     is_estimator = all(hasattr(estimator, method) for method in _METHODS)
     if isinstance(estimator, type) or not (is_estimator or callable(estimator)):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, clone
 
 from regret._checks import Floats
-from regret._results import Progress
+from regret._results import Progress, SlowWarning, time_span
 from regret._workers import parallel_map
 from regret.auditing.theory import keeps_products_apart
 from regret.problem import Newsvendor
@@ -22,10 +22,6 @@ Outcomes = NDArray[np.int8]
 PATIENCE = 60  # seconds of fitting that need no warning
 _AT_ONCE = 256
 _TASK_SECONDS = 0.1  # long enough to be worth sending to a worker
-
-
-class SlowAuditWarning(UserWarning):
-    """An audit's first fits show that it will take long."""
 
 
 class OrderFunction(BaseEstimator):
@@ -141,10 +137,9 @@ def _refit(
 def _warn_if_slow(seconds: float, fits: int, workers: int) -> None:
     total = seconds * fits / workers
     if total > PATIENCE:
-        span = f"{total / 3600:.1f} hours" if total > 5400 else f"{total / 60:.1f} minutes"
         warnings.warn(
-            f"this audit will take about {span}: up to {fits:,} fits of {seconds:.2g} s each, "
-            f"{workers} at a time; lower draws, or raise jobs",
-            SlowAuditWarning,
+            f"this audit will take about {time_span(total)}: up to {fits:,} fits of "
+            f"{seconds:.2g} s each, {workers} at a time; lower draws, or raise jobs",
+            SlowWarning,
             stacklevel=4,
         )

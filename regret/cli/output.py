@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from typing import Any
 from regret._results import Plottable, Progress, stage
 
 _QUIET_SECONDS = 2.0
+_LOG_SECONDS = 30.0  # between a log's lines, at most
 
 
 def plain(value: Any) -> Any:
@@ -94,7 +96,8 @@ def each(
 def progress(label: str) -> Iterator[Progress]:
     """A callback that shows a bar once the work has taken two seconds."""
     if not sys.stderr.isatty():
-        yield _logged_progress(label)
+        with _repeated(_logged_progress(label), _LOG_SECONDS) as repeated:
+            yield repeated
         return
     from tqdm import tqdm
 
@@ -107,7 +110,33 @@ def progress(label: str) -> Iterator[Progress]:
             bar.total = total
             bar.update(done - bar.n)
 
-        yield report
+        with _repeated(report, 1.0) as repeated:
+            yield repeated
+
+
+@contextmanager
+def _repeated(report: Progress, seconds: float) -> Iterator[Progress]:
+    """Repeats the last report, so that the clock runs on through one long step."""
+    last, turn, ended = (0, 1), threading.Lock(), threading.Event()
+
+    def remember(done: int, total: int) -> None:
+        nonlocal last
+        with turn:
+            last = done, total
+            report(done, total)
+
+    def repeat() -> None:
+        while not ended.wait(seconds):
+            with turn:
+                report(*last)
+
+    clock = threading.Thread(target=repeat, daemon=True)
+    clock.start()
+    try:
+        yield remember
+    finally:
+        ended.set()
+        clock.join()
 
 
 def _logged_progress(label: str) -> Progress:
@@ -118,6 +147,6 @@ def _logged_progress(label: str) -> Progress:
         nonlocal due
         if (elapsed := time.monotonic() - start) >= due and done < total:
             print(f"{label}: {100 * done // total} % after {elapsed:.0f} s", file=sys.stderr)
-            due = elapsed + min(elapsed, 30)
+            due = elapsed + min(elapsed, _LOG_SECONDS - 1)
 
     return report

@@ -35,8 +35,13 @@ def run(args: argparse.Namespace) -> None:
     results = output.each(
         "integrating",
         policies,
-        lambda policy, _: regret.service_level(
-            policy, d, problem, tolerance=args.tolerance, randomized=args.randomized
+        lambda policy, report: regret.service_level(
+            policy,
+            d,
+            problem,
+            tolerance=args.tolerance,
+            randomized=args.randomized,
+            progress=report,
         ),
     )
     first = next(iter(results.values()))

@@ -1,5 +1,7 @@
 """Worst-case regret against the number of samples."""
 
+import time
+import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -9,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from regret import _checks
 from regret._checks import Floats, Ints
-from regret._results import Plottable, Progress, round_up
+from regret._results import Plottable, Progress, SlowWarning, round_up, time_span
 from regret.analysis import kolmogorov, wasserstein
 from regret.analysis.kolmogorov import in_units
 from regret.analysis.relative import slack_in_units
@@ -22,6 +24,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MAX_POINTS = 100_000
+PATIENCE = 300  # seconds of work left that need no warning
+
+_LAP = 5  # seconds, over which the pace is taken
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +89,7 @@ def learning_curve(
 
     With `relative`, it is `relative_worst_case` at this `slack`, or else at each size's default.
     Under the Wasserstein distance, `lower` skips the search over step CDFs that `worst_case` adds.
+    If its pace shows that the curve needs over five more minutes, a `SlowWarning` says so.
     """
     d, problem = check_setting(d, problem)
     rtol, n = kolmogorov.check_rtol(rtol), _sizes(sizes, d.size)
@@ -91,7 +97,7 @@ def learning_curve(
     if check_distance(distance) == "wasserstein" and relative:
         raise ValueError("a relative curve is only available under the Kolmogorov distance")
     checked_rule(policy, d, problem)  # a policy that does not fit the samples fails at once
-    relaxed, slacks = False, None
+    relaxed, slacks, progress = False, None, _paced(progress)
     if distance == "wasserstein":
         lower, upper, converged, flags = _wasserstein(policy, d, problem, n, rtol, progress)
         converged, relaxed = converged != 0, bool((flags == 1).any())
@@ -111,6 +117,29 @@ def learning_curve(
         slacks = slacks if slack is None else np.full(slacks.size, float(slack))
     setting = distance, relaxed, policy, problem, objective.relative
     return LearningCurve(n[kept], lower[kept], upper[kept], bool(converged.all()), *setting, slacks)
+
+
+def _paced(progress: Progress | None) -> Progress:
+    """`progress`, and one warning after two slow laps in a row, since one may be compilation."""
+    started, before, forecast, warned = time.monotonic(), 0, 0.0, False
+
+    def report(done: int, total: int) -> None:
+        nonlocal started, before, forecast, warned
+        if progress is not None:
+            progress(done, total)
+        if warned or (lap := time.monotonic() - started) < _LAP or done <= before:
+            return
+        left = lap * (total - done) / (done - before)
+        if warned := min(left, forecast) > PATIENCE:
+            warnings.warn(
+                f"at its present pace this curve needs another {time_span(left)}; "
+                "choose fewer points with sizes= (--points on the command line)",
+                SlowWarning,
+                stacklevel=2,
+            )
+        started, before, forecast = started + lap, done, left
+
+    return report
 
 
 def _wasserstein(

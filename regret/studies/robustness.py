@@ -13,10 +13,10 @@ from sklearn.base import clone
 
 from regret import dissimilarity, policies, robust
 from regret._checks import Floats
-from regret._results import round_down, round_up
+from regret._results import SlowWarning, round_down, round_up
 from regret.analysis.kolmogorov import EXACT_RTOL
 from regret.analysis.worst import worst_case
-from regret.auditing import Audit, SlowAuditWarning, audit
+from regret.auditing import Audit, audit
 from regret.design.best_policy import minimax
 from regret.plot import style
 from regret.problem import Newsvendor
@@ -157,7 +157,7 @@ def _audit(d: Floats, draws: int, task: tuple[str, float]) -> Audit:
     solver, radius = task
     estimator = clone(SOLVERS[solver]).set_params(radius=radius)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SlowAuditWarning)  # the study shows its own progress
+        warnings.simplefilter("ignore", SlowWarning)  # the study shows its own progress
         return audit(estimator, np.arange(1, d.size + 1) / d.size, 0, d, PROBLEM, draws=draws)
 
 

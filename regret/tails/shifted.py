@@ -21,6 +21,7 @@ POWERS = 32
 NEAR = 4  # Pr[S = k] is given for k from need − 2 to need + 1
 
 _NEGLIGIBLE = 1e-15
+FAR_ERROR = 2 * _NEGLIGIBLE  # when the threshold is out of reach, by a margin of `NEAR` successes
 _LOG = -math.log(_NEGLIGIBLE)
 
 
@@ -54,7 +55,7 @@ def count_by_series(
     for k in range(NEAR):
         near[k] = 0.0
     if abs(excess) > reach + NEAR:
-        return 1.0 if excess > 0 else 0.0, 2 * _NEGLIGIBLE
+        return 1.0 if excess > 0 else 0.0, FAR_ERROR
 
     # Within ±half of the threshold, the tail is a square wave with odd harmonics only.
     half = 2 * math.ceil((abs(excess) + reach + NEAR) / 2)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from regret.analysis.relative import rule_ratio, within
 from regret.analysis.service import least_service, most_service
@@ -35,3 +36,15 @@ def test_both_routes_agree(seed):
     assert ours["least"] == pytest.approx(theirs["least"], rel=1e-4, abs=0)
     assert max(ours["lower"], theirs["lower"]) <= min(ours["upper"], theirs["upper"])
     assert within(ours["lower"], ours["upper"], rtol)
+
+
+def test_a_small_ratio_stays_narrow_at_the_size_limit():
+    n = 1_000_000
+    d = 0.002 / n * np.arange(1, n + 1)
+    ratio, rtol = rule_ratio(Rule.ranks(n, np.arange(n), 9 * n // 10), d, 0.9, None, None)
+    assert within(ratio["lower"], ratio["upper"], rtol)
+
+    # With so many samples the count is all but normal.
+    gaps = np.linspace(0, 0.003, 3001)
+    chance = stats.norm.cdf((d.mean() - gaps) * np.sqrt(n / 0.09))
+    assert ratio["upper"] == pytest.approx(np.max(gaps * chance / (0.1 * (0.9 - gaps))), rel=0.01)

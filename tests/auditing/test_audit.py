@@ -16,7 +16,7 @@ from sklearn.tree import ExtraTreeRegressor
 
 import regret
 from regret import policies, robust
-from regret.auditing import SlowAuditWarning, black_box, theory
+from regret.auditing import black_box, theory
 from regret.auditing.simulation import mean_lower_bound
 
 PROBLEM = regret.Newsvendor(q=0.9)
@@ -223,7 +223,10 @@ def test_a_slow_audit_says_so_after_its_first_fits():
         fits.append(time.sleep(0.02))
         return demands.max()
 
-    with warnings.catch_warnings(), pytest.raises(SlowAuditWarning, match="minutes: up to 20,480"):
+    with (
+        warnings.catch_warnings(),
+        pytest.raises(regret.SlowWarning, match="minutes: up to 20,480"),
+    ):
         warnings.simplefilter("error")
         regret.audit(slow, np.zeros(30), PROBLEM)
     assert len(fits) == 4

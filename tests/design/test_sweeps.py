@@ -1,7 +1,9 @@
 """Curves that share work between sizes, against each size alone and against plain computations."""
 
 import itertools
+import re
 from fractions import Fraction
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -199,3 +201,22 @@ def test_every_short_cut_gives_each_size_its_own_worst_case(policy, kind):
     for n, upper, slack in zip(relative.n, relative.upper, relative.slack, strict=True):
         alone = regret.relative_worst_case(policy.on_first(n), d[:n], Q9)
         assert (upper, slack) == pytest.approx((alone.upper, alone.slack), rel=1e-5, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("seconds", "expected"),
+    [(lambda n: 6, ["another 9.8 minutes"]), (lambda n: 60 if n == 1 else 1, [])],
+    ids=["slow throughout", "slow to start"],
+)
+def test_a_slow_curve_says_so_once_and_early(seconds, expected, monkeypatch, recwarn):
+    clock = SimpleNamespace(now=0, monotonic=lambda: clock.now)
+    monkeypatch.setattr(regret.design.curve, "time", clock)
+
+    class Slow(regret.policies.Policy):
+        def build(self, d, problem):
+            clock.now += seconds(d.size) if d.size < 100 else 0
+            return Rule.ranks(d.size, [0], [0, 1], [0.5, 0.5] if d.size % 2 else [0.25, 0.75])
+
+    learning_curve(Slow(), drift(0.001, 100), Newsvendor(0.9))
+    said = [str(w.message) for w in recwarn if w.category is regret.SlowWarning]
+    assert [re.search(r"another \S+ \w+", text)[0] for text in said] == expected
