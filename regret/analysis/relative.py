@@ -19,9 +19,10 @@ from regret._results import (
     round_up,
 )
 from regret.analysis import branches, kolmogorov, near_zero, one_rank
-from regret.analysis.branches import PEAK, RATIO, Evaluates
+from regret.analysis.branches import PEAK, RATIO, TOO_LITTLE, TOO_MUCH, Evaluates
+from regret.analysis.error_integral import window
 from regret.analysis.least_slack import MARGIN, LeastSlack, least_slack, rank_least_slack
-from regret.analysis.line_search import SMALL_RATIO, maximize, maximize_rank
+from regret.analysis.line_search import SMALL_RATIO, Evaluator, maximize, maximize_rank
 from regret.analysis.one_bend import rank_ratios
 from regret.analysis.rounded import quickest
 from regret.policies import Policy, Rule
@@ -31,6 +32,8 @@ from regret.tails.base import EPS
 
 EXACT_RTOL = 1e-6
 
+_MANY = 100_000  # samples, past which the rounding of P can set a ratio's width
+_NEGLIGIBLE = 1e-15
 _LEAST_EDGE = 1e-14
 
 
@@ -144,10 +147,33 @@ def rule_ratio(
     if _start(ratios[0], least_slack(rule, d, q), slack):
         series = near_zero.series(rule, d)
         evaluate = partial(_error_chance, quickest(rule, thorough), d, thorough, series)
+        if used.size > _MANY:
+            evaluate = partial(_capped, evaluate, rule, _unreached(rule, d))
         sizes, finest, slacks = np.array([used.size]), rule.finest(thorough), ratios["slack"].copy()
         peaks = maximize(evaluate, used, sizes, q, 0.999 * rtol, finest, progress, slacks=slacks)
         _finish(ratios[0], peaks[0])
     return ratios[0], rtol
+
+
+def _unreached(rule: Rule, d: Floats) -> Floats:
+    """For each side, an x below which the samples cause an error with a negligible chance."""
+    return np.array([window(rule, d, side, _NEGLIGIBLE)[0] for side in (TOO_LITTLE, TOO_MUCH)])
+
+
+def _capped(
+    evaluate: Evaluator,
+    rule: Rule,
+    unreached: Floats,
+    search: Ints,
+    side: Ints,
+    x: Floats,
+    tolerance: Floats,
+) -> tuple[Floats, Floats]:
+    """P's rounding grows with the samples, and near x = 0 the ratio magnifies it."""
+    ends = np.where(side == TOO_LITTLE, rule.bottom, rule.top)
+    low, high, rows = ends * (1 - 4 * EPS), ends * (1 + 4 * EPS) + _NEGLIGIBLE, x >= unreached[side]
+    low[rows], high[rows] = evaluate(search[rows], side[rows], x[rows], tolerance[rows])
+    return low, high
 
 
 def _error_chance(

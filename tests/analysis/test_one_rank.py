@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from regret.analysis import relative
 from regret.analysis.relative import rule_ratio, within
 from regret.analysis.service import least_service, most_service
 from regret.policies import Rule
@@ -48,3 +49,17 @@ def test_a_small_ratio_stays_narrow_at_the_size_limit():
     gaps = np.linspace(0, 0.003, 3001)
     chance = stats.norm.cdf((d.mean() - gaps) * np.sqrt(n / 0.09))
     assert ratio["upper"] == pytest.approx(np.max(gaps * chance / (0.1 * (0.9 - gaps))), rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_leaving_out_unreachable_errors_keeps_the_ratio(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    n, q = int(rng.choice([300, 600])), float(rng.choice([0.5, 0.9]))
+    d = dissimilarities(rng, n) * (seed % 4 > 0)
+    shares = [0.0, 0.5, 0.5] if seed % 3 else [0.001, 0.5, 0.499]
+    rule = Rule.ranks(n, np.arange(n), [0, int(q * n), int(q * n) + 3], shares)
+    plain, _ = rule_ratio(rule, d, q)
+    monkeypatch.setattr(relative, "_MANY", 0)
+    capped, rtol = rule_ratio(rule, d, q)
+    assert capped["lower"] <= plain["upper"] and plain["lower"] <= capped["upper"]
+    assert within(capped["lower"], capped["upper"], rtol)
