@@ -94,8 +94,8 @@ def solve_minimax(
     if d[0] == d[-1]:  # the samples are exchangeable, so counting them loses nothing
         return _by_ranks(d, q, rtol, progress)
     x = two_point.hardest_pair(d, q, _search_cells(d), stage(progress, 0, 2))
-    tick = ticker(stage(progress, 1, 2), 6)
-    test = game.equalize(_test_weights(d, q, x), d, q, x, min(rtol, 1e-6))
+    tick = ticker(stage(progress, 1, 2), 16)
+    test = game.equalize(_test_weights(d, q, x), d, q, x, min(rtol, 1e-6), lambda *_: tick())
     tick()
     lower, strategy = two_point.bound(d, q, x, _search_cells(d))
     if tight or test.upper > lower * (1 + 0.9 * rtol):

@@ -10,6 +10,7 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
+from regret._results import Progress
 from regret.analysis import branches
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.analysis.kolmogorov import search_rule
@@ -120,7 +121,9 @@ def meeting(regrets: Floats) -> tuple[int, float, float]:
     return low, fall, max(regrets[TOO_MUCH, low + 1] - regrets[TOO_MUCH, low], 0.0)
 
 
-def equalize(weights: Ints, d: Floats, q: float, x: Floats, rtol: float) -> Solution:
+def equalize(
+    weights: Ints, d: Floats, q: float, x: Floats, rtol: float, progress: Progress | None = None
+) -> Solution:
     """The best mixture of two adjacent thresholds, from a first guess `x` at each side's peak.
 
     A higher threshold helps one side and hurts the other. So balance the two points, move each to
@@ -136,7 +139,7 @@ def equalize(weights: Ints, d: Floats, q: float, x: Floats, rtol: float) -> Solu
         pair = Choices(weights, np.array([low, low + 1])), np.array([1 - share, share])
         rule = mixed_rule([pair], d.size)
         rtol = max(rtol, INEXACT_RTOL) if rule.finest() else rtol
-        peaks = search_rule(rule, d, q, rtol / 4, by_side=True)
+        peaks = search_rule(rule, d, q, rtol / 4, progress=progress, by_side=True)
         if peaks["upper"].max() < upper:
             upper, best = float(peaks["upper"].max()), pair
         moved = np.where(peaks["lower"] > 0, peaks["x"], x)

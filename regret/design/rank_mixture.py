@@ -99,7 +99,7 @@ def solve_ranks(
     progress: Progress | None = None,
 ) -> Solution:
     """ERM† for sorted `d`. It stops early once the value is proved to be on one side of `goal`."""
-    tick = ticker(progress, 12)
+    tick = ticker(progress, 40)
 
     def done(best: Solution) -> bool:
         tick()
@@ -108,7 +108,7 @@ def solve_ranks(
     ones = np.ones(d.size, np.int64)
     gap = d.mean() + math.sqrt(q * (1 - q) / d.size) / 2
     guess = np.maximum(np.array([q, 1 - q]) - gap, 0)
-    adjacent = game.equalize(ones, d, q, guess, min(rtol, ADJACENT_RTOL))
+    adjacent = game.equalize(ones, d, q, guess, min(rtol, ADJACENT_RTOL), lambda *_: tick())
     if ranks == "adjacent":
         return adjacent
 
