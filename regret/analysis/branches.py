@@ -97,7 +97,7 @@ def gaps(q: float, side: Ints, x: Floats) -> Floats:
     return np.where(side == TOO_LITTLE, q, 1 - q) - x
 
 
-def means(side: Ints, x: Floats, problem: Newsvendor) -> Floats:
+def means(side: Ints | int, x: Floats, problem: Newsvendor) -> Floats:
     """The mean, in demand's units, of a two-point demand that is tempting with chance `x`."""
     low, high = problem.support
     return np.minimum(low + problem.width * np.where(side == TOO_LITTLE, 1 - x, x), high)

@@ -1,5 +1,6 @@
 """An estimator as a function from past demands to one order."""
 
+import hashlib
 import time
 import warnings
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from sklearn.base import BaseEstimator, clone
 from regret._checks import Floats
 from regret._results import Progress, SlowWarning, time_span
 from regret._workers import parallel_map
+from regret.analysis.branches import row_blocks
 from regret.auditing.theory import keeps_products_apart
 from regret.problem import Newsvendor
 
@@ -67,7 +69,7 @@ class BlackBox:
                 estimator.set_params(**{name: int(random.integers(2**31))})
         self._refit = partial(_refit, estimator, X, x0, problem, self._together)
         self._progress, self._planned, self._fits = progress, planned, 0
-        self._known: dict[bytes, float] = {}
+        self._known: dict[int, float] = {}
         self._at_once, self.repeatable = _AT_ONCE if self._together else 1, False
 
         samples = np.shape(X)[0]
@@ -85,11 +87,16 @@ class BlackBox:
         self._at_once = int(np.clip(tasks / max(seconds, 1e-6), 1, _AT_ONCE))
 
     def orders(self, points: Floats, outcomes: Outcomes) -> Floats:
+        blocks = row_blocks(*outcomes.shape)
+        return np.concatenate([[], *(self._orders(points, outcomes[rows]) for rows in blocks)])
+
+    def _orders(self, points: Floats, outcomes: Outcomes) -> Floats:
         if not self.repeatable:
             return self._fit(points[outcomes])
-        keys = [points.tobytes() + outcome.tobytes() for outcome in outcomes]
+        keys = [_digest(points.tobytes() + outcome.tobytes()) for outcome in outcomes]
         fresh = {key: row for row, key in enumerate(keys) if key not in self._known}
-        self._known.update(zip(fresh, self._fit(points[outcomes[[*fresh.values()]]]), strict=True))
+        found = self._fit(points[outcomes[[*fresh.values()]]])
+        self._known.update(zip(fresh, found.tolist(), strict=True))
         return np.array([self._known[key] for key in keys])
 
     def _fit(self, shares: Floats) -> Floats:
@@ -108,6 +115,11 @@ class BlackBox:
             orders.append(self._refit(task))
             report(len(orders))
         return np.concatenate([[], *orders])
+
+
+def _digest(data: bytes) -> int:
+    """Small to keep, and long enough that no two outcomes share one."""
+    return int.from_bytes(hashlib.blake2b(data, digest_size=15).digest())
 
 
 def _refit(

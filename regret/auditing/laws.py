@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from regret._checks import Floats
+from regret.analysis.branches import row_blocks
 from regret.auditing.black_box import Outcomes
 
 
@@ -43,8 +44,11 @@ class Candidates:
     def log_likelihoods(self, outcomes: Outcomes) -> Floats:
         """One row an outcome and one column an instance."""
         logs = np.log(np.maximum(self.past(), 1e-300))
-        levels = range(len(self.points))
-        return np.sum([(outcomes == level) @ logs[:, :, level].T for level in levels], axis=0)
+        totals = np.zeros((len(outcomes), len(self)))
+        for rows in row_blocks(*outcomes.shape):
+            for level in range(len(self.points)):
+                totals[rows] += (outcomes[rows] == level) @ logs[:, :, level].T
+        return totals
 
     def draw(self, each: int, random: np.random.Generator) -> Outcomes:
         """`each` outcomes from every instance."""

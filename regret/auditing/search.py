@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from regret._checks import Floats
-from regret.auditing.black_box import BlackBox
+from regret.analysis.branches import row_blocks
+from regret.auditing.black_box import BlackBox, Outcomes
 from regret.auditing.laws import Candidates
 
 _ENDS = np.array([0.0, 1.0])
@@ -89,6 +90,7 @@ class Search:
         """Keep the best few instances and scatter new ones round them, ever more closely."""
         points, samples = population.points, self.d.size
         exact = self.box.repeatable and samples * np.log(len(points)) <= np.log(self.draws + 0.5)
+        proposal = None
         scatter = min(0.2, 1 / np.sqrt(samples))  # peaks narrow as samples grow
         if exact:
             outcomes = np.indices([len(points)] * samples, np.int8).reshape(samples, -1).T
@@ -103,18 +105,26 @@ class Search:
                 drawn = sources[-1].draw(each, self.random)
                 outcomes = np.concatenate([outcomes, drawn])
                 orders = np.append(orders, self.box.orders(points, drawn))
-                likelihoods = np.hstack([source.log_likelihoods(outcomes) for source in sources])
-                proposal = logsumexp(likelihoods, axis=1, keepdims=True)
-            logs, regrets = population.log_likelihoods(outcomes), population.regrets(orders, self.q)
-            if exact:
-                scores = (np.exp(logs) * regrets).sum(axis=0)
-            else:
-                scores = _cautious_means(softmax(logs - proposal, axis=0), regrets)
+                proposal = _log_pooled(sources, outcomes)
+            scores = self._scores(population, outcomes, orders, proposal)
             best = np.argsort(-scores)[:_PARENTS]
             finalist = Finalist(population[best[:1]], float(scores.max()), bool(exact))
             parents = population[np.resize(best, _POPULATION)]
             population = self._mutated(parents, scatter * 0.55**step, single_samples=exact)
         return finalist
+
+    def _scores(
+        self, population: Candidates, outcomes: Outcomes, orders: Floats, proposal: Floats | None
+    ) -> Floats:
+        """Each instance's regret: exact on all outcomes, or estimated on draws from `proposal`."""
+        logs, scores = population.log_likelihoods(outcomes), np.empty(len(population))
+        for some in row_blocks(len(population), len(outcomes)):
+            regrets = population[some].regrets(orders, self.q)
+            if proposal is None:
+                scores[some] = (np.exp(logs[:, some]) * regrets).sum(axis=0)
+            else:
+                scores[some] = _cautious_means(softmax(logs[:, some] - proposal, axis=0), regrets)
+        return scores
 
     def _mutated(
         self, parents: Candidates, step: float, single_samples: bool = False
@@ -130,6 +140,15 @@ class Search:
         angles = np.clip(np.arcsin(np.sqrt(parents.cdf)) + moves, 0, np.pi / 2)
         shifts = np.where(turn, -parents.shifts, parents.shifts)
         return Candidates(parents.points, np.sort(np.sin(angles) ** 2), shifts)
+
+
+def _log_pooled(sources: list[Candidates], outcomes: Outcomes) -> Floats:
+    """The logarithm of each outcome's likelihood summed over all instances, as a column."""
+    blocks = (
+        np.hstack([source.log_likelihoods(outcomes[rows]) for source in sources])
+        for rows in row_blocks(len(outcomes), len(sources) * _POPULATION)
+    )
+    return np.vstack([logsumexp(block, axis=1, keepdims=True) for block in blocks])
 
 
 def _cautious_means(weights: Floats, regrets: Floats) -> Floats:
