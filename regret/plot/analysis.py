@@ -56,8 +56,8 @@ def learning_curve(curve: LearningCurve, ax: Axes) -> Axes:
     no_data = curve.problem.no_data_regret
     if curve.relative:
         _share_axis(ax, curve.upper[np.isfinite(curve.upper)])
-    elif curve.upper.max() > no_data / 2 and "no data" not in ax.get_legend_handles_labels()[1]:
-        ax.axhline(no_data, label="no data", **style.REFERENCE)
+    elif curve.upper.max() > no_data / 2 and style.NO_DATA not in ax.get_legend_handles_labels()[1]:
+        ax.axhline(no_data, label=style.NO_DATA, **style.REFERENCE)
     sample_axis(ax, curve.n)
     from_zero(ax)
     return style.finish(

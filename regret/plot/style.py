@@ -15,6 +15,7 @@ from regret._files import replacing
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
 DASHES: tuple[Any, ...] = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)), (0, (1, 3)))
 MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+NO_DATA = "no data"
 REFERENCE: dict[str, Any] = {"color": "0.55", "linestyle": "-", "linewidth": 0.9}
 SIZE = (6.4, 4.0)
 
@@ -89,8 +90,9 @@ def restyle(ax: Axes, drawn: list[Artist], line: dict[str, Any]) -> None:
 
 
 def _legend(ax: Axes) -> None:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize="small", framealpha=0.85, edgecolor="none")
+    if entries := list(zip(*ax.get_legend_handles_labels(), strict=True)):
+        entries.sort(key=lambda entry: entry[1] == NO_DATA)  # after the policies
+        ax.legend(*zip(*entries, strict=True), fontsize="small", framealpha=0.85, edgecolor="none")
     elif (stale := ax.get_legend()) is not None:
         stale.remove()
 
