@@ -87,7 +87,13 @@ class Block:
         limits, point = body[:, :1].toarray().ravel(), np.eye(1, used.size)[0]
         # QDLDL is the fastest on many small blocks.
         program = ConeProgram(
-            cost[used], -body[:, used], limits, cones, strict=False, direct_solve_method="qdldl"
+            cost[used],
+            -body[:, used],
+            limits,
+            cones,
+            strict=False,
+            terms=len(weights),
+            direct_solve_method="qdldl",
         )
         point[used] = program.solve(enough=enough)
         columns = self.layout.columns.items()

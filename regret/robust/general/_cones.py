@@ -70,13 +70,21 @@ class ConeProgram:
     """Minimize cost·x, with b − A x in the `cones`. A sign row's b may be infinite.
 
     If `strict`, a linear row must hold at the size of its b, even where the data are far larger.
+    The cost is a mean of so many `terms`. With each near 1, the iterations grow slowly with them.
     """
 
     def __init__(
-        self, cost: Floats, A: Any, b: Floats, cones: Cones, strict: bool = True, **settings: Any
+        self,
+        cost: Floats,
+        A: Any,
+        b: Floats,
+        cones: Cones,
+        strict: bool = True,
+        terms: int = 1,
+        **settings: Any,
     ) -> None:
         self.cost, self.A, self.b, self.cones = cost, sparse.csc_array(A), b, cones
-        self.settings, self.sizes = settings, abs(self.A)
+        self.settings, self.sizes, self.terms = settings, abs(self.A), terms
         self.is_sign = np.zeros(b.size, dtype=bool)
         self.is_sign[cones.zeros : cones.linear] = True
         # A bound that x = 0 meets may be any size, so it says nothing about the size of x.
@@ -165,7 +173,7 @@ class ConeProgram:
         if missed.max(initial=0) > _FAR * unit:
             unit = missed.max()
         cost = self.cost * columns
-        money = typical(cost[np.abs(cost) >= 1e-2 * np.abs(cost).max()]) or 1.0
+        money = typical(cost[np.abs(cost) >= 1e-2 * np.abs(cost).max() / self.terms]) or 1.0
         while True:
             far = self.is_sign & (distances > _FAR * unit)
             kept, b = A[~far] if far.any() else A, slack[~far] / unit
