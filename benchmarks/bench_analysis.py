@@ -71,7 +71,7 @@ def nearest_neighbours():
         lambda: [
             regret.worst_case(policies.NearestNeighbors(k), d, PROBLEM) for k in range(1, 101)
         ],
-        10,
+        50,  # about as long in all as the baseline, since the machine's speed wanders
     )
     ratio("  the same as 100 separate calls", singly, theirs, 30)
 

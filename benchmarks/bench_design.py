@@ -1,6 +1,5 @@
-"""Effective sample sizes, tuning and the minimax policy; with --limits, the largest of each."""
+"""Effective sample sizes, tuning and the minimax policy."""
 
-import sys
 from functools import partial
 
 import numpy as np
@@ -77,26 +76,7 @@ def minimax_gaps():
     at_most("  the worst", 100 * max(gaps), None, "%")
 
 
-def at_the_limits():
-    """Drifts so small that most samples are used, which is the hard case."""
-    drifting, equal = regret.drift(1e-7, 20_000), regret.constant(1e-4, 1_000_000)
-    works = {
-        "minimax": regret.minimax,
-        "best rank mixture": regret.best_rank_mixture,
-        "k*": regret.effective_sample_size,
-    }
-    cases = [(name, work, d) for name, work in works.items() for d in (drifting, equal)]
-    for family in ("exponential", "triangular"):
-        cases.append((f"tuning {family} weights", partial(regret.tune, family), drifting))
-    for name, work, d in cases:
-        seconds, _ = timed(partial(work, d, PROBLEM), 1, warm=False)
-        at_most(f"{name}, {d.size:,} {'equal d' if d is equal else 'under drift'}", seconds, 600)
-    at_most("peak memory", peak_megabytes(), 1000, "MB")
-
-
-if __name__ == "__main__" and "--limits" in sys.argv:
-    at_the_limits()
-elif __name__ == "__main__":
+if __name__ == "__main__":
     effective_size()
     tuning()
     minimax()

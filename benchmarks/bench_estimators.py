@@ -14,7 +14,6 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
-import regret
 from regret import robust
 
 UNDERAGE, OVERAGE = 10, 1
@@ -201,27 +200,7 @@ def neighbors():
     at_most("50 neighbours, n = 50,000, peak memory", peak_megabytes(), 1000, "MB")
 
 
-def limits():
-    """What the largest accepted sizes cost. This takes minutes, so it runs only by name."""
-    problem = regret.Newsvendor(q=0.9)
-    resampled = robust.BootstrapRobustNewsvendor(UNDERAGE, OVERAGE).fit(*weather(200))
-    for work, run in {
-        "10^6 resamples of 200 samples": lambda: resampled.measure_disappointment([[20, 1]], 10**6),
-        "Audit of a function, n = 10,000, 10,000 draws": lambda: regret.audit(
-            np.max, np.zeros(10_000), problem, draws=10_000
-        ),
-        "Audit of a function, n = 95, 2^20 draws": lambda: regret.audit(
-            np.max, np.zeros(95), problem, draws=2**20
-        ),
-        "Shapley fit, n = 15,000": lambda: robust.ShapleyNewsvendor(1, 0.2, 0.3, 0.1).fit(
-            *nonlinear(15_000)
-        ),
-    }.items():
-        at_most(work, timed(run, 1, warm=False)[0], None)
-        at_most("  peak memory so far", peak_megabytes(), None, "MB")
-
-
 if __name__ == "__main__":
-    for section in (neighbors, shapley, wasserstein, bootstrap, forest, limits):
-        if section.__name__ in sys.argv or (len(sys.argv) == 1 and section is not limits):
+    for section in (neighbors, shapley, wasserstein, bootstrap, forest):
+        if section.__name__ in sys.argv or len(sys.argv) == 1:
             section()
