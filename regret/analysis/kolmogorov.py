@@ -63,9 +63,9 @@ def certify(
     peak, rtol = rule_peak(checked_rule(policy, d, problem), d, problem.q, rtol, progress)
     lower, upper, side, x = peak.item()
     lower, upper = in_units(lower, upper, problem)
-    means = branches.means(side, np.minimum(x + np.concatenate(([0.0], d)), 1.0), problem)
+    mean, past_means = branches.adversary(d, side, x, *problem.support)
     converged = bool(upper <= lower * (1 + rtol))
-    return WorstCase(lower, upper, float(means[0]), means[1:], converged, policy, d.copy(), problem)
+    return WorstCase(lower, upper, mean, past_means, converged, policy, d.copy(), problem)
 
 
 def rule_peak(

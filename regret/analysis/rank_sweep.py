@@ -36,31 +36,31 @@ def sweep_ranks(
     d = np.minimum(d[: sizes[-1]], 1.0)
     nearest, peaks = d.argsort(), np.zeros(sizes.size, PEAK)
     sums, state = np.zeros((2, shifted.POWERS + 1), np.int64), np.zeros(2, _SIDE)
-    state["x"] = _first_guess(d[: sizes[0]], int(ranks[0]), q)
-    room = np.empty(d.size), np.ones(d.size, np.int64), np.empty((2, d.size + 3))
-    least = d[nearest[0]]
-    scales = least, max(d[nearest[-1]] - least, 1e-100), 2.0 ** (62 - d.size.bit_length())
-    samples = d, nearest, scales, room
+    unit, aim = 2.0 ** (62 - d.size.bit_length()), 0.999 * rtol
     for start in range(0, sizes.size, _BATCH):
         rows, done = slice(start, start + _BATCH), sizes[start - 1] if start else 0
-        _sweep(samples, sums, state, done, sizes[rows], ranks[rows], q, 0.999 * rtol, peaks[rows])
+        _sweep(d, nearest, unit, sums, state, done, sizes[rows], ranks[rows], q, aim, peaks[rows])
         if progress is not None:
             progress(min(rows.stop, sizes.size), sizes.size)
     return peaks
 
 
-def _first_guess(d: Floats, rank: int, q: float) -> list[float]:
-    """Where each side's mean count meets its threshold."""
-    level, mean = rank / (d.size + 1), float(d.sum()) / d.size
-    return [
-        min(max(share - mean, edge / 4), 0.99 * edge)
-        for share, edge in ((level, q), (1 - level, 1 - q))
-    ]
+@kernel
+def _guess(d: Floats, rank: int, q: float, state: NDArray[np.void]) -> None:
+    """Start each side where its mean count meets its threshold."""
+    level, mean = rank / (d.size + 1), 0.0
+    for value in d:
+        mean += value / d.size
+    for side in range(2):
+        share, edge = (level, q) if side == TOO_LITTLE else (1 - level, 1 - q)
+        state[side]["x"] = min(max(share - mean, edge / 4), 0.99 * edge)
 
 
 @kernel
 def _sweep(
-    samples: _Samples,
+    d: Floats,
+    nearest: Ints,
+    unit: float,
     sums: Ints,
     state: NDArray[np.void],
     done: int,
@@ -70,7 +70,11 @@ def _sweep(
     rtol: float,
     peaks: NDArray[np.void],
 ) -> None:
-    d, _, (least, span, unit), _ = samples
+    least, span = d[nearest[0]], max(d[nearest[-1]] - d[nearest[0]], 1e-100)
+    room = np.empty(d.size), np.ones(d.size, np.int64), np.empty((2, d.size + 3))
+    samples = d, nearest, (least, span, unit), room
+    if done == 0:
+        _guess(d[: sizes[0]], ranks[0], q, state)
     first = TOO_LITTLE if q > 0.5 else TOO_MUCH
     for j in range(sizes.size):
         n, peak = sizes[j], peaks[j]

@@ -111,7 +111,7 @@ def certify(
     ratio, rtol = rule_ratio(rule, d, problem.q, unit, rtol, progress)
     lower, upper = float(ratio["lower"]), float(ratio["upper"])
     least, used = (float(slack_in_units(ratio[name], problem)) for name in ("least", "slack"))
-    means = branches.means(ratio["side"], np.minimum(ratio["x"] + np.append(0.0, d), 1.0), problem)
+    mean, past_means = branches.adversary(d, ratio["side"], ratio["x"], *problem.support)
     converged = bool(within(lower, upper, rtol))
     slack = used if slack is None else _checks.number(slack, "slack")
     if not converged and upper == math.inf:
@@ -124,7 +124,7 @@ def certify(
     elif not converged:
         kolmogorov.warn_wide(lower, upper, problem.q, stacklevel=4)
     return RelativeWorstCase(
-        lower, upper, slack, least, float(means[0]), means[1:], converged, policy, d.copy(), problem
+        lower, upper, slack, least, mean, past_means, converged, policy, d.copy(), problem
     )
 
 

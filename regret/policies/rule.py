@@ -84,6 +84,8 @@ class Rule:
                 f"{chosen.size} samples have ranks 0 to {chosen.size + 1}, not {ranks}"
             )
         ones = np.ones(chosen.size, np.int64)
+        if ranks.size == 1 and 1 <= ranks[0] <= chosen.size:  # no end of the support to split off
+            return cls(size, (Thresholds(chosen, ones, ranks, np.asarray(shares)),))
         return cls(size, *_split(chosen, ones, chosen.size, ranks, shares))
 
     @classmethod
