@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 from fast_poibin import PoiBin
-from harness import at_most, peak_megabytes, ratio, timed
+from harness import at_most, in_turn, peak_megabytes, ratio, timed
 from scipy import stats
 
 import regret
@@ -60,19 +60,22 @@ def nearest_neighbours():
         return np.array([PoiBin(row[:k]).pmf[rank_of(k) :].sum() for row in p])
 
     def baseline(tail):
-        return timed(lambda: [regret_on_grid(z, tail(k)) for k in range(1, 101)], 2)
+        return [regret_on_grid(z, tail(k)) for k in range(1, 101)]
 
-    theirs, estimates = min(baseline(with_scipy), baseline(with_fast_poibin))
+    def separately():
+        return [regret.worst_case(policies.NearestNeighbors(k), d, PROBLEM) for k in range(1, 101)]
+
     # ERM on d[:k] is the k-nearest policy, so its curve answers for every k at once.
-    ours, curve = timed(lambda: regret.learning_curve(policies.ERM(), d, PROBLEM), 10)
-    check_close(np.array(estimates), curve, 1e-3)
-    ratio("k nearest, k = 1..100, drift 0.001", ours, theirs, 30)
-    singly, _ = timed(
-        lambda: [
-            regret.worst_case(policies.NearestNeighbors(k), d, PROBLEM) for k in range(1, 101)
-        ],
-        50,  # about as long in all as the baseline, since the machine's speed wanders
+    (ours, curve), (singly, results), *rivals = in_turn(
+        (lambda: regret.learning_curve(policies.ERM(), d, PROBLEM), 10),
+        (separately, 10),
+        (partial(baseline, with_scipy), 1),
+        (partial(baseline, with_fast_poibin), 1),
     )
+    theirs, estimates = min(rivals)
+    check_close(np.array(estimates), curve, 1e-3)
+    np.testing.assert_allclose([result.upper for result in results], curve.upper, rtol=1e-7)
+    ratio("k nearest, k = 1..100, drift 0.001", ours, theirs, 30)
     ratio("  the same as 100 separate calls", singly, theirs, 30)
 
 

@@ -9,7 +9,7 @@ from functools import partial
 
 import cvxpy as cp
 import numpy as np
-from harness import at_most, peak_megabytes, ratio, timed
+from harness import at_most, in_turn, peak_megabytes, ratio, timed
 from scipy import sparse
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
@@ -186,8 +186,9 @@ def neighbors():
         return np.quantile(y[nearest], q, axis=1, method="inverted_cdf")
 
     def compare(work, X, contexts):
-        time, found = timed(lambda: model.fit(X, y).predict(contexts))
-        rival, expected = timed(lambda: by_hand(X, contexts))
+        (time, found), (rival, expected) = in_turn(
+            (lambda: model.fit(X, y).predict(contexts), 2), (lambda: by_hand(X, contexts), 2)
+        )
         at_most(work, time / rival, 1.5, "x")
         return found, expected
 

@@ -19,6 +19,12 @@ def timed(work: Callable[[], Any], repeats: int = 3, warm: bool = True) -> tuple
     return best, result
 
 
+def in_turn(*works: tuple[Callable[[], Any], int], rounds: int = 5) -> list[tuple[float, Any]]:
+    """`timed` for each (work, repeats), taking turns, since a machine's speed wanders."""
+    laps = [[timed(*work, warm=lap == 0) for work in works] for lap in range(rounds)]
+    return [min(times, key=lambda found: found[0]) for times in zip(*laps, strict=True)]
+
+
 def ratio(work: str, ours: float, baseline: float, target: float | None) -> None:
     """Report a speed-up over a baseline timed in the same run."""
     factor = baseline / ours

@@ -17,6 +17,7 @@ from regret import policies
 from regret.design import ERMDagger, MinimaxPolicy
 from regret.planning import example_sales
 from regret.policies import ERM, ExponentialWeights
+from regret.studies.datasets import make_market_demand
 
 PROBLEM = regret.Newsvendor(q=0.9)
 MOST_SECONDS = 1800
@@ -70,6 +71,16 @@ def resamples(progress):
 
 def audit(n, draws, progress):
     regret.audit(np.max, np.zeros(n), PROBLEM, draws=draws, progress=progress)
+
+
+def inventory(progress):
+    solver = regret.robust.SampleRobustSolver(regret.robust.inventory_problem(12), 20.0)
+    solver.fit(None, make_market_demand(5900)[1]).solve()
+
+
+def order(progress):
+    """A long table with 200 million cells, or nearly."""
+    regret.order(example_sales(640_000, 104), underage=9, overage=1, progress=progress)
 
 
 def backtest(progress):
@@ -131,6 +142,8 @@ CASES = {
     "estimators: 10^8 resamples of 20 samples": resamples,
     "audit: a function of 10,000 samples, 10,000 draws": partial(audit, 10_000, 10_000),
     "audit: a function of 95 samples, 2^20 draws": partial(audit, 95, 2**20),
+    "inventory: 5,900 samples": inventory,
+    "orders for 640,000 products": order,
     "backtest: 5 million orders": backtest,
 }
 
