@@ -1,6 +1,5 @@
 """Compile kernels with Numba, and spread them over the cores."""
 
-from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
@@ -36,10 +35,10 @@ def spread(task: Callable[[int, int], object], count: int, steps: float) -> None
         task(0, count)
         return
     slices = min(count, 4 * threads)
-    waiting = deque(pairwise(count * i // slices for i in range(slices + 1)))
+    waiting = iter(list(pairwise(count * i // slices for i in range(slices + 1))))
 
     def work() -> None:
-        while ends := _next_slice(waiting):
+        for ends in waiting:
             task(*ends)
 
     # The caller works too: waking a thread can take as long as the whole task.
@@ -48,13 +47,6 @@ def spread(task: Callable[[int, int], object], count: int, steps: float) -> None
         try:
             work()
         finally:
-            waiting.clear()
+            list(waiting)  # after an error, the others take no more
     for other in others:
         other.result()
-
-
-def _next_slice(waiting: deque[tuple[int, int]]) -> tuple[int, int] | None:
-    try:
-        return waiting.popleft()
-    except IndexError:
-        return None

@@ -15,7 +15,6 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
-from regret.problem import Newsvendor
 from regret.tails.base import EPS
 from regret.tails.lattice import rank_brackets
 
@@ -97,15 +96,9 @@ def gaps(q: float, side: Ints, x: Floats) -> Floats:
     return np.where(side == TOO_LITTLE, q, 1 - q) - x
 
 
-def means(side: Ints, x: Floats, problem: Newsvendor) -> Floats:
-    """The mean, in demand's units, of a two-point demand that is tempting with chance `x`."""
-    low, high = problem.support
-    return np.minimum(low + problem.width * np.where(side == TOO_LITTLE, 1 - x, x), high)
-
-
 @kernel
 def adversary(d: Floats, side: int, x: float, low: float, high: float) -> tuple[float, Floats]:
-    """`means` of the future demand at one point, and of each sample's."""
+    """In demand's units, the means of the future's two-point law at `x` and of each sample's."""
     found = np.empty(d.size + 1)
     for i in range(found.size):
         tempting = min(x + (d[i - 1] if i else 0.0), 1.0)

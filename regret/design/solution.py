@@ -48,7 +48,8 @@ def warn_unfinished(search: str, upper: float, bound: float) -> None:
 
 
 def adversary(strategy: Strategy, problem: Newsvendor) -> Adversary:
-    means = branches.means(strategy.side, strategy.x, problem)
+    points, no_samples = zip(strategy.side, strategy.x, strict=True), np.empty(0)
+    means = np.array([branches.adversary(no_samples, *at, *problem.support)[0] for at in points])
     order = np.argsort(means)
     return Adversary(means[order], strategy.chances[order])
 
