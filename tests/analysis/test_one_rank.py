@@ -63,3 +63,16 @@ def test_leaving_out_unreachable_errors_keeps_the_ratio(seed, monkeypatch):
     capped, rtol = rule_ratio(rule, d, q)
     assert capped["lower"] <= plain["upper"] and plain["lower"] <= capped["upper"]
     assert within(capped["lower"], capped["upper"], rtol)
+
+
+def test_a_large_mixtures_ratio_holds_a_grid_of_binomial_tails():
+    n, q, zeta, ranks = 200_000, 0.9, 0.001, np.array([180_000, 180_020])
+    rule = Rule.ranks(n, np.arange(n), ranks, [0.5, 0.5])
+    ratio, rtol = rule_ratio(rule, np.full(n, zeta), q)
+    assert within(ratio["lower"], ratio["upper"], rtol)
+
+    gaps = np.linspace(0, 0.005, 5001)
+    too_little = stats.binom.sf(ranks[:, None] - 1, n, q - gaps + zeta).mean(axis=0)
+    too_much = stats.binom.cdf(ranks[:, None] - 1, n, q + gaps - zeta).mean(axis=0)
+    ratios = gaps * too_little / ((1 - q) * (q - gaps)), gaps * too_much / (q * (1 - q - gaps))
+    assert ratio["lower"] * (1 - 1e-5) <= np.max(ratios) <= ratio["upper"]
