@@ -17,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.stats
 
 import regret
 from regret.cli.main import COMMANDS, main
@@ -29,6 +30,12 @@ RUNS = [
     "minimax --q 0.9 --drift 0.02 -n 5",
     "order --example",
     "backtest --example --drift 0.002 --last 2 --no-robust",
+    "worst-case --q 0.9 --zeta 0.02 -n 12 --relative",
+    "service --q 0.9 --zeta 0.02 -n 12",
+    "curve --q 0.9 --zeta 0.02 -n 5",
+    "samples --q 0.9 --zeta 0.02 --target 50%",
+    "tune nearest --q 0.9 --drift 0.02 -n 5",
+    "order --example --service 0.9 --horizon 2",
 ]
 X, Y = np.arange(12.0)[:, None], 40.0 + np.arange(12) % 5
 D, PROBLEM = np.arange(1, 13) / 100, regret.Newsvendor(0.8, support=100)
@@ -65,15 +72,33 @@ def surface():
 def stored():
     sales = regret.planning.example_sales(2, 20).astype({"units": object})
     sales.loc[1, "units"] = "many"  # so that the plan holds a failure
-    estimator = regret.robust.WeightedNewsvendor(4, 1).fit(X, Y)
+    estimator, erm = regret.robust.WeightedNewsvendor(4, 1).fit(X, Y), regret.policies.ERM()
+    law = scipy.stats.uniform(0, 100)
     return [
         estimator,
         regret.minimax(D, PROBLEM).policy,
-        regret.worst_case(regret.policies.ERM(), D, PROBLEM),
+        regret.worst_case(erm, D, PROBLEM),
         regret.audit(estimator, X, X[:1], D, regret.Newsvendor(underage=4, overage=1, support=100)),
         regret.order(sales, q=0.8, drift=0.01),
         regret.backtest(sales, q=0.8, last=2, robust=False),
         regret.planning.Reading(gaps="zero"),
+        regret.order(sales, service=0.8, horizon=2),
+        regret.relative_worst_case(erm, D, PROBLEM),
+        regret.worst_case(erm, D[:3], PROBLEM, distance="wasserstein"),
+        regret.service_level(erm, D, PROBLEM),
+        regret.learning_curve(erm, D, PROBLEM, relative=True),
+        regret.sample_complexity(erm, 0.01, PROBLEM, "50%"),
+        regret.best_rank_mixture(D, PROBLEM),
+        regret.effective_sample_size(0.1, PROBLEM),
+        regret.tune("nearest", D, PROBLEM),
+        regret.sensitivity(erm, D, PROBLEM),
+        regret.minimax(D, PROBLEM),
+        regret.compare(erm, D, PROBLEM, ["100%"]),
+        regret.expected_regret(erm, law, regret.drifting(law, 0.01, 5), PROBLEM),
+        regret.shifted(law, 0.1),
+        regret.design.ServiceLevelPolicy(0.7),
+        regret.design.KStarERMDagger(),
+        regret.certificate(regret.worst_case(erm, D, PROBLEM)),
     ]
 
 
@@ -82,11 +107,18 @@ def answer(thing):
         return thing.predict(X).tolist()
     if hasattr(thing, "rule"):
         return thing.rule(D, PROBLEM).orders(Y[None], PROBLEM.support).tolist()
+    if isinstance(thing, dict):
+        return float(regret.verify(thing).upper)
+    if hasattr(thing, "upper"):
+        return np.ravel(thing.upper).tolist() if np.ndim(thing.upper) else thing.upper
     if hasattr(thing, "policies"):
         return thing.orders()["all history"].tolist()
     if hasattr(thing, "orders"):
         return [*thing.orders["order"], len(thing.failures)]
-    return getattr(thing, "upper", None) or float(thing.gaps == "zero")
+    for name in ("at_least", "first", "value", "shift"):
+        if hasattr(thing, name):
+            return getattr(thing, name)
+    return float(thing.gaps == "zero")
 
 
 @pytest.mark.parametrize("version", RECORDS)
