@@ -6,12 +6,12 @@ from . import policies as policies
 from . import robust as robust
 from ._results import SlowWarning as SlowWarning
 from ._results import WideBracketWarning as WideBracketWarning
-from .analysis.fixed import expected_regret as expected_regret
-from .analysis.fixed import simulate_regret as simulate_regret
-from .analysis.laws import drifting as drifting
-from .analysis.laws import shifted as shifted
-from .analysis.relative import relative_worst_case as relative_worst_case
-from .analysis.service import service_level as service_level
+from .analysis.criteria.relative import relative_worst_case as relative_worst_case
+from .analysis.criteria.service import service_level as service_level
+from .analysis.known_laws.expected import expected_regret as expected_regret
+from .analysis.known_laws.expected import simulate_regret as simulate_regret
+from .analysis.known_laws.laws import drifting as drifting
+from .analysis.known_laws.laws import shifted as shifted
 from .analysis.symbolic import exact_worst_case as exact_worst_case
 from .analysis.symbolic import polynomial as polynomial
 from .analysis.worst import worst_case as worst_case
@@ -30,8 +30,8 @@ from .design.tuning import tune as tune
 from .dissimilarity import constant as constant
 from .dissimilarity import drift as drift
 from .dissimilarity import from_contexts as from_contexts
-from .planning.backtests import backtest as backtest
-from .planning.orders import order as order
+from .ordering.backtests import backtest as backtest
+from .ordering.orders import order as order
 from .problem import Newsvendor as Newsvendor
 
 __version__: str

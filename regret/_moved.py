@@ -8,6 +8,25 @@ from types import ModuleType
 
 # old module: {name: its module now}
 MOVED = {
+    "regret.analysis.fixed": dict.fromkeys(
+        ["ExpectedRegret", "expected_regret", "simulate_regret"],
+        "regret.analysis.known_laws.expected",
+    ),
+    "regret.analysis.kolmogorov": {"WorstCase": "regret.analysis.criteria.absolute"},
+    "regret.analysis.laws": dict.fromkeys(
+        ["ShiftedLaw", "drifting", "shifted"], "regret.analysis.known_laws.laws"
+    ),
+    "regret.analysis.relative": dict.fromkeys(
+        ["RelativeWorstCase", "relative_worst_case"], "regret.analysis.criteria.relative"
+    ),
+    "regret.analysis.service": dict.fromkeys(
+        ["ServiceLevel", "service_level"], "regret.analysis.criteria.service"
+    ),
+    "regret.planning.backtests": dict.fromkeys(["Backtest", "backtest"], "regret.planning"),
+    "regret.planning.orders": dict.fromkeys(
+        ["Failure", "OrderPlan", "Reading", "order"], "regret.planning"
+    ),
+    "regret.planning.recent": {"Recent": "regret.ordering.recent"},
     "regret.planning.options": {"Reading": "regret.sales.options"},
     "regret.planning.sales": {"Failure": "regret.sales.matrix"},
     "regret.studies.audit": {"Audit": "regret.auditing", "audit": "regret.auditing"},

@@ -1,6 +1,7 @@
 """What results have in common."""
 
 import html
+import itertools
 import math
 import re
 from collections.abc import Callable, Iterable
@@ -121,3 +122,17 @@ def stage(progress: Progress | None, index: int, stages: int) -> Progress | None
     if progress is None:
         return None
     return lambda done, total: progress(100 * index + 100 * done // total, 100 * stages)
+
+
+def ticker(progress: Progress | None, usual: int) -> Callable[[], None]:
+    """Progress for a search of unknown length: a function to call at each step.
+
+    After the `usual` number of steps it shows 86 %, and it never shows 100 %.
+    """
+    steps = itertools.count(1)
+
+    def tick() -> None:
+        if progress is not None:
+            progress(int(99 * (1 - 0.13 ** (next(steps) / usual))), 100)
+
+    return tick

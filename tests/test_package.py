@@ -23,6 +23,7 @@ LAYERS = [
     {"tables"},
     {"sales"},
     {"planning"},
+    {"ordering"},
     {"plot"},
     {"studies"},
     {"cli", "__main__"},

@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret._results import Progress
-from regret.analysis import one_rank
 from regret.analysis.branches import PEAK, TOO_LITTLE, TOO_MUCH
+from regret.analysis.one_rank import chance as one_rank
 from regret.tails.base import EPS
 
 # (search, side, x, tolerance) -> bounds on H

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Literal, overload
 from numpy.typing import ArrayLike
 
 from regret._results import Progress
-from regret.analysis.kolmogorov import WorstCase, certify, check_rtol, warn_wide
+from regret.analysis.criteria.absolute import WorstCase, certify, check_rtol, warn_wide
 from regret.policies.base import Policy, check_policy, check_setting
 from regret.problem import Newsvendor
 
 if TYPE_CHECKING:
-    from regret.analysis.relative import RelativeWorstCase
+    from regret.analysis.criteria.relative import RelativeWorstCase
     from regret.analysis.wasserstein import WassersteinWorstCase
 
 DISTANCES = ("kolmogorov", "wasserstein")
@@ -75,7 +75,7 @@ def worst_case(
     """
     setting = (check_policy(policy), *check_setting(d, problem), check_rtol(rtol), progress)
     if check_relative(relative, slack, check_distance(distance)):
-        from regret.analysis.relative import certify as certify_ratio
+        from regret.analysis.criteria.relative import certify as certify_ratio
 
         return certify_ratio(*setting, slack)
     if distance == "wasserstein":

@@ -16,8 +16,8 @@ from sklearn.pipeline import Pipeline
 
 from regret import robust
 from regret._checks import Floats
+from regret.analysis.criteria.absolute import WorstCase
 from regret.analysis.instance import Instance
-from regret.analysis.kolmogorov import WorstCase
 from regret.analysis.worst import worst_case
 from regret.auditing import chains, fences
 from regret.auditing.result import Audit

@@ -8,7 +8,7 @@ import numpy as np
 
 from regret import _checks, checker
 from regret._checks import Floats
-from regret.analysis.kolmogorov import WorstCase, certify
+from regret.analysis.criteria.absolute import WorstCase, certify
 from regret.checker import UNIT, Play, text
 from regret.design.best_policy import Minimax
 from regret.design.designed import ERMDagger

@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print(result: "Backtest", args: argparse.Namespace) -> None:
-    from regret.planning.amounts import amount, percent_at_least
+    from regret.ordering.amounts import amount, percent_at_least
 
     sales_options.print_reading(args, result)
     say(

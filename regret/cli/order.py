@@ -70,7 +70,7 @@ def _print(plan: "OrderPlan", args: argparse.Namespace) -> None:
 
 def _columns(orders: "pd.DataFrame", forecast: bool, priced: bool) -> dict[str, list[str]]:
     """Only those that have something to say."""
-    from regret.planning import amounts
+    from regret.ordering import amounts
 
     def shown(name: str, text: object = amounts.amount) -> list[str]:
         return orders[name].map(text).tolist()
@@ -97,7 +97,7 @@ def _stocked(orders: "pd.DataFrame") -> "pd.Series":
 
 
 def _slack_text(slack: float) -> str:
-    from regret.planning.amounts import at_most
+    from regret.ordering.amounts import at_most
 
     return "0.01" if 0 < slack < 0.01 else at_most(slack)
 

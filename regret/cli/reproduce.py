@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from regret.cli import options, output
-from regret.cli.workers_option import add_workers
+from regret.cli.options import add_workers
 from regret.studies import catalog
 from regret.studies.report import Report, Settings, Table
 

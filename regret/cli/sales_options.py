@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from regret.cli import options, policy_option, reading_options
-from regret.cli.workers_option import add_workers
+from regret.cli.options import add_workers
 from regret.sales.options import Reading
 from regret.tables.writing import check_output
 

@@ -91,7 +91,7 @@ def _relative(result: Any) -> facts.Facts:
 
 
 def _remedy(result: Any) -> str:
-    from regret.analysis.least_slack import MARGIN
+    from regret.analysis.criteria.least_slack import MARGIN
 
     return f"--slack {round_up(MARGIN * result.least_slack, 3)} would do"
 

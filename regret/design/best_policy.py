@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from regret._checks import Floats, Ints
-from regret._results import Guarantee, Plottable, Progress, bracket_text, stage
+from regret._results import Guarantee, Plottable, Progress, bracket_text, stage, ticker
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.kolmogorov import check_rtol, in_units, rule_peak
+from regret.analysis.criteria.absolute import check_rtol, in_units, rule_peak
 from regret.design import game, rank_mixture, solution, two_point
 from regret.design.game import Choices, Solution, Strategy
-from regret.design.ticks import ticker
 from regret.policies import Policy, Rule
 from regret.policies.base import check_setting
 from regret.policies.parts import Thresholds

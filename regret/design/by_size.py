@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import Progress
-from regret.analysis import kolmogorov, relative, weight_sweep
-from regret.analysis.rank_sweep import sweep_ranks
+from regret.analysis import weight_sweep
+from regret.analysis.criteria import absolute, relative
+from regret.analysis.one_rank.rank_sweep import sweep_ranks
 from regret.policies import Policy, Rule
 from regret.policies.base import NoSampleError, checked_rule
 from regret.problem import Newsvendor
@@ -53,7 +54,7 @@ class Objective:
         if self.relative:
             ratio, rtol = relative.rule_ratio(rule, d, q, self.slack, rtol)
             return ratio["lower"], ratio["upper"], ratio["slack"], rtol
-        peak, rtol = kolmogorov.rule_peak(rule, d, q, rtol)
+        peak, rtol = absolute.rule_peak(rule, d, q, rtol)
         return peak["lower"], peak["upper"], 0.0, rtol
 
     def of_ranks(
@@ -69,16 +70,16 @@ class Objective:
         pairs, repeats = np.unique(sizes * (d.size + 1) + ranks, return_inverse=True)
         sizes, ranks = np.divmod(pairs, d.size + 1)
         d = d[: sizes[-1]]
-        rtol = rtol or (relative.EXACT_RTOL if self.relative else kolmogorov.EXACT_RTOL)
+        rtol = rtol or (relative.EXACT_RTOL if self.relative else absolute.EXACT_RTOL)
         equal = d.min() == d.max()
         if not equal:
-            most = kolmogorov.MAX_UNEQUAL_SAMPLES
+            most = absolute.MAX_UNEQUAL_SAMPLES
             _checks.whole(d.size, "the number of unequal dissimilarities", most=most)
 
         def solve(rows: slice) -> Records:
             if self.relative:
                 return relative.prefix_rank_ratios(d, sizes[rows], ranks[rows], q, self.slack, rtol)
-            return kolmogorov.prefix_rank_peaks(d, sizes[rows], ranks[rows], q, rtol)
+            return absolute.prefix_rank_peaks(d, sizes[rows], ranks[rows], q, rtol)
 
         if equal or self.relative:
             batch = _BATCH if equal else max(1, min(128, 2**16 // d.size))
@@ -171,8 +172,8 @@ class _Sizes:
 
     def _shared_weights(self, largest: Rule) -> Floats | None:
         """The weights to sweep, if their P is not exact. A size past a limit is refused here."""
-        kolmogorov.used_dissimilarities(largest, self.d)
-        inexact = largest.finest() and (self.rtol or 1) >= kolmogorov.GENERAL_RTOL / 10
+        absolute.used_dissimilarities(largest, self.d)
+        inexact = largest.finest() and (self.rtol or 1) >= absolute.GENERAL_RTOL / 10
         if inexact and not self.objective.relative and self.sizes.size >= _LEAST_SWEPT:
             return weight_sweep.weights_of(largest)
         return None
@@ -202,7 +203,7 @@ class _Sizes:
 
     def _sweep_weights(self, weights: Floats) -> None:
         rows, prefixes = np.array(list(self.prefixes)), list(self.prefixes.values())
-        rtol = self.rtol or kolmogorov.GENERAL_RTOL
+        rtol = self.rtol or absolute.GENERAL_RTOL
         for batch in weight_sweep.batches(weights, prefixes):
             chosen = [prefixes[index] for index in batch]
             peaks = weight_sweep.sweep_weights(weights, chosen, self.d, self.problem.q, rtol)

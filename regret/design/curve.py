@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import Plottable, Progress, SlowWarning, round_up, time_span
-from regret.analysis import kolmogorov, wasserstein
-from regret.analysis.kolmogorov import in_units
-from regret.analysis.relative import slack_in_units
+from regret.analysis import wasserstein
+from regret.analysis.criteria import absolute
+from regret.analysis.criteria.absolute import in_units
+from regret.analysis.criteria.relative import slack_in_units
 from regret.analysis.worst import check_distance
 from regret.design.by_size import Objective, brackets_by_size
 from regret.policies.base import NoSampleError, Policy, check_policy, check_setting, checked_rule
@@ -92,7 +93,7 @@ def learning_curve(
     If its pace shows that the curve needs over five more minutes, a `SlowWarning` says so.
     """
     d, problem = check_setting(d, problem)
-    rtol, n = kolmogorov.check_rtol(rtol), _sizes(sizes, d.size)
+    rtol, n = absolute.check_rtol(rtol), _sizes(sizes, d.size)
     policy, objective = check_policy(policy), Objective.checked(relative, slack, problem)
     if check_distance(distance) == "wasserstein" and relative:
         raise ValueError("a relative curve is only available under the Kolmogorov distance")
@@ -108,7 +109,7 @@ def learning_curve(
         lower, upper, converged = found["lower"], found["upper"], objective.converged(found)
     if not converged.all():
         widest = np.argmin(lower[~converged] / upper[~converged])
-        kolmogorov.warn_wide(lower[~converged][widest], upper[~converged][widest])
+        absolute.warn_wide(lower[~converged][widest], upper[~converged][widest])
     kept = ~np.isnan(upper)
     if not kept.any():
         raise NoSampleError(f"the policy gives no weight to the first {n[-1]} samples")

@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 
 from regret import _checks, dissimilarity
 from regret._checks import Floats
-from regret._results import Guarantee, Progress, bracket_text, stage
+from regret._results import Guarantee, Progress, bracket_text, stage, ticker
 from regret.analysis import branches
-from regret.analysis.kolmogorov import in_units
+from regret.analysis.criteria.absolute import in_units
 from regret.design import game, rank_mixture, solution, two_point
 from regret.design.game import Solution, Strategy
 from regret.design.rank_mixture import solve_ranks
-from regret.design.ticks import ticker
 from regret.policies import Mixture, OrderStatistic, Policy
 from regret.policies.base import check_problem
 from regret.problem import Newsvendor

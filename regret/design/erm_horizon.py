@@ -12,7 +12,7 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.log_concave import side_peaks
+from regret.analysis.one_rank.log_concave import side_peaks
 from regret.problem import TIE_RTOL, quantile_rank
 from regret.tails.base import EPS
 

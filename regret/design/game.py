@@ -13,7 +13,7 @@ from regret._compile import kernel
 from regret._results import Progress
 from regret.analysis import branches
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.kolmogorov import search_rule
+from regret.analysis.criteria.absolute import search_rule
 from regret.policies import Rule
 from regret.tails.base import EPS
 from regret.tails.lattice import sum_laws

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from regret import _checks
 from regret._checks import Floats
 from regret._results import Plottable, Progress, round_up, stage
-from regret.analysis.kolmogorov import in_units, rule_peak, warn_wide
+from regret.analysis.criteria.absolute import in_units, rule_peak, warn_wide
 from regret.design.tuning import Family, tune
 from regret.policies.base import Policy, check_policy, check_setting, checked_rule
 from regret.problem import Newsvendor

@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 
 from regret import _checks
 from regret._checks import Floats, Ints
-from regret._results import Guarantee, Progress, bracket_text
+from regret._results import Guarantee, Progress, bracket_text, ticker
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.kolmogorov import check_rtol, in_units, search_rule
+from regret.analysis.criteria.absolute import check_rtol, in_units, search_rule
 from regret.design import game, solution, two_point
 from regret.design.game import Choices, Solution, Strategy
-from regret.design.ticks import ticker
 from regret.policies import Policy
 from regret.policies.base import check_setting
 from regret.problem import Newsvendor

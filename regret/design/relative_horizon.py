@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from regret.analysis.branches import TOO_LITTLE
-from regret.analysis.least_slack import MARGIN, TINY
-from regret.analysis.one_bend import rank_ratios
-from regret.analysis.relative import EXACT_RTOL
+from regret.analysis.criteria.least_slack import MARGIN, TINY
+from regret.analysis.criteria.relative import EXACT_RTOL
+from regret.analysis.one_rank.one_bend import rank_ratios
 from regret.design.erm_horizon import Goal, divergence, extremes, over_from, under_from
 from regret.problem import TIE_RTOL
 from regret.tails.base import EPS

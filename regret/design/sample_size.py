@@ -11,10 +11,10 @@ import numpy as np
 from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import Progress, round_up, stage
-from regret.analysis.kolmogorov import rule_peak
-from regret.analysis.least_slack import MARGIN, least_slack
-from regret.analysis.one_bend import rank_ratios
-from regret.analysis.relative import slack_in_units
+from regret.analysis.criteria.absolute import rule_peak
+from regret.analysis.criteria.least_slack import MARGIN, least_slack
+from regret.analysis.criteria.relative import slack_in_units
+from regret.analysis.one_rank.one_bend import rank_ratios
 from regret.design import erm_horizon, rank_mixture, solution, two_point
 from regret.design.by_size import Objective, brackets_by_size
 from regret.design.designed import ERMDagger, KStarERMDagger, MinimaxPolicy

@@ -8,7 +8,7 @@ import numpy as np
 from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import round_down
-from regret.analysis.service import least_service
+from regret.analysis.criteria.service import least_service
 from regret.design import best_policy, rank_mixture
 from regret.design.designed import DesignedPolicy
 from regret.design.effective_size import smallest_meeting

@@ -14,11 +14,10 @@ from numpy.typing import ArrayLike
 
 from regret import _checks
 from regret._checks import Floats
-from regret._results import Guarantee, Plottable, Progress, bracket_text
-from regret.analysis.kolmogorov import EXACT_RTOL, in_units, rule_peak
+from regret._results import Guarantee, Plottable, Progress, bracket_text, ticker
+from regret.analysis.criteria.absolute import EXACT_RTOL, in_units, rule_peak
 from regret.design import solution
 from regret.design.by_size import Objective
-from regret.design.ticks import ticker
 from regret.policies import ExponentialWeights, KernelWeights, NearestNeighbors, Policy, Rule
 from regret.policies.base import NoSampleError, check_policy, check_setting, checked_rule
 from regret.policies.kernels import KERNELS

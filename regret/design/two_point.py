@@ -11,11 +11,10 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
-from regret._results import Progress
+from regret._results import Progress, ticker
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.design.game import Strategy, meeting
 from regret.design.simplex import descend
-from regret.design.ticks import ticker
 from regret.tails.base import EPS
 from regret.tails.binomial import fill_pmf
 

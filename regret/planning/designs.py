@@ -9,8 +9,8 @@ from regret._checks import Floats, Ints
 from regret._results import Progress
 from regret._workers import parallel_map
 from regret.analysis import branches
-from regret.analysis.kolmogorov import rule_peak
-from regret.analysis.relative import rule_ratio
+from regret.analysis.criteria.absolute import rule_peak
+from regret.analysis.criteria.relative import rule_ratio
 from regret.planning.histories import MAX_MINIMAX_SAMPLES, Histories, members
 from regret.planning.recipes import Recipe
 from regret.planning.sharing import cover, reach

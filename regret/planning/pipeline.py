@@ -1,4 +1,4 @@
-"""Table → sales → forecast → errors and their dissimilarities → rule → order.
+"""Sales → forecast → errors and their dissimilarities → rule → order.
 
 `order` runs this for one date and certifies the rules; `backtest` runs it for many.
 """
@@ -20,11 +20,11 @@ from regret.planning.forecasting.grid import Grid
 from regret.planning.histories import Histories, histories, members
 from regret.planning.recipes import QuickMinimax, Recipe, Serving
 from regret.planning.samples import LEAST_ERRORS, Samples
-from regret.planning.settings import AUTO, GIVEN, NONE, Settings
+from regret.planning.settings import AUTO, NONE, Settings
 from regret.planning.terms import Terms, terms_of
 from regret.policies import Policy, Rule
-from regret.sales.forecasts import Forecasts, load_with_forecasts
-from regret.sales.loading import load_sales
+from regret.sales.forecasts import Forecasts
+from regret.sales.items import Items
 from regret.sales.matrix import Sales
 
 Mask = NDArray[np.bool_]
@@ -113,21 +113,6 @@ class Situation:
         return np.where(np.abs(demand) < 1e-12 * np.abs(self.forecast[rows]), 0.0, demand)
 
 
-def read(
-    source: Any, settings: Settings, progress: Progress | None
-) -> tuple[Sales, Forecasts | None]:
-    extras = {} if settings.sold_out is None else {sold_out.FLAG: settings.sold_out}
-    how = list(settings.context), settings.support
-    if settings.forecast == GIVEN:
-        wanted = settings.forecasts, settings.reading, settings.horizon
-        return load_with_forecasts(source, *wanted, *how, extras=extras, progress=progress)
-    auto = settings.forecast == AUTO
-    sales = load_sales(
-        source, settings.reading, *how, extras=extras, covariates=auto, progress=progress
-    )
-    return sales, None
-
-
 def next_period(sales: Sales) -> int:
     return sales.calendar.after(sales.calendar.times[sales.observed[-1]])
 
@@ -151,6 +136,7 @@ def known_ahead(sales: Sales, first: int, horizon: int) -> tuple[Sales, list[str
 def prepare(
     sales: Sales,
     given: Forecasts | None,
+    items: Items | None,
     settings: Settings,
     targets: Ints,
     progress: Progress | None,
@@ -161,7 +147,7 @@ def prepare(
         raise ValueError(
             f"there is no demand in any comparable period before {calendar.label(targets[-1])}"
         )
-    terms, notes = terms_of(settings, sales)
+    terms, notes = terms_of(settings, sales, items)
     unused = settings.forecast != AUTO and horizon == 1
     grid = Grid(calendar, 0) if unused else Grid.of(sales, targets[-1], horizon)
     plain, errors = samples.demand_samples(sales, settings, grid), None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regret._checks import Floats
-from regret.analysis.service import least_service
+from regret.analysis.criteria.service import least_service
 from regret.design import MinimaxPolicy, ServiceLevelPolicy, game, rank_mixture, solution, two_point
 from regret.design.designed import DesignedPolicy
 from regret.design.service import TooFewSamplesError

@@ -8,7 +8,7 @@ from scipy.special import logit
 from regret._checks import Floats, Ints
 from regret.planning.histories import members
 from regret.planning.settings import Settings
-from regret.sales.items import Items, read_items
+from regret.sales.items import Items
 from regret.sales.matrix import Sales
 
 MAX_GOALS = 32  # past this many critical ratios, near ones share a rule
@@ -64,14 +64,12 @@ class Terms:
         return bought, step * self.overage * np.where(serves, 1.0, self.q)
 
 
-def terms_of(settings: Settings, sales: Sales) -> tuple[Terms, list[str]]:
+def terms_of(settings: Settings, sales: Sales, items: Items | None) -> tuple[Terms, list[str]]:
     """An item's own costs or service level come before those given for all; and notes."""
     blank = np.full(len(sales.products), np.nan)
-    items = Items(blank, blank, blank, np.zeros(blank.size), np.zeros(blank.size), blank, blank, [])
-    if settings.items is not None:
-        failed = [failure.series for failure in sales.failures]
-        items = read_items(
-            settings.items, sales.products, failed, keys=sales.keys, reading=settings.reading
+    if items is None:
+        items = Items(
+            blank, blank, blank, np.zeros(blank.size), np.zeros(blank.size), blank, blank, []
         )
     problem, underage, overage = settings.problem, items.underage, items.overage
     priced = ~(np.isnan(underage) & np.isnan(overage))

@@ -8,8 +8,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from regret._checks import Floats
 from regret._results import round_down, round_up
-from regret.analysis.kolmogorov import WorstCase, regret_profile
-from regret.analysis.relative import RelativeWorstCase
+from regret.analysis.criteria.absolute import WorstCase, regret_profile
+from regret.analysis.criteria.relative import RelativeWorstCase
 from regret.analysis.wasserstein import WassersteinWorstCase
 from regret.design.curve import LearningCurve
 from regret.plot import style

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from regret.planning.amounts import amount
+from regret.ordering.amounts import amount
 from regret.plot import style
 
 

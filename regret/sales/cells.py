@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from regret._checks import Floats, Ints
-from regret.sales.evidence import without_currency
-from regret.sales.layout import Layout
+from regret.sales.columns.evidence import without_currency
+from regret.sales.columns.layout import Layout
 from regret.sales.options import Reading
 from regret.tables.numerals import read_numbers
 from regret.tables.table import BLANK, Mask, Table

@@ -9,14 +9,14 @@ import pandas as pd
 import pyarrow as pa
 
 from regret._checks import Floats, Ints
-from regret.sales import vocabulary
-from regret.sales.calendar import Calendar, months_of
-from regret.sales.evidence import row_groups
+from regret.sales.columns import vocabulary
+from regret.sales.columns.evidence import row_groups
+from regret.sales.columns.products import SEPARATOR
 from regret.sales.matching import is_key, match_products
 from regret.sales.matrix import Sales
 from regret.sales.options import Columns, Reading
-from regret.sales.products import SEPARATOR
-from regret.sales.stamps import is_period
+from regret.sales.time.calendar import Calendar, months_of
+from regret.sales.time.stamps import is_period
 from regret.tables import names
 from regret.tables.dates import period_number, read_dates
 from regret.tables.names import folded

@@ -12,7 +12,7 @@ import pandas as pd
 from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import Progress
-from regret.sales import vocabulary
+from regret.sales.columns import vocabulary
 from regret.sales.forecast_tables import Records, cutoff_column, read_records, sales_within
 from regret.sales.loading import load_sales
 from regret.sales.matrix import MAX_MATRIX, Sales

@@ -12,7 +12,7 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from regret._checks import Floats
-from regret.sales import vocabulary
+from regret.sales.columns import vocabulary
 from regret.sales.matching import Matches, is_key, match_products
 from regret.sales.options import Reading
 from regret.tables import names

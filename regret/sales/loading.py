@@ -9,16 +9,17 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._results import Progress
-from regret.sales import logs, vocabulary
-from regret.sales.calendar import Calendar
 from regret.sales.cells import Cells, as_matrix, once_each, read_demands, refuse_returns
-from regret.sales.gaps import with_gaps, without_idle_periods
-from regret.sales.layout import find_layout
+from regret.sales.columns import vocabulary
+from regret.sales.columns.layout import find_layout
+from regret.sales.columns.products import find_products
+from regret.sales.columns.side_columns import SideColumns
 from regret.sales.matrix import Failure, Sales, check_size, none_left
 from regret.sales.options import Reading
-from regret.sales.periods import read_periods
-from regret.sales.products import find_products
-from regret.sales.side_columns import SideColumns
+from regret.sales.time import logs
+from regret.sales.time.calendar import Calendar
+from regret.sales.time.gaps import with_gaps, without_idle_periods
+from regret.sales.time.periods import read_periods
 from regret.tables import names
 from regret.tables.reading import naming, read_table
 from regret.tables.table import Mask, Table, from_frame

@@ -7,9 +7,9 @@ from itertools import combinations, permutations
 import numpy as np
 
 from regret._checks import Ints
-from regret.sales import vocabulary
-from regret.sales.evidence import row_groups
-from regret.sales.products import SEPARATOR, UNNAMED
+from regret.sales.columns import vocabulary
+from regret.sales.columns.evidence import row_groups
+from regret.sales.columns.products import SEPARATOR, UNNAMED
 from regret.tables import names
 from regret.tables.names import folded
 from regret.tables.table import Table

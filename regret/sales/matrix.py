@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret.sales.calendar import Calendar
-from regret.sales.stopping import long_stopped
+from regret.sales.time.calendar import Calendar
+from regret.sales.time.stopping import long_stopped
 from regret.tables.table import Mask
 
 MAX_MATRIX = 120_000_000  # products × periods

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from regret.analysis.service import service_level
+from regret.analysis.criteria.service import service_level
 from regret.bounds import conformal
 from regret.dissimilarity import drift
 from regret.plot import style

@@ -14,7 +14,7 @@ from sklearn.base import clone
 from regret import dissimilarity, policies, robust
 from regret._checks import Floats
 from regret._results import SlowWarning, round_down, round_up
-from regret.analysis.kolmogorov import EXACT_RTOL
+from regret.analysis.criteria.absolute import EXACT_RTOL
 from regret.analysis.worst import worst_case
 from regret.auditing import Audit, audit
 from regret.design.best_policy import minimax

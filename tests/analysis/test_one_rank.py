@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from regret.analysis import relative
-from regret.analysis.relative import rule_ratio, within
-from regret.analysis.service import least_service, most_service
+from regret.analysis.criteria import relative
+from regret.analysis.criteria.relative import rule_ratio, within
+from regret.analysis.criteria.service import least_service, most_service
 from regret.policies import Rule
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import regret
 from regret import Newsvendor, WideBracketWarning, constant, drift
-from regret.analysis.relative import prefix_rank_ratios, relative_worst_case
+from regret.analysis.criteria.relative import prefix_rank_ratios, relative_worst_case
 from regret.design import MinimaxPolicy
 from regret.policies import ERM, ExponentialWeights, Mixture, OrderStatistic, WeightedERM
 from regret.problem import quantile_rank

@@ -8,7 +8,7 @@ from policy_cases import ADVERSARIES, LAWS, NAMES, draw, every_policy, orders_on
 from scipy import stats
 
 from regret import Newsvendor, WideBracketWarning, bounds, constant, drift
-from regret.analysis.service import service_level
+from regret.analysis.criteria.service import service_level
 from regret.design import ServiceLevelPolicy, TooFewSamplesError
 from regret.design.best_policy import minimax
 from regret.policies import (

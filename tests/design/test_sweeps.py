@@ -14,8 +14,8 @@ from scipy.optimize import minimize_scalar
 import regret
 from regret import Newsvendor, constant, drift, learning_curve, worst_case
 from regret.analysis import weight_sweep
-from regret.analysis.kolmogorov import search_rule
-from regret.analysis.rank_sweep import sweep_ranks
+from regret.analysis.criteria.absolute import search_rule
+from regret.analysis.one_rank.rank_sweep import sweep_ranks
 from regret.policies import (
     ERM,
     ExponentialWeights,

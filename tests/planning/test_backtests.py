@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import regret
+from regret.ordering.backtests import paired_saving
 from regret.planning import example_sales
-from regret.planning.backtests import paired_saving
 
 COSTS = {"underage": 9, "overage": 1}
 AUTOMATIC = "minimax, estimated drift"

@@ -6,7 +6,7 @@ import pytest
 from sales_cases import across, fiscal_months, following, next_label, numbered, plain, read
 
 import regret
-from regret.sales.stopping import long_stopped
+from regret.sales.time.stopping import long_stopped
 
 MONTHS = pd.date_range("2024-01", periods=12, freq="MS").strftime("%b").tolist()
 

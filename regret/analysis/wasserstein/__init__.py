@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from regret import _checks
 from regret._checks import Floats
 from regret._results import Guarantee, Plottable, Progress, bracket_text
+from regret.analysis.criteria.absolute import in_units
 from regret.analysis.instance import Instance
-from regret.analysis.kolmogorov import in_units
 from regret.analysis.wasserstein import instances, lagrangian
 from regret.policies import Policy, Rule
 from regret.problem import Newsvendor

@@ -14,8 +14,8 @@ from regret._checks import Floats
 from regret._compile import kernel
 from regret._results import Progress
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
+from regret.analysis.criteria.absolute import rule_peak, search_rule
 from regret.analysis.instance import Instance
-from regret.analysis.kolmogorov import rule_peak, search_rule
 from regret.policies import Rule
 from regret.policies.parts import Thresholds
 from regret.problem import Newsvendor

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regret._checks import Floats, Ints
-from regret.sales.calendar import Calendar
 from regret.sales.matrix import Sales, check_size
+from regret.sales.time.calendar import Calendar
 
 
 @dataclass(frozen=True)

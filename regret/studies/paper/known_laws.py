@@ -6,8 +6,8 @@ import numpy as np
 from scipy import stats
 
 from regret._checks import Floats
-from regret.analysis.fixed import expected_regret, simulate_regret
-from regret.analysis.laws import drifting, shifted
+from regret.analysis.known_laws.expected import expected_regret, simulate_regret
+from regret.analysis.known_laws.laws import drifting, shifted
 from regret.plot import style
 from regret.policies import ERM, NearestNeighbors
 from regret.studies.paper import DRIFTS, PROBLEM

@@ -8,11 +8,11 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from regret._checks import Floats, Ints
-from regret.sales import vocabulary
 from regret.sales.cells import Cells, as_matrix, once_each
+from regret.sales.columns import vocabulary
+from regret.sales.columns.quantities import DemandFinder
 from regret.sales.matrix import Context
 from regret.sales.options import Reading
-from regret.sales.quantities import DemandFinder
 from regret.tables import names
 from regret.tables.numerals import MISSING, NUMBER_LIKE, read_numbers
 from regret.tables.table import Mask, matches

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret.sales import vocabulary
+from regret.sales.columns import vocabulary
 from regret.tables.dates import month_number, period_number
 
 _YEAR = r"(?:fy ?)?(?P<year>(?:19|20)\d\d)|fy ?(?P<short>\d\d)"

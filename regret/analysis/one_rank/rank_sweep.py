@@ -13,7 +13,7 @@ from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret._results import Progress
 from regret.analysis.branches import PEAK, TOO_LITTLE, TOO_MUCH
-from regret.analysis.log_concave import tangent_peak
+from regret.analysis.one_rank.log_concave import tangent_peak
 from regret.tails import shifted
 from regret.tails.base import EPS
 

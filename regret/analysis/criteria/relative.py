@@ -18,12 +18,14 @@ from regret._results import (
     bracket_text,
     round_up,
 )
-from regret.analysis import branches, kolmogorov, near_zero, one_rank
+from regret.analysis import branches
 from regret.analysis.branches import PEAK, RATIO, TOO_LITTLE, TOO_MUCH, Evaluates
-from regret.analysis.error_integral import window
-from regret.analysis.least_slack import MARGIN, LeastSlack, least_slack, rank_least_slack
+from regret.analysis.criteria import absolute, near_zero
+from regret.analysis.criteria.error_integral import window
+from regret.analysis.criteria.least_slack import MARGIN, LeastSlack, least_slack, rank_least_slack
 from regret.analysis.line_search import SMALL_RATIO, Evaluator, maximize, maximize_rank
-from regret.analysis.one_bend import rank_ratios
+from regret.analysis.one_rank import chance as one_rank
+from regret.analysis.one_rank.one_bend import rank_ratios
 from regret.analysis.rounded import quickest
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
@@ -94,7 +96,7 @@ def relative_worst_case(
     The bracket's width is at most `rtol` of ρ, or of 0.01 if ρ is smaller: by default 1e-6 where
     P can be computed exactly, and 1e-3 for general weights.
     """
-    setting = (check_policy(policy), *check_setting(d, problem), kolmogorov.check_rtol(rtol))
+    setting = (check_policy(policy), *check_setting(d, problem), absolute.check_rtol(rtol))
     return certify(*setting, progress, slack)
 
 
@@ -122,7 +124,7 @@ def certify(
             stacklevel=3,
         )
     elif not converged:
-        kolmogorov.warn_wide(lower, upper, problem.q, stacklevel=4)
+        absolute.warn_wide(lower, upper, problem.q, stacklevel=4)
     return RelativeWorstCase(
         lower, upper, slack, least, mean, past_means, converged, policy, d.copy(), problem
     )
@@ -138,11 +140,11 @@ def rule_ratio(
 ) -> tuple[np.void, float]:
     """ρ on the unit problem as a `RATIO` record, and the `rtol` that applied; it does not warn."""
     _check_q(q)
-    used = kolmogorov.used_dissimilarities(rule, d)
+    used = absolute.used_dissimilarities(rule, d)
     if rank := rule.single_rank:
         rtol, sizes, ranks = rtol or EXACT_RTOL, np.array([used.size]), np.array([rank])
         return prefix_rank_ratios(used, sizes, ranks, q, slack, rtol, progress)[0], rtol
-    rtol, thorough = kolmogorov.effort(rule, rtol, EXACT_RTOL)
+    rtol, thorough = absolute.effort(rule, rtol, EXACT_RTOL)
     ratios = np.zeros(1, RATIO)
     if _start(ratios[0], least_slack(rule, d, q), slack):
         series = near_zero.series(rule, d)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret.sales import clock
-from regret.sales.calendar import DAYS, Calendar, months_of
 from regret.sales.cells import Cells
 from regret.sales.options import Reading
+from regret.sales.time import clock
+from regret.sales.time.calendar import DAYS, Calendar, months_of
 from regret.tables.dates import day_text
 from regret.tables.table import Mask
 

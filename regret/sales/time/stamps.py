@@ -9,9 +9,10 @@ import pandas as pd
 import pyarrow as pa
 
 from regret._checks import Floats, Ints
-from regret.sales import clock, numbering, vocabulary
-from regret.sales.evidence import Evidence, row_groups
+from regret.sales.columns import vocabulary
+from regret.sales.columns.evidence import Evidence, row_groups
 from regret.sales.options import Reading
+from regret.sales.time import clock, numbering
 from regret.tables import names
 from regret.tables.dates import is_date, month_number, read_dates
 from regret.tables.table import Table

@@ -12,8 +12,9 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
-from regret.analysis import branches, one_rank
+from regret.analysis import branches
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
+from regret.analysis.one_rank import chance as one_rank
 from regret.policies import Rule
 from regret.policies.parts import Thresholds, TruthTable
 from regret.tails.base import EPS

@@ -7,10 +7,11 @@ from itertools import combinations
 import numpy as np
 
 from regret._checks import Ints
-from regret.sales import clock, vocabulary
-from regret.sales.evidence import ENOUGH, Evidence, row_groups
+from regret.sales.columns import vocabulary
+from regret.sales.columns.evidence import ENOUGH, Evidence, row_groups
+from regret.sales.columns.vocabulary import CODE, RECEIPT, only
 from regret.sales.options import Reading
-from regret.sales.vocabulary import CODE, RECEIPT, only
+from regret.sales.time import clock
 from regret.tables import names
 from regret.tables.table import BLANK, Mask
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from regret._checks import Floats
 from regret._compile import kernel
-from regret.analysis import branches, one_rank
+from regret.analysis import branches
 from regret.analysis.branches import TOO_LITTLE, Evaluates
-from regret.analysis.gauss import BELOW, FINE, ON, SMALL, Bracket, Window, integrate
+from regret.analysis.criteria.gauss import BELOW, FINE, ON, SMALL, Bracket, Window, integrate
+from regret.analysis.one_rank import chance as one_rank
 from regret.analysis.rounded import quickest
 from regret.policies import Rule
 from regret.policies.parts import Thresholds

@@ -11,8 +11,8 @@ import pandas as pd
 from regret.design import ServiceLevelPolicy
 from regret.design.service import TooFewSamplesError
 from regret.dissimilarity import drift as steady_drift
+from regret.ordering.amounts import amount
 from regret.planning import doubts, pipeline
-from regret.planning.amounts import amount
 from regret.planning.guarantees import AT_LEAST, ESTIMATE
 from regret.planning.histories import CEILING_FACTOR
 from regret.planning.pipeline import Case

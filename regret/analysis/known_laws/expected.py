@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from regret import _checks, dissimilarity
 from regret._checks import Floats
 from regret._results import Result
-from regret.analysis import branches, quadrature
-from regret.analysis.laws import NEGLIGIBLE_MASS, Laws
+from regret.analysis import branches
+from regret.analysis.known_laws import quadrature
+from regret.analysis.known_laws.laws import NEGLIGIBLE_MASS, Laws
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_problem
 from regret.problem import Newsvendor, reach

@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from regret import _checks
 from regret._checks import Floats
 from regret._results import Progress, Result, WideBracketWarning, round_down, round_up
-from regret.analysis import branches, kolmogorov
+from regret.analysis import branches
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.error_integral import error_integral, rule_integral, window
-from regret.analysis.extremes import first_to_err, join
-from regret.analysis.gauss import Bracket
+from regret.analysis.criteria import absolute
+from regret.analysis.criteria.error_integral import error_integral, rule_integral, window
+from regret.analysis.criteria.extremes import first_to_err, join
+from regret.analysis.criteria.gauss import Bracket
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
 from regret.problem import Newsvendor
@@ -59,7 +60,7 @@ class ServiceLevel(Result):
     @property
     def past(self) -> list[Any]:
         """For each sample, `future` shifted down by its dissimilarity."""
-        from regret.analysis.laws import shifted
+        from regret.analysis.known_laws.laws import shifted
 
         future = self.future
         return [shifted(future, distance) for distance in self.d.tolist()]
@@ -146,7 +147,7 @@ def _without_drift(rule: Rule, d: Floats) -> Bracket | None:
 
 def _error(rule: Rule, d: Floats, side: int, tolerance: float | None, randomized: bool) -> Bracket:
     """The chance of erring on `side`. A mean of orders errs whenever any one of them does."""
-    kolmogorov.used_dissimilarities(rule, d)
+    absolute.used_dissimilarities(rule, d)
     tolerance = tolerance or default_tolerance(rule)
     if randomized or rule.single_rank:
         return error_integral(rule, d, side, tolerance)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from regret._checks import Floats, Ints
-from regret.sales import vocabulary
+from regret.sales.columns import vocabulary
 from regret.tables import names
 from regret.tables.numerals import MISSING, NUMBER_LIKE, read_numbers
 from regret.tables.table import BLANK, Codes, Mask, Table, matches

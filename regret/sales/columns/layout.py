@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from regret.sales import stamps as dating
-from regret.sales import vocabulary
-from regret.sales.evidence import Evidence
-from regret.sales.keys import KeyFinder
+from regret.sales.columns import vocabulary
+from regret.sales.columns.evidence import Evidence
+from regret.sales.columns.keys import KeyFinder
+from regret.sales.columns.quantities import DemandFinder
 from regret.sales.options import NO_COLUMN, RANGE, Columns, Reading
-from regret.sales.quantities import DemandFinder
-from regret.sales.stamps import Stamps
+from regret.sales.time import stamps as dating
+from regret.sales.time.stamps import Stamps
 from regret.tables import names
 from regret.tables.dates import month_number
 from regret.tables.table import Table, matches

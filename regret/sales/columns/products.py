@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 
 from regret._checks import Ints
-from regret.sales.evidence import row_groups
-from regret.sales.layout import Layout
+from regret.sales.columns.evidence import row_groups
+from regret.sales.columns.layout import Layout
 from regret.tables import names
 
 SEPARATOR = " / "

@@ -12,8 +12,8 @@ from regret._checks import Floats, Ints
 from regret._results import Guarantee, Plottable, Progress, WideBracketWarning, bracket_text
 from regret.analysis import branches
 from regret.analysis.line_search import maximize
-from regret.analysis.log_concave import rank_peaks
-from regret.analysis.rank_sweep import sweep_ranks
+from regret.analysis.one_rank.log_concave import rank_peaks
+from regret.analysis.one_rank.rank_sweep import sweep_ranks
 from regret.policies import Policy, Rule
 from regret.policies.base import checked_rule
 from regret.problem import Newsvendor

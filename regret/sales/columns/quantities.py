@@ -7,10 +7,10 @@ from typing import NoReturn
 import numpy as np
 
 from regret._checks import Ints
-from regret.sales import vocabulary
-from regret.sales.evidence import ENOUGH, Evidence
+from regret.sales.columns import vocabulary
+from regret.sales.columns.evidence import ENOUGH, Evidence
+from regret.sales.columns.vocabulary import CODE, QUALIFIERS, QUANTITY, RECEIPT, SALES, only
 from regret.sales.options import RANGE, Reading
-from regret.sales.vocabulary import CODE, QUALIFIERS, QUANTITY, RECEIPT, SALES, only
 from regret.tables import names
 from regret.tables.table import Mask
 

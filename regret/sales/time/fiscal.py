@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret.sales import numbering
-from regret.sales.calendar import DAYS, Calendar, slips
+from regret.sales.time import numbering
+from regret.sales.time.calendar import DAYS, Calendar, slips
 from regret.tables import names
 from regret.tables.dates import day_text
 

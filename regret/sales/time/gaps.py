@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret.sales.calendar import Calendar, months_of
 from regret.sales.cells import Cells
 from regret.sales.matrix import Sales, check_size
+from regret.sales.time.calendar import Calendar, months_of
 from regret.tables.table import Mask
 
 _WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from regret._checks import Ints
 from regret._compile import kernel, spread
 from regret.analysis.branches import RATIO, TOO_LITTLE, TOO_MUCH
-from regret.analysis.least_slack import MARGIN, TINY, end_regret
+from regret.analysis.criteria.least_slack import MARGIN, TINY, end_regret
 from regret.analysis.line_search import cost_rounding
 from regret.tails.base import EPS
 from regret.tails.binomial import tail_and_slope

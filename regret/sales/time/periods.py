@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from regret._checks import Floats, Ints
-from regret.sales import fiscal, numbering, vocabulary
-from regret.sales.calendar import DAYS, Calendar
 from regret.sales.cells import Cells
-from regret.sales.evidence import row_groups
+from regret.sales.columns import vocabulary
+from regret.sales.columns.evidence import row_groups
 from regret.sales.options import Reading
-from regret.sales.stamps import Stamps
+from regret.sales.time import fiscal, numbering
+from regret.sales.time.calendar import DAYS, Calendar
+from regret.sales.time.stamps import Stamps
 from regret.tables.dates import day_text
 from regret.tables.numerals import read_numbers
 

@@ -14,7 +14,8 @@ from regret._checks import Floats, Ints
 from regret._results import Plottable, Progress, stage
 from regret._workers import workers
 from regret.design import MinimaxPolicy
-from regret.planning import pipeline, wording
+from regret.ordering import inputs, wording
+from regret.planning import pipeline
 from regret.planning.pipeline import Case, Method
 from regret.planning.replay import ROBUST, Replay
 from regret.planning.settings import AUTO, GIVEN, NONE, Settings, Support
@@ -130,11 +131,13 @@ def backtest(
     by_age |= {f"last {p.k}": p for p in map(policies.NearestNeighbors, windows)}
     by_age |= {f"exponential {p.gamma:g}": p for p in map(policies.ExponentialWeights, gammas)}
     with workers(jobs, scheduler):
-        table, given = pipeline.read(sales, settings, stage(progress, 0, 4))
+        table, given = inputs.sales_and_forecasts(sales, settings, stage(progress, 0, 4))
         columns = _replayed(table, last, settings.horizon)
         table, unknown = pipeline.known_ahead(table, pipeline.next_period(table), settings.horizon)
         times = table.calendar.times[columns]
-        case, notes = pipeline.prepare(table, given, settings, times, stage(progress, 1, 4))
+        case, notes = pipeline.prepare(
+            table, given, inputs.items(table, settings), settings, times, stage(progress, 1, 4)
+        )
         chosen = pipeline.estimated_drifts(case, stage(progress, 2, 4))
         if (early := np.isnan(chosen)).all():
             raise ValueError("the history is too short for a backtest")

@@ -1,0 +1,1 @@
+"""What is measured of an order: its regret in money or as a share, or its service level."""

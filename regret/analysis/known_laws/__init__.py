@@ -1,0 +1,1 @@
+"""The regret on one instance whose laws are known."""

@@ -1,0 +1,1 @@
+"""Which column is what: dates, products, demand, and what stands beside them."""

@@ -1,0 +1,1 @@
+"""When each figure was sold: dates, periods, calendars, and the gaps between them."""
