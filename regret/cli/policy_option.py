@@ -11,16 +11,12 @@ if TYPE_CHECKING:
     from regret.policies import Policy
 
 FORMS = (
-    "erm, nearest:K, exponential:GAMMA, KERNEL:BANDWIDTH (box, triangular, epanechnikov, "
-    "tricubic, gaussian), weights:W1,W2,...[:THRESHOLD], weights:FILE, rank:R[:K], "
-    "erm-dagger[:adjacent], kstar[:RTOL], minimax, service:LEVEL, "
+    "erm, nearest:K, exponential:GAMMA[:THRESHOLD], KERNEL:BANDWIDTH[:THRESHOLD] (box, triangular, "
+    "epanechnikov, tricubic, gaussian), weights:W1,W2,...[:THRESHOLD], weights:FILE, "
+    "rank:R[:K], erm-dagger[:adjacent], kstar[:RTOL], minimax, service:LEVEL, "
     "or a mixture such as 0.3*erm+0.7*nearest:8"
 )
 _ALIASES = {"knn": "nearest", "dagger": "erm-dagger", "kstar-erm-dagger": "kstar", "ess": "kstar"}
-
-
-def add_policy(parser: argparse.ArgumentParser, default: str) -> None:
-    parser.add_argument("--policy", default=default, help=f"{FORMS} (default: {default})")
 
 
 def add_policies(parser: argparse.ArgumentParser) -> None:
@@ -54,10 +50,12 @@ def _single(text: str) -> "Policy":
             return policies.ERM()
         case ["nearest", k]:
             return policies.NearestNeighbors(_number(k, text))
-        case ["exponential", gamma]:
-            return policies.ExponentialWeights(_number(gamma, text))
-        case [kernel, bandwidth] | ["kernel", kernel, bandwidth] if kernel in KERNELS:
-            return policies.KernelWeights(kernel, _number(bandwidth, text))
+        case ["exponential", *settings] if len(settings) in (1, 2):
+            return policies.ExponentialWeights(*(_number(word, text) for word in settings))
+        case ["kernel", kernel, *settings] | [kernel, *settings] if kernel in KERNELS and len(
+            settings
+        ) in (1, 2):
+            return policies.KernelWeights(kernel, *(_number(word, text) for word in settings))
         case ["rank", rank]:
             return policies.OrderStatistic(_number(rank, text))
         case ["rank", rank, k]:

@@ -147,6 +147,8 @@ def _answers(
 
 def _ranked_as_erm(policy: Policy, zeta: float, q: float) -> float | None:
     """If at equal dissimilarities this is ERM, the most samples that it takes."""
+    if getattr(policy, "threshold", None) is not None:
+        return None
     if _acts_as(policy, KernelWeights):
         policy.build(np.array([zeta]), Newsvendor(q))  # equal weights, if the kernel covers zeta
     if _acts_as(policy, ERM, KernelWeights) or policy == ExponentialWeights(1):

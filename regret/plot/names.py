@@ -14,12 +14,11 @@ def name(policy: Any) -> str:
         case policies.NearestNeighbors:
             return f"{policy.k:,} nearest"
         case policies.ExponentialWeights:
-            return f"exponential {policy.gamma:g}"
+            return f"exponential {policy.gamma:g}{_at(policy.threshold)}"
         case policies.KernelWeights:
-            return f"{policy.kernel} {policy.bandwidth:.3g}"
+            return f"{policy.kernel} {policy.bandwidth:.3g}{_at(policy.threshold)}"
         case policies.WeightedERM:
-            level = "" if policy.threshold is None else f" at {policy.threshold:.3g}"
-            return f"{policy.weights.size:,} weights{level}"
+            return f"{policy.weights.size:,} weights{_at(policy.threshold)}"
         case policies.OrderStatistic:
             among = policy.nearest or len(policy.subset or ())
             return f"rank {policy.rank:,}" + (f" of {among:,}" if among else "")
@@ -39,6 +38,10 @@ def name(policy: Any) -> str:
             return f"service {100 * policy.level:g} %"
     text = repr(policy).removesuffix("()")
     return text if len(text) <= _LONGEST and "<" not in text else type(policy).__name__
+
+
+def _at(threshold: float | None) -> str:
+    return "" if threshold is None else f" at {threshold:.3g}"
 
 
 def setting(problem: Newsvendor) -> str:

@@ -51,20 +51,25 @@ class NearestNeighbors(OrdinalPolicy):
 
 @dataclass(frozen=True)
 class ExponentialWeights(OrdinalPolicy):
-    """Weight `gamma` ** i on the i-th least dissimilar sample."""
+    """The `threshold`-quantile (q by default) under weights `gamma` ** i, nearest first."""
 
     gamma: float
+    threshold: float | None = None
 
     def __post_init__(self) -> None:
         self._store(gamma=_checks.number(self.gamma, "gamma"))
         if not 0 < self.gamma <= 1:
             raise ValueError(f"gamma must lie in (0, 1], not {self.gamma:g}")
+        self._store(threshold=_check_threshold(self.threshold))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(gamma={self.gamma!r}{_threshold_text(self.threshold)})"
 
     def build(self, d: Floats, problem: Newsvendor) -> Rule:
         samples = nearest_first(d)[: self.settles_at()]
         weights = np.zeros(d.size)
         weights[samples] = self.gamma ** np.arange(samples.size)
-        return Rule.weighted(weights, problem.q)
+        return _weighted_quantile(weights, self.threshold, problem)
 
     def settles_at(self) -> int | None:
         # Later weights are under 2⁻⁶⁴ of the first, and would be rounded to zero.
@@ -77,10 +82,16 @@ class KernelWeights(Policy):
 
     kernel: str
     bandwidth: float
+    threshold: float | None = None
 
     def __post_init__(self) -> None:
         bandwidth = _checks.positive(self.bandwidth, "bandwidth")
         self._store(kernel=check_kernel(self.kernel), bandwidth=bandwidth)
+        self._store(threshold=_check_threshold(self.threshold))
+
+    def __repr__(self) -> str:
+        settings = f"kernel={self.kernel!r}, bandwidth={self.bandwidth!r}"
+        return f"{type(self).__name__}({settings}{_threshold_text(self.threshold)})"
 
     def build(self, d: Floats, problem: Newsvendor) -> Rule:
         weights = kernel_weights(self.kernel, d, self.bandwidth)
@@ -89,7 +100,7 @@ class KernelWeights(Policy):
                 f"the {self.kernel} kernel with bandwidth {self.bandwidth:g} covers no sample: "
                 f"the nearest has dissimilarity {d.min():g}"
             )
-        return Rule.weighted(weights, problem.q)
+        return _weighted_quantile(weights, self.threshold, problem)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -104,11 +115,7 @@ class WeightedERM(OrdinalPolicy):
         values.flags.writeable = False
         if not values.any():
             raise NoSampleError("the weights are all zero: at least one must be positive")
-        if threshold is not None:
-            threshold = _checks.number(threshold, "threshold")
-            if not 0 <= threshold <= 1:
-                raise ValueError(f"threshold must lie in [0, 1], not {threshold:g}")
-        self._store(weights=values, threshold=threshold)
+        self._store(weights=values, threshold=_check_threshold(threshold))
 
     def __repr__(self) -> str:
         shown = [f"{weight:.4g}" for weight in self.weights[:4]]
@@ -118,10 +125,27 @@ class WeightedERM(OrdinalPolicy):
 
     def build(self, d: Floats, problem: Newsvendor) -> Rule:
         _checks.same_length(self.weights.size, "weights", d.size)
-        return Rule.weighted(self.weights, problem.q if self.threshold is None else self.threshold)
+        return _weighted_quantile(self.weights, self.threshold, problem)
 
     def on_first(self, n: int) -> "WeightedERM":
         return self._with(weights=WeightedERM(self.weights[:n]).weights)
 
     def settles_at(self) -> int:
         return self.weights.size
+
+
+def _check_threshold(threshold: float | None) -> float | None:
+    if threshold is None:
+        return None
+    threshold = _checks.number(threshold, "threshold")
+    if not 0 <= threshold <= 1:
+        raise ValueError(f"threshold must lie in [0, 1], not {threshold:g}")
+    return threshold
+
+
+def _threshold_text(threshold: float | None) -> str:
+    return "" if threshold is None else f", threshold={threshold!r}"
+
+
+def _weighted_quantile(weights: Floats, threshold: float | None, problem: Newsvendor) -> Rule:
+    return Rule.weighted(weights, problem.q if threshold is None else threshold)

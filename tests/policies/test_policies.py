@@ -185,3 +185,24 @@ def test_exact_worst_case():
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.parametrize(
+    ("word", "weights"),
+    [
+        ("exponential:0.8:0.6", 0.8 ** np.arange(9)),
+        ("triangular:0.1:0.6", 1 - drift(0.01, 9) / 0.1),
+        ("kernel:triangular:0.1:0.6", 1 - drift(0.01, 9) / 0.1),
+    ],
+)
+def test_a_threshold_replaces_the_critical_ratio(word, weights):
+    from regret.cli.policy_option import parse
+
+    policy, demands = parse(word), np.random.default_rng(3).uniform(0, 100, 9)
+    ascending = demands.argsort()
+    reached = weights[ascending].cumsum() >= 0.6 * weights.sum()
+    problem = Newsvendor(0.95, support=100)
+    assert policy.order(demands, drift(0.01, 9), problem) == demands[ascending][reached][0]
+    assert "threshold=0.6" in repr(policy)
+    with pytest.raises(ValueError, match="threshold must lie"):
+        parse(word.replace("0.6", "60"))
