@@ -16,7 +16,6 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret.tails.base import EPS
-from regret.tails.lattice import rank_brackets
 
 TOO_LITTLE, TOO_MUCH = 0, 1
 
@@ -72,17 +71,6 @@ def error_chance(
         p = past_cdfs(d, side[rows], x[rows])
         low[rows], high[rows] = rule.probability(p, tolerance[rows], thorough)
     return orient(low, high, side, np.full(x.size, rule.used.size))
-
-
-def prefix_rank_error_chance(
-    d: Floats, sizes: Ints, ranks: Ints, side: Ints, x: Floats
-) -> tuple[Floats, Floats]:
-    """Bounds on H at (side[j], x[j]) for rank `ranks[j]` of the first `sizes[j]` samples."""
-    low, high = np.empty((2, x.size))
-    for rows in row_blocks(x.size, d.size):
-        p = past_cdfs(d[: sizes[rows].max()], side[rows], x[rows])
-        low[rows], high[rows] = rank_brackets(p, sizes[rows], ranks[rows])
-    return orient(low, high, side, sizes)
 
 
 def row_blocks(rows: int, columns: int) -> list[slice]:

@@ -9,9 +9,12 @@ import numpy as np
 
 from regret import _checks
 from regret._checks import Floats
-from regret.design import best_policy, effective_size, rank_mixture, solution
+from regret.design import best_policy, effective_size, game, rank_mixture, solution, two_point
 from regret.policies import Policy, Rule
 from regret.problem import Newsvendor
+
+_QUICK_CELLS = 2000.0
+_LEAST_FOR_QUICK = 20  # samples; with fewer, the test alone can be far from minimax
 
 
 class DesignedPolicy(Policy):
@@ -68,3 +71,19 @@ class MinimaxPolicy(DesignedPolicy):
         if not solved.within(best_policy.RTOL):
             solution.warn_unfinished("the minimax policy", solved.upper, solved.lower)
         return solution.policy(solved, d)
+
+
+@dataclass(frozen=True)
+class QuickMinimax(DesignedPolicy):
+    """The minimax test with coarser weights, and without its proof that no policy does better."""
+
+    def design(self, d: Floats, problem: Newsvendor) -> Policy:
+        near, q = rank_mixture.prepare(d), problem.q
+        if near.size >= _LEAST_FOR_QUICK and near[0] < near[-1]:
+            x = two_point.hardest_pair(near, q, _QUICK_CELLS / 4)
+            weights = two_point.log_odds_ratios(near, x)
+            if weights.size >= _LEAST_FOR_QUICK / 2:
+                whole = np.rint(weights / two_point.lattice_step(weights, q, _QUICK_CELLS))
+                test = game.equalize(whole[whole > 0].astype(np.int64), near, q, x, 1e-3)
+                return solution.policy(test, d)
+        return MinimaxPolicy().design(d, problem)

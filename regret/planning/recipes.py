@@ -1,4 +1,4 @@
-"""How the planner makes a rule for a group of products, and the two policies of its own."""
+"""How the planner makes a rule for a group of products, and the policy of its own."""
 
 from dataclasses import dataclass, replace
 
@@ -6,33 +6,15 @@ import numpy as np
 
 from regret._checks import Floats
 from regret.analysis.criteria.service import least_service
-from regret.design import MinimaxPolicy, ServiceLevelPolicy, game, rank_mixture, solution, two_point
-from regret.design.designed import DesignedPolicy
+from regret.design import MinimaxPolicy, ServiceLevelPolicy
+from regret.design.designed import DesignedPolicy, QuickMinimax
 from regret.design.service import TooFewSamplesError
 from regret.planning.terms import Goal
 from regret.policies import OrderStatistic, Policy, Rule
 from regret.policies.parts import Thresholds
 from regret.problem import Newsvendor
 
-_CELLS = 2000.0
 _SERVICE_TOLERANCE = 5e-4
-_LEAST_FOR_QUICK = 20  # samples; with fewer, the test alone can be far from minimax
-
-
-@dataclass(frozen=True)
-class QuickMinimax(DesignedPolicy):
-    """The minimax test with coarser weights, and without its proof that no policy does better."""
-
-    def design(self, d: Floats, problem: Newsvendor) -> Policy:
-        near, q = rank_mixture.prepare(d), problem.q
-        if near.size >= _LEAST_FOR_QUICK and near[0] < near[-1]:
-            x = two_point.hardest_pair(near, q, _CELLS / 4)
-            weights = two_point.log_odds_ratios(near, x)
-            if weights.size >= _LEAST_FOR_QUICK / 2:
-                whole = np.rint(weights / two_point.lattice_step(weights, q, _CELLS))
-                test = game.equalize(whole[whole > 0].astype(np.int64), near, q, x, 1e-3)
-                return solution.policy(test, d)
-        return MinimaxPolicy().design(d, problem)
 
 
 @dataclass(frozen=True)
