@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from regret import _checks
 from regret._checks import Floats
-from regret._spread import column_spread, middle, ordinary
+from regret._dispersion import column_stds, inliers, lower_median
 
 # Maps two tables of contexts to their distances, one row a context of the first.
 Distances = Callable[[Floats, Floats], Floats]
@@ -51,12 +51,16 @@ def fit_metric(
         )
     if metric == "euclidean" or (metric == "auto" and own_units):
         return Euclidean(np.zeros(X.shape[1]), np.ones(X.shape[1]))
-    scaling = Euclidean(middle(X), column_spread(X, counts))
-    if metric != "mahalanobis":
-        return scaling
-    kept = np.all([ordinary(column) for column in X.T], axis=0)
+    scaling = Euclidean(lower_median(X), column_stds(X, counts))
+    return _whitened(scaling, X, counts) if metric == "mahalanobis" else scaling
+
+
+def _whitened(scaling: "Euclidean", X: Floats, counts: Floats | None) -> "Euclidean":
+    """The Mahalanobis distance, from the covariance of the rows that hold no outlier."""
+    kept = np.all([inliers(column) for column in X.T], axis=0)
     kept = kept if kept.sum() > len(X) / 2 else np.ones_like(kept)
-    rows, times = scaling.placed(X[kept]), np.ones(kept.sum()) if counts is None else counts[kept]
+    rows = scaling.coordinates(X[kept])
+    times = np.ones(kept.sum()) if counts is None else counts[kept]
     rows = (rows - np.average(rows, axis=0, weights=times)) * np.sqrt(times)[:, None]
     # Directions in which the sample does not vary are dropped, as by a pseudo-inverse.
     _, lengths, axes = np.linalg.svd(rows, full_matrices=False)
@@ -67,17 +71,18 @@ def fit_metric(
 
 @dataclass(frozen=True, eq=False)
 class Euclidean:
-    """The plain distance between contexts, once they are `placed`."""
+    """The plain distance between contexts, after centring, scaling and any whitening."""
 
     centre: Floats
-    spread: Floats
+    spread: Floats  # each column's standard deviation
     whitening: Floats | None = None
 
     def __call__(self, A: Floats, B: Floats) -> Floats:
-        A, B = self.placed(A), self.placed(B)
+        A = self.coordinates(A)
+        B = self.coordinates(B)
         return cdist(A, B) if A.shape[1] < _WIDE else _by_product(A, B)
 
-    def placed(self, X: Floats) -> Floats:
+    def coordinates(self, X: Floats) -> Floats:
         with np.errstate(over="ignore"):
             scaled = np.clip((X - self.centre) / self.spread, -_FAR, _FAR)
         if self.whitening is None:
@@ -87,8 +92,10 @@ class Euclidean:
 
 
 def _by_product(A: Floats, B: Floats) -> Floats:
-    centre = middle(B[:: 1 + len(B) // 32])
-    left, right = A - centre, B - centre
+    """Distances from |a|² + |b|² − 2a·b, done again pair by pair where that cancels."""
+    centre = lower_median(B[:: 1 + len(B) // 32])
+    left = A - centre
+    right = B - centre
     sizes = np.einsum("ij,ij->i", left, left)[:, None] + np.einsum("ij,ij->i", right, right)
     squares = sizes - 2 * (left @ right.T)
     cancelled = squares < 1e-3 * sizes
@@ -131,7 +138,8 @@ def _fit_mixed(metric: Mixed, width: int, names: Sequence[str] | None) -> Distan
 
 
 def _mixed(categorical: set[int], periods: dict[int, float], A: Floats, B: Floats) -> Floats:
-    A, B = np.clip(A, -_FAR, _FAR), np.clip(B, -_FAR, _FAR)
+    A = np.clip(A, -_FAR, _FAR)
+    B = np.clip(B, -_FAR, _FAR)
     squares = np.zeros((len(A), len(B)))
     for column in range(A.shape[1]):
         gap = np.abs(A[:, column, None] - B[:, column])

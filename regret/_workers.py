@@ -104,7 +104,8 @@ class _Cluster(ParallelBackendBase):
         super().__init__()
         self.client = client
         self._pending: set[Any] = set()
-        self._deserted, self._closed = False, threading.Event()
+        self._deserted = False
+        self._closed = threading.Event()
         threading.Thread(target=self._watch, daemon=True).start()
 
     def close(self) -> None:
@@ -141,7 +142,8 @@ class _Cluster(ParallelBackendBase):
             # A scheduler that has gone cancels the work by itself.
             with suppress(Exception):
                 if not self._pending or self.client.nthreads():
-                    seen, self._deserted = time.monotonic(), False
+                    seen = time.monotonic()
+                    self._deserted = False
                 elif time.monotonic() - seen > 2 * PATIENCE:
                     self._deserted = True
                     self.client.cancel(list(self._pending))

@@ -16,12 +16,52 @@ MAX_SAMPLES = 10_000_000
 
 
 def constant(zeta: float, n: int) -> Floats:
-    """`n` samples, each within `zeta` of the future law."""
+    """Dissimilarities of samples that are all equally relevant.
+
+    Parameters
+    ----------
+    zeta : float
+        How far each sample's CDF can be from the next demand's, as a probability. At 0 the
+        samples have the next demand's law.
+    n : int
+        The number of samples, at most 10 million.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        `zeta`, n times.
+
+    Examples
+    --------
+    >>> import regret
+    >>> regret.constant(0.1, n=3).tolist()
+    [0.1, 0.1, 0.1]
+    """
     return np.full(_checks.whole(n, "n", most=MAX_SAMPLES), _checks.non_negative(zeta, "zeta"))
 
 
 def drift(rate: float, n: int) -> Floats:
-    """`n` samples, newest first, from a law that moves by at most `rate` a period: rate · i."""
+    """Dissimilarities of one sample a period, from a law that drifts.
+
+    Parameters
+    ----------
+    rate : float
+        How far the CDF of demand can move in one period, as a probability.
+    n : int
+        The number of samples, at most 10 million.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        rate · i for the sample of i periods ago. The newest is first, so `policy.order` must
+        get the demands newest first too.
+
+    Examples
+    --------
+    >>> import regret
+    >>> regret.drift(0.01, n=3).tolist()
+    [0.01, 0.02, 0.03]
+    """
     ages = np.arange(1, _checks.whole(n, "n", most=MAX_SAMPLES) + 1, dtype=np.float64)
     return _checks.non_negative(rate, "drift") * ages
 
@@ -34,12 +74,38 @@ def from_contexts(
     metric: Any = "euclidean",
     floor: float = 0.0,
 ) -> Floats:
-    """`lipschitz` · metric(xᵢ, x0) + `floor`, for each row of `X`.
+    """Dissimilarities from features: the nearer a sample's context, the more relevant it is.
 
-    `metric` is any that the estimators take, scaled on `X` as they scale it ("standardized",
-    "mahalanobis", a `robust.MixedMetric`, a function of two rows), or a name known to SciPy's
-    `cdist`.
-    `floor` stands for factors that are not observed (Besbes, Ma and Mouchtaki, Remark 1).
+    Parameters
+    ----------
+    X : array_like of shape (n, features) or (n,)
+        The context of each past sample.
+    x0 : array_like of shape (features,)
+        The context of the next demand. If it and `X` have labels, they are matched by name.
+    lipschitz : float, default 1
+        How far the CDF of demand can move for each unit of distance between contexts.
+    metric : str, MixedMetric or callable, default "euclidean"
+        Any that the estimators take, scaled on `X` as they scale it ("standardized",
+        "mahalanobis", a `robust.MixedMetric`, a function of two rows), or a name known to
+        SciPy's `cdist`.
+    floor : float, default 0
+        Added to every dissimilarity, for factors that are not observed.
+
+    Returns
+    -------
+    ndarray of shape (n,)
+        lipschitz · metric(xᵢ, x0) + floor, in the order of the rows of `X`.
+
+    References
+    ----------
+    Besbes, Ma and Mouchtaki, *From Contextual Data to Newsvendor Decisions*, Remark 1.
+
+    Examples
+    --------
+    >>> import regret
+    >>> temperatures = [18, 25, 21]
+    >>> regret.from_contexts(temperatures, 20, lipschitz=0.01).tolist()
+    [0.02, 0.05, 0.01]
     """
     lipschitz = _checks.non_negative(lipschitz, "lipschitz")
     floor = _checks.non_negative(floor, "floor")

@@ -22,6 +22,29 @@ class Newsvendor:
     Give either the critical ratio `q` (then the costs are q and 1 − q) or both costs. Demand
     lies in `support`, which is (low, high), or high alone. Regrets are reported in the costs'
     currency, and orders in demand's units.
+
+    Parameters
+    ----------
+    q : float, optional
+        The critical ratio underage / (underage + overage), strictly between 0 and 1. The best
+        order is the q-quantile of demand.
+    underage : float, optional
+        The cost of each unit of demand that is not met, in money.
+    overage : float, optional
+        The cost of each unit left over, in money.
+    support : (float, float) or float, default (0, 1)
+        The least and the greatest demand possible, in units. One number is the greatest.
+
+    References
+    ----------
+    Besbes, Ma and Mouchtaki, *From Contextual Data to Newsvendor Decisions*, Section 2.
+
+    Examples
+    --------
+    >>> import regret
+    >>> problem = regret.Newsvendor(underage=9, overage=1, support=500)
+    >>> problem.q, problem.support
+    (0.9, (0.0, 500.0))
     """
 
     q: float
@@ -39,7 +62,8 @@ class Newsvendor:
     ) -> None:
         if q is not None and underage is None and overage is None:
             q = _checks.number(q, "q")
-            underage, overage = q, 1 - q
+            underage = q
+            overage = 1 - q
         elif q is None and underage is not None and overage is not None:
             underage = _checks.positive(underage, "underage")
             overage = _checks.positive(overage, "overage")
@@ -66,7 +90,9 @@ class Newsvendor:
 
     @property
     def width(self) -> float:
-        return self.support[1] - self.support[0]
+        """The length of the support, in units of demand."""
+        low, high = self.support
+        return high - low
 
     @property
     def scale(self) -> float:
@@ -79,12 +105,46 @@ class Newsvendor:
         return self.q * self.overage * self.width
 
     def loss(self, order: ArrayLike, demand: ArrayLike) -> Any:
-        """The cost of `order` when `demand` comes; the two broadcast."""
+        """The cost of an order, once demand is known.
+
+        Parameters
+        ----------
+        order, demand : array_like
+            In units. The two broadcast against each other.
+
+        Returns
+        -------
+        float or ndarray
+            underage · (demand − order)⁺ + overage · (order − demand)⁺, in money.
+
+        Examples
+        --------
+        >>> import regret
+        >>> regret.Newsvendor(underage=9, overage=1).loss(10, [7, 12]).tolist()
+        [3.0, 18.0]
+        """
         short = np.asarray(demand, dtype=float) - np.asarray(order, dtype=float)
         return np.maximum(self.underage * short, -self.overage * short)
 
     def oracle_order(self, law: Any) -> float:
-        """The best order for a known law: a SciPy distribution, or equally likely demands."""
+        """The best order when the law of demand is known.
+
+        Parameters
+        ----------
+        law : SciPy distribution or array_like
+            The law of demand, or a list of equally likely demands.
+
+        Returns
+        -------
+        float
+            The law's least q-quantile, kept within the support, in units.
+
+        Examples
+        --------
+        >>> import regret
+        >>> regret.Newsvendor(q=0.75, support=100).oracle_order([10, 20, 30, 40])
+        30.0
+        """
         quantile = getattr(law, "ppf", None) or getattr(law, "icdf", None)
         if quantile is not None:
             order = float(quantile(self.q))
@@ -95,7 +155,29 @@ class Newsvendor:
         return float(demands[quantile_rank(self.q, demands.size) - 1])
 
     def check_demands(self, demands: ArrayLike) -> Floats:
-        """`demands` as an array, refused if any lies outside the support."""
+        """Check that demands lie in the support.
+
+        Parameters
+        ----------
+        demands : array_like of shape (n,)
+            In units.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+            The demands as floats.
+
+        Raises
+        ------
+        ValueError
+            If one is missing, infinite or outside the support.
+
+        Examples
+        --------
+        >>> import regret
+        >>> regret.Newsvendor(q=0.9, support=100).check_demands([3, 40]).tolist()
+        [3.0, 40.0]
+        """
         values = _checks.vector(demands, "demands")
         low, high = self.support
         outside = (values < low) | (values > high)
@@ -108,14 +190,14 @@ class Newsvendor:
         return values
 
 
-def reach(level: float, total: Any) -> Any:
+def quantile_threshold(level: float, total: Any) -> Any:
     """The least sum of weights that reaches the share `level` of `total`, by the tie rule."""
     return level * total * (1 - TIE_RTOL)
 
 
 def quantile_rank(level: float, size: Any) -> Any:
     """The rank of the empirical `level`-quantile among `size` samples (an int or an array)."""
-    return np.ceil(reach(level, size)).astype(np.int64)
+    return np.ceil(quantile_threshold(level, size)).astype(np.int64)
 
 
 def _interval(support: Any) -> tuple[float, float]:

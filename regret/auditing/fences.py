@@ -10,7 +10,7 @@ import numpy as np
 
 from regret._checks import Floats
 from regret.auditing.chains import Fence
-from regret.problem import TIE_RTOL, reach
+from regret.problem import TIE_RTOL, quantile_threshold
 
 _MARGIN = 1e-9  # on a level, for the solvers' rounding
 _FIRM_RADIUS = 1e-6  # below this, the bootstrap's cost is too flat to break a tie reliably
@@ -27,7 +27,7 @@ class Quantile:
     @classmethod
     def upright(cls, weights: Floats, level: float) -> "Quantile":
         """Reflected if `level` is under 1/2. A tie then goes to the upper demand."""
-        threshold = reach(level, 1.0)
+        threshold = quantile_threshold(level, 1.0)
         if level < 0.5:
             level, threshold = 1 - level, 1 - threshold
         return cls(weights, level, threshold)

@@ -14,7 +14,7 @@ from regret.design.designed import DesignedPolicy
 from regret.design.effective_size import smallest_meeting
 from regret.policies import OrderStatistic, Policy, Rule, WeightedERM
 from regret.policies.base import NoSampleError, nearest_first
-from regret.problem import Newsvendor, reach
+from regret.problem import Newsvendor, quantile_threshold
 
 
 class TooFewSamplesError(NoSampleError):
@@ -72,7 +72,7 @@ def _guaranteed(weights: Ints, threshold: int, d: Floats) -> float:
 
 def _lowest_threshold(weights: Ints, d: Floats, level: float) -> int | None:
     """The service level is nearly linear in the threshold, so a few secant steps find it."""
-    total, goal = int(weights.sum()), reach(level, 1.0)
+    total, goal = int(weights.sum()), quantile_threshold(level, 1.0)
     slope = 1 / (total + float(weights @ weights) / total)
     fails, meets = 0, total + 1
     aim, stride = (level + float(weights @ d) / total) / slope, 1
@@ -97,7 +97,7 @@ def _fewest_for_largest(d: Floats, level: float, most: int, step: float = 0.0) -
 
     def meets(k: int) -> bool:
         further = d[-1] + step * np.arange(1, k - d.size + 1)
-        return _of_largest(np.append(d[:k], further)) >= reach(level, 1.0)
+        return _of_largest(np.append(d[:k], further)) >= quantile_threshold(level, 1.0)
 
     return smallest_meeting(meets, math.floor(level / (1 - level)), most)
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from regret._checks import Floats
 from regret.policies import Rule
 from regret.policies.parts import Thresholds
-from regret.problem import reach
+from regret.problem import quantile_threshold
 from regret.sales.matrix import Sales
 
 FLAG = "--sold-out"
@@ -44,7 +44,7 @@ def uncensored_orders(
                 raise ValueError(f"{FLAG} needs a policy made of weighted quantiles")
             values, share = _product_limit(samples[rows], hidden[rows], part)
             for threshold, chance in zip(part.thresholds, part.shares, strict=True):
-                reached = share >= reach(threshold / part.weights.sum(), 1.0)
+                reached = share >= quantile_threshold(threshold / part.weights.sum(), 1.0)
                 found = reached.any(axis=1)
                 place = np.where(found, reached.argmax(axis=1), -1)
                 orders[rows] += chance * values[np.arange(rows.size), place]

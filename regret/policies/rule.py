@@ -13,7 +13,7 @@ from regret import _checks
 from regret._checks import Floats, Ints
 from regret.dissimilarity import MAX_SAMPLES
 from regret.policies.parts import Thresholds, TruthTable, chances, check_table, whole_numbers
-from regret.problem import reach
+from regret.problem import quantile_threshold
 from regret.tails.base import EPS, Tail
 from regret.tails.integers import as_integers
 
@@ -69,7 +69,7 @@ class Rule:
         if not 0 <= (level := _checks.number(level, "level")) <= 1:
             raise ValueError(f"level must lie in [0, 1], not {level:g}")
         integers = as_integers(values)
-        threshold = math.ceil(reach(level, int(integers.sum())))
+        threshold = math.ceil(quantile_threshold(level, int(integers.sum())))
         return cls.thresholds(values.size, np.arange(values.size), integers, threshold)
 
     @classmethod

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from regret import _checks
 from regret._checks import Floats, Ints
-from regret._spread import FENCE, deviation, middle
+from regret._dispersion import FENCE, inlier_std, lower_median
 from regret.robust._inputs import dense, read_contexts, read_counts
 from regret.robust.scoring import newsvendor_cost, per_product, product_costs
 
@@ -138,11 +138,11 @@ def demand_radii(radius: Any, data: Training) -> Floats:
 
 def _demand_spread(demands: Floats, counts: Floats | None) -> float:
     # Beside a constant demand, only its size can tell that the one other value is an outlier.
-    usual = middle(demands)
+    usual = lower_median(demands)
     others = demands[demands != usual]
     if others.size == 1 and len(demands) > 2 and 0 < FENCE * abs(usual) < abs(others[0]):
         return 0.0
-    return deviation(demands, counts)
+    return inlier_std(demands, counts)
 
 
 def demand_support(support: Any, products: int) -> tuple[Floats, Floats]:

@@ -15,13 +15,15 @@ _MOST_COLUMNS = 10  # beyond this, the index visits nearly every sample
 
 
 def index(metric: Any, X: Floats, k: int) -> KDTree | None:
-    """A k-d tree on the placed contexts, if that beats measuring every distance."""
+    """A k-d tree on the contexts' coordinates, if that beats measuring every distance."""
     if not isinstance(metric, Euclidean) or (k + 1) * SAVING > len(X):
         return None
-    placed = metric.placed(X)
-    if not 0 < placed.shape[1] <= _MOST_COLUMNS:
+    coordinates = metric.coordinates(X)
+    if not 0 < coordinates.shape[1] <= _MOST_COLUMNS:
         return None
-    return KDTree(placed, leafsize=48, balanced_tree=False)  # a fifth quicker than the default 10
+    return KDTree(
+        coordinates, leafsize=48, balanced_tree=False
+    )  # a fifth quicker than the default 10
 
 
 def kth_smallest(distances: Floats, k: int, counts: Floats | None = None) -> Floats:

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from regret._checks import Floats
-from regret._spread import deviation, middle
+from regret._dispersion import inlier_std, lower_median
 
 Result = TypeVar("Result")
 
@@ -27,7 +27,7 @@ def fit_from_near(
 
     `fit` also returns its fitted values of the targets, none of which exceeds `largest`.
     """
-    level, unit = float(middle(demands)), deviation(demands, counts) or 1.0
+    level, unit = float(lower_median(demands)), inlier_std(demands, counts) or 1.0
     targets, reach = demands - level, np.full(len(demands), _NEAR * unit)
     while True:
         near = np.clip(targets, -reach, reach)

@@ -12,7 +12,7 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
-from regret._spread import column_spread, middle, ordinary
+from regret._dispersion import column_stds, inliers, lower_median
 
 
 def grow(model: Any, X: Floats, Y: Floats, counts: Floats | None) -> Any:
@@ -34,9 +34,9 @@ def leaves(trees: Sequence[Any], X: Floats) -> Ints:
 
 def _targets(Y: Floats) -> Floats:
     """Demands on which squared error chooses sound splits, whatever their units and outliers."""
-    usual = [demands[ordinary(demands)] for demands in Y.T]
+    usual = [demands[inliers(demands)] for demands in Y.T]
     Y = np.clip(Y, [each.min() for each in usual], [each.max() for each in usual])
-    spread, level = column_spread(Y), middle(Y)
+    spread, level = column_stds(Y), lower_median(Y)
     Y = Y - np.where(np.abs(level) > 1e3 * spread, level, 0)
     if Y.shape[1] > 1:  # products share the trees; the largest must not choose every split
         return Y / spread

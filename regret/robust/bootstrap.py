@@ -12,8 +12,8 @@ from sklearn.utils import check_random_state
 
 from regret import _checks
 from regret._checks import Floats, Ints
+from regret._dispersion import inlier_std
 from regret._results import Progress
-from regret._spread import deviation
 from regret.problem import TIE_RTOL
 from regret.robust._base import Training
 from regret.robust._inputs import batches
@@ -136,7 +136,7 @@ class BootstrapRobustNewsvendor(LocalEstimator):
 
     def _decide(self, contexts: Floats) -> Floats:
         decisions = super()._decide(contexts)
-        spreads = [deviation(demands) for demands in self._demands]
+        spreads = [inlier_std(demands) for demands in self._demands]
         for row, ball in enumerate(self._balls(contexts)):
             if ball.radius < NO_RADIUS:
                 continue

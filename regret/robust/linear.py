@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 from regret import _checks
 from regret._checks import Floats
-from regret._spread import FENCE, column_spread, middle
+from regret._dispersion import FENCE, column_stds, lower_median
 from regret.robust._base import NewsvendorEstimator, Training
 from regret.robust._outliers import fit_from_near
 
@@ -47,7 +47,7 @@ class LinearNewsvendor(NewsvendorEstimator):
         # Where several rules are best, the choice must not hang on the rows' order or repeats.
         rows, which = np.unique(np.c_[data.X, data.Y], axis=0, return_inverse=True)
         X, Y = np.hsplit(rows, [data.X.shape[1]])
-        counts, centre = np.bincount(which.ravel(), data.times).astype(float), middle(X)
+        counts, centre = np.bincount(which.ravel(), data.times).astype(float), lower_median(X)
 
         coefs, intercepts = [], []
         for demands, costs in zip(Y.T, self._costs, strict=True):
@@ -94,8 +94,8 @@ def _untangled(X: Floats, y: Floats) -> tuple[Floats, sparse.csr_array]:
 
     Such a row would make the two look like one, once each is scaled to unit size.
     """
-    table = np.c_[X, y - middle(y)]
-    change, fences = np.eye(table.shape[1]), FENCE * len(y) * column_spread(table)
+    table = np.c_[X, y - lower_median(y)]
+    change, fences = np.eye(table.shape[1]), FENCE * len(y) * column_stds(table)
     while True:
         far = np.abs(table) / fences
         rows = np.flatnonzero((far > 1).sum(axis=1) > 1)

@@ -9,10 +9,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from regret import _checks
 from regret._checks import Floats, Ints
+from regret._dispersion import inlier_std, inliers
 from regret._metrics import fit_metric
 from regret._results import Progress, stage
-from regret._spread import deviation, ordinary
-from regret.problem import Newsvendor, reach
+from regret.problem import Newsvendor, quantile_threshold
 from regret.robust._base import NewsvendorEstimator, Training, WorstDistribution
 from regret.robust._inputs import batches
 from regret.robust._lipschitz import extend, fit_orders, lipschitz_constant
@@ -96,7 +96,7 @@ class ShapleyNewsvendor(NewsvendorEstimator):
         )
         # Samples on the costlier side of their order lose at the full rate when pushed on.
         side = 1 if costs.underage >= costs.overage else -1
-        slack = 1e-8 * deviation(demands) + 1e-15 * np.abs(orders).max()
+        slack = 1e-8 * inlier_std(demands) + 1e-15 * np.abs(orders).max()
         exposed = side * (demands - orders[self._groups]) >= -slack
         mass = np.ones(len(demands)) if self._counts is None else self._counts
         mass = mass / mass.sum()
@@ -183,7 +183,7 @@ def _fit_product(
     counts = np.bincount(which.ravel(), counts).astype(float)
     sums, last = counts.cumsum(), np.bincount(groups).cumsum() - 1
     before = np.r_[0, sums[last[:-1]]]
-    ranks = sums.searchsorted(before + reach(costs.q, sums[last] - before))
+    ranks = sums.searchsorted(before + quantile_threshold(costs.q, sums[last] - before))
     orders = demands[ranks.clip(np.r_[0, last[:-1] + 1], last)]
     slope = lipschitz_constant(distances, orders, 0.0)
     if radius > 0 and slope > scale:  # otherwise each context's own quantile is best
@@ -203,5 +203,5 @@ def _spacing(distances: Floats, sizes: Floats) -> float:
     """
     probes = slice(None, None, math.ceil(len(sizes) / 200))
     near = kth_smallest(distances[probes], math.ceil(sizes.sum() ** (1 / 3)) + 1, sizes)
-    usual = ordinary(np.r_[near, distances[probes, len(sizes) // 2]])[: len(near)]
+    usual = inliers(np.r_[near, distances[probes, len(sizes) // 2]])[: len(near)]
     return float(np.average(near[usual], weights=sizes[probes][usual]))

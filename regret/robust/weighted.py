@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
-from regret.problem import reach
+from regret.problem import quantile_threshold
 from regret.robust._base import (
     NewsvendorEstimator,
     Training,
@@ -72,7 +72,9 @@ class LocalEstimator(NewsvendorEstimator):
         """
         return _quantiles(
             *(weights.indptr, weights.indices, weights.data),
-            *(self._ranks[product], self._ranking[product], reach(self._costs[product].q, 1.0)),
+            self._ranks[product],
+            self._ranking[product],
+            quantile_threshold(self._costs[product].q, 1.0),
             *(values, values if other is None else other),
         )
 

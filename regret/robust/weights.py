@@ -283,7 +283,7 @@ class NearestNeighborWeights(_DistanceWeights):
 
     def _nearest(self, X: Floats, asked: int) -> tuple[sparse.csr_array, Any]:
         """The entries of the rows that `asked` neighbours settle, and a mask of the other rows."""
-        distances, samples = self._index.query(self.metric_.placed(X), asked)
+        distances, samples = self._index.query(self.metric_.coordinates(X), asked)
         counts = None if self._counts is None else self._counts[samples]
         near = within(distances, self.k_, counts)
         tied = near[:, -1] > 0

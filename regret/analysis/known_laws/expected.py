@@ -15,7 +15,7 @@ from regret.analysis.known_laws import quadrature
 from regret.analysis.known_laws.laws import NEGLIGIBLE_MASS, Laws
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_problem
-from regret.problem import Newsvendor, reach
+from regret.problem import Newsvendor, quantile_threshold
 
 MAX_DRAWS = 100_000_000
 
@@ -95,7 +95,7 @@ def simulate_regret(
     rule, laws = _prepare(policy, future, past, problem, d)
     draws = _checks.whole(draws, "draws", least=2, most=MAX_DRAWS)
     rng = np.random.default_rng(seed)
-    oracle = laws.quantiles(np.array([[reach(problem.q, 1)]]), [0])[0, 0]
+    oracle = laws.quantiles(np.array([[quantile_threshold(problem.q, 1)]]), [0])[0, 0]
     total = squares = 0.0
     for rows in branches.row_blocks(draws, rule.size + _FUTURES_A_DRAW):
         count = len(range(draws)[rows])
