@@ -4,7 +4,7 @@ BIN := .venv/bin
 REFRESH := import sys, nbclient, nbformat; book = nbformat.read(sys.argv[1], 4); \
 	nbclient.NotebookClient(book, record_timing=False).execute(); nbformat.write(book, sys.argv[1])
 
-.PHONY: demo test lint wheel bench figures notebooks
+.PHONY: demo test lint wheel docs floors bench figures notebooks
 
 demo: .venv/.base
 	$(BIN)/regret curve --q 0.9 --zeta 0.1 -n 100 --plot curve.png
@@ -29,6 +29,17 @@ wheel: .venv/.dev
 	python -c 'import os, regret; assert regret.__file__.startswith(os.getcwd())'; \
 	python -m pytest -q -p no:cacheprovider "$(CURDIR)/tests/test_examples.py" -k "examples_run and README"
 
+# The site, in site/html/index.html. It needs no network, to build or to read.
+docs: .venv/.docs
+	rm -rf site
+	$(BIN)/sphinx-build --conf-dir docs/site --doctree-dir site/doctrees --fail-on-warning --quiet . site/html
+
+# The tests, with every dependency at the lowest version that pyproject.toml allows.
+floors: .venv/.uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-floors
+	$(BIN)/uv pip install --quiet --python .venv-floors --resolution lowest-direct --editable '.[dev]'
+	PATH="$(CURDIR)/.venv-floors/bin:$$PATH" pytest -n auto --dist worksteal -q $(TESTS)
+
 bench: .venv/.bench
 	for script in benchmarks/bench_*.py; do echo "$$script"; $(BIN)/python "$$script" || exit 1; done
 
@@ -47,6 +58,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+.venv/.uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	touch $@
+
+.venv/.dev .venv/.docs .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[$*]'
 	touch $@
