@@ -24,22 +24,28 @@ def add_arguments(parser: argparse.ArgumentParser, plot: str | None = None) -> N
     what = parser.add_argument_group("what to order")
     what.add_argument(
         "--service",
-        type=share,
         metavar="LEVEL",
-        help="in place of costs: the least chance of covering demand, such as 0.95 or 95%%",
+        help="in place of costs: the least chance of covering demand, such as 0.95, 95 or 95%%",
     )
     what.add_argument(
         "--horizon",
         type=int,
         default=1,
         metavar="N",
-        help="the periods that an order must cover: lead time plus review period (default: 1)",
+        help="the periods that an order must cover, beyond any lead time in --items (default: 1)",
     )
     what.add_argument(
         "--items",
         type=Path,
         metavar="FILE",
-        help="a row a product: underage, overage, service, on_hand, on_order, pack, minimum",
+        help="a row a product: on_hand, on_order, pack, minimum, lead_time, supplier, price, cost, "
+        "salvage, underage, overage, service",
+    )
+    what.add_argument(
+        "--salvage",
+        metavar="VALUE",
+        help="with the items' price and cost: what a unit left over is worth, in money or as a "
+        "share of its cost; 0 if it is thrown away, or say 98%% if it keeps",
     )
     what.add_argument(
         "--forecast",
@@ -95,6 +101,10 @@ def arguments(args: argparse.Namespace) -> dict[str, Any]:
             check_output(args.out, source)
     if args.plot is not None:
         check_output(args.plot, args.file, options.PLOT_FORMATS)
+    if args.service is not None:
+        from regret.sales.items import check_service
+
+        args.service = check_service(args.service)
     priced = (args.q, args.underage, args.overage) != (None, None, None)
     if args.example:
         from regret.planning.example import example_sales
@@ -106,7 +116,7 @@ def arguments(args: argparse.Namespace) -> dict[str, Any]:
     elif args.service is None and args.items is None:
         raise ValueError("give both --underage and --overage, or --q, --service or --items")
     plain = ["q", "underage", "overage", "drift", "per", "same", "jobs", "scheduler"]
-    plain += ["forecast", "horizon", "items", "sold_out", "service"]
+    plain += ["forecast", "horizon", "items", "sold_out", "service", "salvage"]
     plain += [field.name for field in dataclasses.fields(Reading)]
     return {
         "sales": example_sales() if args.example else args.file,

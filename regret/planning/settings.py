@@ -7,6 +7,7 @@ from typing import Any
 from regret import _checks
 from regret.policies.base import Policy, check_policy
 from regret.problem import Newsvendor
+from regret.sales.items import Salvage, check_salvage, check_service
 from regret.sales.options import Reading, check_context
 
 MAX_HORIZON = 366
@@ -34,6 +35,7 @@ class Settings:
     items: Any
     sold_out: str | None
     reading: Reading
+    salvage: Salvage | None = None
 
     @classmethod
     def check(cls, given: Mapping[str, Any]) -> "Settings":
@@ -56,6 +58,7 @@ class Settings:
             forecasts=given["forecast"],
             horizon=_checks.whole(given["horizon"], "horizon", most=MAX_HORIZON),
             items=given["items"],
+            salvage=check_salvage(given["salvage"]),
             sold_out=sold_out,
             reading=Reading(**given["reading"]),
         )
@@ -70,10 +73,7 @@ def _goal(given: Mapping[str, Any]) -> tuple[Newsvendor | None, float | None]:
         if given["items"] is None:
             raise ValueError("give either q, or both underage and overage, or a service level")
         return None, None
-    service = _checks.number(service, "the service level")
-    if not 0 < service < 1:
-        hint = f"; for {service:g} % give {service / 100:g}" * (1 < service < 100)
-        raise ValueError(f"the service level must lie between 0 and 1, not {service:g}{hint}")
+    service = check_service(service)
     if priced:
         raise ValueError(
             "--service stands in place of costs; to put a price on a service level, give the "

@@ -32,8 +32,6 @@ def test_each_product_is_ordered_for_at_its_own_costs():
     for row, goal in enumerate([{"underage": 1, "overage": 4}, {"service": 0.8}, COSTS]):
         alone = regret.order(frame, **goal, **options).orders
         pd.testing.assert_series_equal(orders.iloc[row], alone.iloc[row])
-    with pytest.raises(ValueError, match=r"no underage and overage.*'croissants'"):
-        regret.order(frame, items=items, **options)
     replay = regret.backtest(frame, **COSTS, items=items, **options, last=2, robust=False)
     placed = replay.orders()
     short = (placed["demand"] - placed[replay.default]).to_numpy().reshape(3, 2).T
@@ -201,7 +199,7 @@ def test_unused_costs_and_stock_outs_point_to_their_flags():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"service": 95}, "give 0.95"),
+        ({"service": 1.65}, "as 0.95 or 95%"),
         ({"service": 0.9, **COSTS}, "in place of costs"),
         ({"service": 0.9, "policy": regret.policies.ERM()}, "drop --policy"),
         ({}, "or a service level"),
