@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from regret import _checks
 from regret._checks import Floats, Ints
@@ -18,6 +17,7 @@ from regret.sales.loading import load_sales
 from regret.sales.matrix import MAX_MATRIX, Sales
 from regret.sales.options import Reading
 from regret.tables import names
+from regret.tables.frames import as_pandas, is_frame
 from regret.tables.reading import naming, read_table
 from regret.tables.table import Mask, Table, from_frame
 
@@ -137,8 +137,9 @@ def _from_column(sales: Sales) -> tuple[Sales, Records, RowName]:
 
 def _from_frames(sales: Sales, frames: Any, reading: Reading) -> tuple[Sales, Records, RowName]:
     frames = list(frames) if isinstance(frames, list | tuple) else [frames]
-    if not frames or not all(isinstance(frame, pd.DataFrame | pd.Series) for frame in frames):
+    if not frames or not all(map(is_frame, frames)):
         raise ValueError("forecast must be a column's name, a DataFrame, or a list of DataFrames")
+    frames = list(map(as_pandas, frames))
     titles = [f"forecast table {i + 1}" if frames[1:] else "forecast" for i in range(len(frames))]
     parts, labels, notes = [], [], list[str]()
     starts = np.cumsum([0, *map(len, frames)])

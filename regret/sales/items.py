@@ -21,6 +21,7 @@ from regret.sales.matching import Matches, is_key, match_products
 from regret.sales.options import Reading
 from regret.tables import names
 from regret.tables.archives import SeveralTables
+from regret.tables.frames import as_pandas
 from regret.tables.numerals import MISSING, read_numbers
 from regret.tables.reading import naming, read_table
 from regret.tables.table import BLANK, Mask, Table, from_frame, matches
@@ -171,6 +172,7 @@ def _is_no_price(title: str) -> bool:
 
 
 def _from_frame(frame: Any) -> Table:
+    frame = as_pandas(frame)
     table = from_frame(frame)
     indexed = isinstance(frame, pd.DataFrame) and not frame.index.equals(pd.RangeIndex(len(frame)))
     if indexed and all(map(item_fields.field_of, table.names)):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -98,15 +97,6 @@ class Sales:
     def select(self, rows: Ints) -> "Sales":
         chosen = self.mapped(lambda values: values[rows])
         return replace(chosen, products=[self.products[i] for i in rows])
-
-    def refusing(self, which: Any, error: str) -> "Sales":
-        """With the products `which` moved to the failures."""
-        refused = [Failure(self.products[i], error) for i in np.flatnonzero(which)]
-        if which.all():
-            raise none_left(refused + self.failures)
-        if not refused:
-            return self
-        return replace(self.select(np.flatnonzero(~which)), failures=self.failures + refused)
 
 
 def check_size(products: int, periods: int) -> None:

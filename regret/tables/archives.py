@@ -28,7 +28,7 @@ _STREAMS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x04\x22\x4d\x18": lambda file: pa.CompressedInputStream(file, "lz4"),
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
-_TABLE_NAME = r".*\.(csv|tsv|tab|xls[xm]?|parquet|pq)(\.\w+)?"
+_TABLE_NAME = r".*\.(csv|tsv|tab|xls[xmb]?|ods|parquet|pq)(\.\w+)?"
 _ASIDE_NAME = r"(readme|licen[cs]e)\b.*|thumbs\.db|desktop\.ini|(\.|~\$).*"
 
 
@@ -91,9 +91,9 @@ def _members(data: bytes) -> dict[str, Callable[[], Any]] | None:
     except zipfile.BadZipFile:
         raise ValueError("this xlsx workbook or zip archive is damaged or cut short") from None
     files = {m.filename: m for m in archive.infolist() if not m.is_dir()}
-    if {"mimetype", "xl/workbook.bin", "Index/Document.iwa"} & set(files):
-        raise ValueError("this is an ods, xlsb or Numbers file; save it as xlsx or CSV")
-    if "[Content_Types].xml" in files:
+    if "Index/Document.iwa" in files:
+        raise ValueError("this is a Numbers file; export it as xlsx or CSV")
+    if {"[Content_Types].xml", "mimetype"} & set(files):
         check_bytes(sum(m.file_size for m in files.values()), "the workbook unpacks to a size")
         return None
 

@@ -1,4 +1,4 @@
-"""The one place where files are read: CSV, TSV, xlsx or Parquet, told apart by their content."""
+"""The one place where files are read: text, workbooks or Parquet, told apart by their content."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -12,6 +12,7 @@ from regret._checks import Floats
 from regret._results import Progress
 from regret.tables import names
 from regret.tables.archives import check_bytes, unpack
+from regret.tables.frames import as_pandas
 from regret.tables.header import split_header
 from regret.tables.numerals import NUMBER_LIKE, read_numbers
 from regret.tables.table import BLANK, Table, check_size, from_frame, matches
@@ -44,9 +45,7 @@ def read_table(
     if data.startswith(b"PAR1") and b"\0" in data[:200]:
         table = _read_parquet(data)
         return replace(table, notes=notes + table.notes)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("this is an old or password-protected workbook; save it as xlsx or CSV")
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from regret.tables.workbooks import read_workbook
 
         table, lengths = read_workbook(data, sheet, progress), None
@@ -107,21 +106,13 @@ def _value_columns(table: Table, name: str) -> list[int]:
 
 
 def _read_parquet(data: bytes) -> Table:
-    import pandas as pd
     import pyarrow as pa
     from pyarrow import parquet
 
     try:
         stored = parquet.ParquetFile(pa.BufferReader(data))
         check_size(stored.metadata.num_rows * stored.metadata.num_columns)
-        columns = stored.read()
-        # By default one null makes floats of a column of whole numbers.
-        nullable = {
-            column.type: pd.ArrowDtype(column.type)
-            for column in columns.columns
-            if column.null_count and pa.types.is_integer(column.type)
-        }
-        frame = columns.to_pandas(date_as_object=False, types_mapper=nullable.get)
+        frame = as_pandas(stored.read())
     except (pa.ArrowException, OSError) as error:
         raise ValueError(f"this cannot be read as a Parquet file ({error})") from None
     return replace(from_frame(frame), rows=np.arange(1, len(frame) + 1))

@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from regret.tables.frames import as_pandas
 from regret.tables.pool import Codes as Codes
 from regret.tables.pool import Pool
 
@@ -43,6 +44,7 @@ class Table:
     notes: tuple[str, ...] = ()  # what was assumed or left out on the way
     # The codes of a workbook's formulas that have no saved result; their text is the formula.
     uncomputed: Codes = field(default_factory=lambda: np.zeros(0, np.int32))
+    errors_are_blank: bool = False  # in xls, xlsb and ods, #DIV/0! cannot be told from a blank
 
     def text(self, code: Any) -> str:
         return self.texts[int(code)].as_py()
@@ -89,7 +91,10 @@ def matches(texts: pa.Array, pattern: str) -> Mask:
 
 
 def from_rows(rows: Iterable[Sequence[str]], typed: Iterable[str] = ()) -> tuple[Table, Codes]:
-    """Rows of text as a table, with short rows padded; and how long each row was."""
+    """Rows of text as a table, with short rows padded; and how long each row was.
+
+    `typed` are the texts that were stored as numbers. It is read after the last row.
+    """
     pool, pieces, counts = Pool(), list[Codes](), array("i")
     cells: list[str] = []
     for row in rows:
@@ -125,15 +130,10 @@ def from_pool(pool: Pool, codes: Codes, typed: Iterable[Codes] = ()) -> Table:
 
 
 def from_frame(frame: Any) -> Table:
-    """A DataFrame or Series as a table. An index that is named, or holds dates, is a column."""
+    """A pandas, Polars or Arrow table or column. An index that is named, or holds dates, counts."""
     import pandas as pd
 
-    if isinstance(frame, pd.Series):
-        frame = frame.to_frame("demand" if frame.name is None else frame.name)
-    if not isinstance(frame, pd.DataFrame):
-        raise ValueError(
-            f"a table must be a DataFrame or a file's path, not {type(frame).__name__}"
-        )
+    frame = as_pandas(frame)
     if frame.empty:
         raise ValueError("the table is empty")
     check_size(frame.size)

@@ -171,7 +171,7 @@ def _encoding(data: bytes, given: str | None) -> tuple[str, tuple[str, ...]]:
         if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
             marked = "utf-16-le" if odd > even else "utf-16-be"
         elif len(re.findall(rb"[\x01-\x08\x0e-\x1a]", start)) > len(start) / 100:
-            raise ValueError("this is not a CSV, TSV, xlsx or Parquet file")
+            raise ValueError("this is not a CSV, TSV or Parquet file, nor a workbook")
     name = marked or given or "utf-8"
     try:
         if name != "utf-8" or not data.isascii():

@@ -132,7 +132,7 @@ def test_an_archive_of_several_tables_needs_a_choice(read):
     ("content", "message"),
     [
         (zipped({}), "holds no table"),
-        (zipped({"mimetype": "", "content.xml": ""}), "save it as xlsx"),
+        (zipped({"mimetype": "", "content.xml": ""}), "cannot be read as an xlsx, xls"),
         (b"7z\xbc\xaf\x27\x1c", "unpack it first"),
         (gzip.compress(gzip.compress(gzip.compress(gzip.compress(PLAIN)))), "times over"),
     ],
@@ -197,6 +197,62 @@ def test_a_sheet_of_formulas_or_of_numbers_as_text_is_not_passed_over(read, colu
     with pytest.raises(ValueError, match=r"--sheet: 'sales', 'last year'$"):
         read(book)
     assert cells(read(book, sheet="sales")) == CELLS
+
+
+def edited(content, *changes):
+    """A workbook with each (pattern, replacement) applied to all of its XML."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    for pattern, replacement in changes:
+        assert any(re.search(pattern, text) for text in parts.values())
+        parts = {name: re.sub(pattern, replacement, text) for name, text in parts.items()}
+    return zipped(parts)
+
+
+OPEN_XML, STRICT = "http://schemas.openxmlformats.org/", "http://purl.oclc.org/ooxml/"
+DIALECTS = {
+    "plain": [],
+    "strict": [(rf"{OPEN_XML}(spreadsheetml|officeDocument)/2006", rf"{STRICT}\1")],
+    "an empty fill": [(r"<fill>.*?</fill>", "<fill/>")],
+    "cells without addresses": [(r'(<c|<row) r="\w+"', r"\1")],
+    "prefixed tags": [
+        (r"<(/?)(worksheet|sheetData|row|c|v|f|is)\b", r"<\1x:\2"),
+        ("<x:worksheet ", f'<x:worksheet xmlns:x="{OPEN_XML}spreadsheetml/2006/main" '),
+    ],
+}
+
+
+@pytest.mark.parametrize("changes", DIALECTS.values(), ids=DIALECTS)
+def test_errors_and_formulas_are_seen_in_any_dialect(read, changes):
+    column = [114, "#DIV/0!", "#N/A", "=1+89", 92, '=IF(1<2,81,"e")']
+    table = read(edited(workbook({"a": column}, [90]), *changes))
+    assert [row[1] for row in cells(table)] == ["114", "#DIV/0!", "#N/A", "90", "92", column[5]]
+    assert table.words(table.uncomputed) == column[5:]
+
+
+def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_laid_out(read):
+    far = '<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
+    with pytest.raises(ValueError, match="row 1,048,576 and column XFD"):
+        read(edited(workbook({"a": UNITS}), ("</sheetData>", far)))
+    styled = far.replace("<v>1</v>", "")
+    assert cells(read(edited(workbook({"a": UNITS}), ("</sheetData>", styled)))) == CELLS
+
+
+def test_an_ods_file_reads_like_the_plain_one(read):
+    def row(*attributes):
+        cells = "".join(f"<table:table-cell office:value-type={a}/>" for a in attributes)
+        return f"<table:table-row>{cells}</table:table-row>"
+
+    rows = [row(*(f'"string" office:string-value="{name}"' for name in ("date", "bread")))]
+    for day, units in CELLS:
+        rows.append(row(f'"date" office:date-value="{day}"', f'"float" office:value="{units}"'))
+    parts = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f'<table:table table:name="a">{"".join(rows)}</table:table>',
+    }
+    table = read(zipped(parts))
+    assert cells(table) == CELLS and table.errors_are_blank
 
 
 def test_escaped_line_ends_are_dropped(read):
