@@ -3,5 +3,14 @@
 from regret.bounds.concentration import chernoff, hoeffding
 from regret.bounds.coverage import conformal
 from regret.bounds.general import mohri_medina, universal_lower
+from regret.bounds.pooling import PooledBound, pooled
 
-__all__ = ["chernoff", "conformal", "hoeffding", "mohri_medina", "universal_lower"]
+__all__ = [
+    "PooledBound",
+    "chernoff",
+    "conformal",
+    "hoeffding",
+    "mohri_medina",
+    "pooled",
+    "universal_lower",
+]
