@@ -29,6 +29,7 @@ MOVED = {
     "regret.planning.recent": {"Recent": "regret.ordering.recent"},
     "regret.planning.options": {"Reading": "regret.sales.options"},
     "regret.planning.sales": {"Failure": "regret.sales.matrix"},
+    "regret.robust.general.decision": {"RobustDecision": "regret.robust.general.one_stage"},
     "regret.studies.audit": {"Audit": "regret.auditing", "audit": "regret.auditing"},
     "regret.studies.audit.result": {"Audit": "regret.auditing"},
 }

@@ -1,8 +1,8 @@
 from .bootstrap import BootstrapRobustNewsvendor as BootstrapRobustNewsvendor
 from .general.bootstrap import BootstrapRobustSolver as BootstrapRobustSolver
-from .general.decision import RobustDecision as RobustDecision
 from .general.one_stage import ConvexProblem as ConvexProblem
 from .general.one_stage import PiecewiseAffineProblem as PiecewiseAffineProblem
+from .general.one_stage import RobustDecision as RobustDecision
 from .general.policy import LinearPolicy as LinearPolicy
 from .general.policy import PolicyRun as PolicyRun
 from .general.ready_made import inventory_problem as inventory_problem

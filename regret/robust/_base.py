@@ -23,7 +23,14 @@ from regret.robust.scoring import newsvendor_cost, per_product, product_costs
 class WorstDistribution:
     """A law in the ambiguity set under which the order costs its whole budget.
 
-    `contexts` holds one row an atom where the law moves contexts too, and is otherwise None.
+    Attributes
+    ----------
+    demands : ndarray
+        The values that demand takes, in units.
+    probabilities : ndarray
+        The chance of each.
+    contexts : ndarray or None
+        One row for each value, where the law moves contexts too.
     """
 
     demands: Floats
@@ -60,9 +67,28 @@ class NewsvendorEstimator(RegressorMixin, BaseEstimator):
     overage: Any
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Learn from contexts `X` and demands `y`, which has one column a product if 2-D.
+        """Learn from past contexts and demands.
 
-        A row counts as `sample_weight` samples. Weights that average under 1 are scaled up to that.
+        Parameters
+        ----------
+        X : array_like or sparse matrix of shape (n, features)
+            The context of each past sample.
+        y : array_like of shape (n,) or (n, products)
+            The past demands, in units.
+        sample_weight : array_like of shape (n,), optional
+            How many samples each row counts as. Weights that average under 1 are scaled up to that.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> X, y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> robust.WeightedNewsvendor().fit(X, y, sample_weight=[1, 1, 1, 1, 9]).predict([[3]])
+        array([50.])
         """
         with self._fitting():
             self._fit(self._read(X, y, sample_weight))
@@ -79,10 +105,13 @@ class NewsvendorEstimator(RegressorMixin, BaseEstimator):
         self._one_product = demands.ndim == 1
         demands = demands.reshape(len(contexts), -1)
         self._costs = product_costs(self.underage, self.overage, demands.shape[1])
-        counts, rows = read_counts(sample_weight, len(contexts)), np.arange(len(contexts))
+        counts = read_counts(sample_weight, len(contexts))
+        rows = np.arange(len(contexts))
         if counts is not None:
             rows = np.flatnonzero(counts)
-            contexts, demands, counts = contexts[rows], demands[rows], counts[rows]
+            contexts = contexts[rows]
+            demands = demands[rows]
+            counts = counts[rows]
         table = _safe_indexing(X, rows) if hasattr(X, "columns") else contexts
         return Training(contexts, demands, counts, table, rows)
 
@@ -97,7 +126,30 @@ class NewsvendorEstimator(RegressorMixin, BaseEstimator):
             raise
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """Minus the mean newsvendor cost, so that a search minimizes the cost by default."""
+        """Minus the mean newsvendor cost, so that a search minimizes the cost by default.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, features)
+            Contexts to order for.
+        y : array_like of shape (n,) or (n, products)
+            The demands that came, in units.
+        sample_weight : array_like of shape (n,), optional
+            The weight of each row in the mean.
+
+        Returns
+        -------
+        float
+            In money. It is not R².
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> X, y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> model = robust.WeightedNewsvendor(underage=3, overage=1).fit(X, y)
+        >>> model.score([[3]], [45])  # 5 units short
+        -15.0
+        """
         costs = {"underage": self.underage, "overage": self.overage}
         return -newsvendor_cost(y, self.predict(X), **costs, sample_weight=sample_weight)
 
@@ -158,7 +210,8 @@ def demand_support(support: Any, products: int) -> tuple[Floats, Floats]:
 
         return np.array(per_product(given, "each end of the support", products, check))
 
-    lows, highs = ends(low, -math.inf), ends(high, math.inf)
+    lows = ends(low, -math.inf)
+    highs = ends(high, math.inf)
     if (lows >= highs).any():
         raise ValueError(f"support must have low < high, not {support!r}")
     return lows, highs

@@ -6,6 +6,8 @@ low one uses up the budget in proportion to the distance. An arc stands for one 
 constraint. Few arcs are ever needed, so they are generated.
 """
 
+from typing import NamedTuple
+
 import highspy
 import numpy as np
 
@@ -19,20 +21,32 @@ _MAX_ROUNDS = 1000
 _NOT_CONVERGED = f"the Shapley in-sample problem did not converge in {_MAX_ROUNDS} rounds"
 
 
+class Samples(NamedTuple):
+    """Each sample's context (a row of `distances`), its demand, and how many times it counts."""
+
+    distances: Floats
+    groups: Ints
+    demands: Floats
+    counts: Floats
+
+
+class _Penalty(NamedTuple):
+    """`price` and `floor` are per `length` of distance. Pairs over `far` apart are left free."""
+
+    price: float
+    floor: float
+    length: float
+    far: float
+
+
 def fit_orders(
-    distances: Floats,
-    groups: Ints,
-    demands: Floats,
-    counts: Floats,
-    q: float,
-    price: float,
-    floor: float,
-    progress: Progress | None,
+    samples: Samples, q: float, price: float, floor: float, progress: Progress | None
 ) -> tuple[Floats, float]:
     """Minimize price · L + Σ count · loss(order[group], demand) over L-Lipschitz orders, L ≥ floor.
 
     The loss has costs q and 1 − q, and there are two contexts or more. Returns the orders and L.
     """
+    distances, groups, demands, counts = samples
     probes = distances[:: 1 + len(distances) // 100]
     length = float(np.median(probes[probes > 0]))
 
@@ -43,8 +57,8 @@ def fit_orders(
     def fit(targets: Floats, level: float, unit: float) -> tuple[tuple[Floats, float], Floats]:
         least = floor / unit
         for _ in range(_MAX_ROUNDS):
-            setting = (counts, q, price / length, least * length, length, far, progress)
-            orders, slope = _solve(distances, groups, targets, *setting)
+            penalty = _Penalty(price / length, least * length, length, far)
+            orders, slope = _solve(samples._replace(demands=targets), q, penalty, progress)
             least = lipschitz_constant(distances, orders, far)
             if least <= slope * (1 + _TOLERANCE):
                 # Within the solver's tolerance, but between very close contexts that is not enough.
@@ -57,25 +71,20 @@ def fit_orders(
 
 
 def _solve(
-    distances: Floats,
-    groups: Ints,
-    targets: Floats,
-    counts: Floats,
-    q: float,
-    price: float,
-    floor: float,
-    length: float,
-    far: float,
-    progress: Progress | None,
+    fitted: Samples, q: float, penalty: _Penalty, progress: Progress | None
 ) -> tuple[Floats, float]:
-    """`fit_orders` less the pairs over `far` apart, with `price` and `floor` per `length`."""
-    count, samples = len(distances), len(targets)
+    """`fit_orders` in the solver's units, adding the violated constraints round by round."""
+    distances, groups, targets, counts = fitted
+    price, floor, length, far = penalty
+    count = len(distances)
+    samples = len(targets)
     model = highspy.Highs()
     model.silent()
     model.setOptionValue("presolve", "off")
     model.setOptionValue("dual_feasibility_tolerance", _TOLERANCE)
     lower, upper = np.zeros((2, count + 1))
-    lower[-1], upper[-1] = -highspy.kHighsInf, price
+    lower[-1] = -highspy.kHighsInf
+    upper[-1] = price
     model.addRows(count + 1, lower, upper, 0, [], [], [])
     supplies = counts * (q - 1), counts * q
     starts = np.arange(samples)
@@ -89,7 +98,8 @@ def _solve(
             status = model.modelStatusToString(model.getModelStatus())
             raise RuntimeError(f"HiGHS failed on the Shapley in-sample problem: {status}")
         duals = -np.array(model.getSolution().row_dual)
-        orders, slope = duals[:-1], (floor + max(duals[-1], 0.0)) / length
+        orders = duals[:-1]
+        slope = (floor + max(duals[-1], 0.0)) / length
         arcs = sorted(set(map(tuple, _violated(distances, orders, slope, far).tolist())) - known)
         if not arcs:
             return orders, slope
@@ -98,13 +108,13 @@ def _solve(
             done = max(done, int(99 * (1 - np.log(len(arcs)) / np.log(2 * count))))
             progress(done, 100)
         high, low = np.transpose(arcs)
-        gaps, ones = distances[high, low] / length, np.ones(len(arcs))
-        model.addCols(
-            *(len(arcs), floor * gaps, 0 * ones, highspy.kHighsInf * ones),
-            *(3 * len(arcs), 3 * np.arange(len(arcs))),
-            np.column_stack([high, low, np.full(len(arcs), count)]).ravel(),
-            np.column_stack([-ones, ones, gaps]).ravel(),
-        )
+        gaps = distances[high, low] / length
+        ones = np.ones(len(arcs))
+        rows = np.column_stack([high, low, np.full(len(arcs), count)]).ravel()
+        entries = np.column_stack([-ones, ones, gaps]).ravel()
+        bounds = 0 * ones, highspy.kHighsInf * ones
+        starts = 3 * np.arange(len(arcs))
+        model.addCols(len(arcs), floor * gaps, *bounds, entries.size, starts, rows, entries)
     raise RuntimeError(_NOT_CONVERGED)
 
 
@@ -114,16 +124,22 @@ def _violated(distances: Floats, orders: Floats, slope: float, far: float) -> In
     arcs = np.empty((2 * len(orders), 2), dtype=np.int64)
     found = 0
     for k in range(len(orders)):
-        down, up, steepest_down, steepest_up = -1, -1, slope, slope
+        down = -1
+        up = -1
+        steepest_down = slope
+        steepest_up = slope
         for j in range(len(orders)):
             drop = orders[k] - orders[j] if distances[k, j] <= far else 0.0
             if drop - _TOLERANCE > steepest_down * distances[k, j]:
-                down, steepest_down = j, (drop - _TOLERANCE) / distances[k, j]
+                down = j
+                steepest_down = (drop - _TOLERANCE) / distances[k, j]
             if -drop - _TOLERANCE > steepest_up * distances[k, j]:
-                up, steepest_up = j, (-drop - _TOLERANCE) / distances[k, j]
+                up = j
+                steepest_up = (-drop - _TOLERANCE) / distances[k, j]
         for high, low in ((k, down), (up, k)):
             if high >= 0 and low >= 0:
-                arcs[found, 0], arcs[found, 1] = high, low
+                arcs[found, 0] = high
+                arcs[found, 1] = low
                 found += 1
     return arcs[:found]
 
@@ -158,16 +174,20 @@ def extend(distances: Floats, orders: Floats) -> Floats:
     """
     result = np.empty(len(distances))
     for row in range(len(distances)):
-        gaps, slope = distances[row], 0.0
+        gaps = distances[row]
+        slope = 0.0
         result[row] = orders[0]
         while True:
             high = low = 0
-            floor, ceiling = -np.inf, np.inf
+            floor = -np.inf
+            ceiling = np.inf
             for k in range(len(orders)):
                 if orders[k] - slope * gaps[k] > floor:
-                    high, floor = k, orders[k] - slope * gaps[k]
+                    high = k
+                    floor = orders[k] - slope * gaps[k]
                 if orders[k] + slope * gaps[k] < ceiling:
-                    low, ceiling = k, orders[k] + slope * gaps[k]
+                    low = k
+                    ceiling = orders[k] + slope * gaps[k]
             steeper = (orders[high] - orders[low]) / (gaps[high] + gaps[low])
             if not steeper > slope:
                 break

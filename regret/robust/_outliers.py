@@ -1,7 +1,7 @@
 """Keep far demands from drowning the others in a solver's tolerances.
 
 A quantile fit asks only on which side of it a demand lies. So a far demand can be brought nearer
-without changing the fit, as long as the fit does not reach it.
+without changing the fit, as long as the fit does not get to it.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from regret._dispersion import inlier_std, lower_median
 
 Result = TypeVar("Result")
 
-_NEAR = 1e3  # in units of the ordinary demands' spread
+_NEAR = 1e3  # in standard deviations of the demands that are no outliers
 
 
 def fit_from_near(
@@ -27,13 +27,15 @@ def fit_from_near(
 
     `fit` also returns its fitted values of the targets, none of which exceeds `largest`.
     """
-    level, unit = float(lower_median(demands)), inlier_std(demands, counts) or 1.0
-    targets, reach = demands - level, np.full(len(demands), _NEAR * unit)
+    level = float(lower_median(demands))
+    unit = inlier_std(demands, counts) or 1.0
+    targets = demands - level
+    limits = np.full(len(demands), _NEAR * unit)
     while True:
-        near = np.clip(targets, -reach, reach)
+        near = np.clip(targets, -limits, limits)
         unit = max(unit, np.abs(near).max() / largest)
         result, fitted = fit(near / unit, level, unit)
-        reached = (near != targets) & (np.sign(near) * fitted * unit > reach / 2)
-        if not reached.any():
+        touched = (near != targets) & (np.sign(near) * fitted * unit > limits / 2)
+        if not touched.any():
             return result
-        reach[reached] = _NEAR * np.maximum(reach, np.abs(fitted) * unit)[reached]
+        limits[touched] = _NEAR * np.maximum(limits, np.abs(fitted) * unit)[touched]

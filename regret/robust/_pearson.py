@@ -19,16 +19,25 @@ _RTOL = 1e-12
 def pearson_law(losses: Floats, nominal: Floats, samples: int, radius: float, law: Floats) -> bool:
     """Fill `law` with the worst w·m; False on failure. Samples past `nominal` have no weight."""
     # Plain loops, because array expressions take Numba far longer to compile.
-    size, lightest, heaviest, price, stride = len(law), 1.0, 0.0, 0.0, 0.0
+    size = len(law)
+    lightest = 1.0
+    heaviest = 0.0
+    price = 0.0
+    stride = 0.0
     for i in range(size):
-        lightest, heaviest = min(lightest, nominal[i]), max(heaviest, nominal[i])
-        price, stride = price + nominal[i] * losses[i], max(stride, losses[i])
+        lightest = min(lightest, nominal[i])
+        heaviest = max(heaviest, nominal[i])
+        price = price + nominal[i] * losses[i]
+        stride = max(stride, losses[i])
     lightest = lightest if size == samples else 0.0  # Σ m is fixed, so only differences count
     unequal = heaviest - lightest > _RTOL * heaviest
 
     # Each m is a line under the dual, cost − price · excess. Keep one for each sign of the excess:
     # where they cross, their mixture meets the equation.
-    gains, shift, above, below = np.empty(samples), np.empty(samples), law.copy(), law.copy()
+    gains = np.empty(samples)
+    shift = np.empty(samples)
+    above = law.copy()
+    below = law.copy()
     cost_above = cost_below = over = under = log_margin = 0.0
     least = math.inf
     for _ in range(200):
@@ -45,13 +54,19 @@ def pearson_law(losses: Floats, nominal: Floats, samples: int, radius: float, la
         side = above if excess > 0 else below
         for i in range(size):
             side[i] = law[i]
-        cost_above, over = (cost, excess) if excess > 0 else (cost_above, over)
-        cost_below, under = (cost, -excess) if excess < 0 else (cost_below, under)
+        if excess > 0:
+            cost_above = cost
+            over = excess
+        else:
+            cost_below = cost
+            under = -excess
         least = min(least, cost - price * excess)
         if over == 0 or under == 0:
-            price, stride = price + math.copysign(stride, excess), 4 * stride
+            price = price + math.copysign(stride, excess)
+            stride = 4 * stride
             continue
-        tried, price = price, (cost_above - cost_below) / (over + under)
+        tried = price
+        price = (cost_above - cost_below) / (over + under)
         gap = least - (under * cost_above + over * cost_below) / (over + under)
         if gap <= _RTOL * (abs(least) + abs(tried * excess)) or price == tried:
             for i in range(size):
@@ -63,20 +78,27 @@ def pearson_law(losses: Floats, nominal: Floats, samples: int, radius: float, la
 @kernel
 def _best_shift(gains: Floats, radius: float, log_margin: float, shift: Floats) -> float:
     """Fill `shift` with the m of highest gain, ∝ 1 / √(margin + top − gain); give the margin."""
-    count, top, bottom = len(gains), gains[0], gains[0]
+    count = len(gains)
+    top = gains[0]
+    bottom = gains[0]
     for i in range(count):
-        top, bottom, shift[i] = max(top, gains[i]), min(bottom, gains[i]), 1.0
+        top = max(top, gains[i])
+        bottom = min(bottom, gains[i])
+        shift[i] = 1.0
     if top == bottom:
         return log_margin
-    low, high = -400.0, 80.0
+    low = -400.0
+    high = 80.0
     for step in range(100):
-        margin, mean = math.exp(log_margin), 0.0
+        margin = math.exp(log_margin)
+        mean = 0.0
         for i in range(count):
             shift[i] = math.sqrt(margin + (top - gains[i]) / (top - bottom))
             mean += shift[i] / count
         distance = inverses = slope = 0.0
         for i in range(count):
-            apart, shift[i] = shift[i] - mean, 1 / shift[i]
+            apart = shift[i] - mean
+            shift[i] = 1 / shift[i]
             distance += apart * apart * shift[i] / (mean * count)
             inverses += shift[i] / count
         for i in range(count):
@@ -85,7 +107,10 @@ def _best_shift(gains: Floats, radius: float, log_margin: float, shift: Floats) 
         # Rounding in the roots limits how well a small distance is known.
         if abs(distance - radius) <= _RTOL * radius + 1e-15 * math.sqrt(radius):
             break
-        low, high = (log_margin, high) if distance > radius else (low, log_margin)
+        if distance > radius:
+            low = log_margin
+        else:
+            high = log_margin
         log_margin += math.log(radius / distance) * distance / slope if distance > 0 else math.inf
         if not low < log_margin < high or step % 8 == 7:
             log_margin = (low + high) / 2

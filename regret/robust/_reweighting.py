@@ -10,6 +10,7 @@ and Van Parys, and the Nadaraya-Watson form is one case with no caps.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,52 +22,82 @@ _RTOL = 1e-11  # of a robust cost
 _LOG_TILT = 700.0  # tilts lie within exp(±this), because kernel weights can span that range
 
 
+class Demands(NamedTuple):
+    """One product's demands, the indices that sort them, and their inliers' standard deviation."""
+
+    values: Floats
+    ranking: Ints
+    spread: float
+
+
+class Reweightings(NamedTuple):
+    """The laws on all the `samples` within `radius` of the uniform one.
+
+    `weights` are the kernel's. `cases` holds rows (inner, size), and the caps limit the mass of
+    the inner group and of the outside one.
+    """
+
+    weights: Floats
+    cases: Ints
+    inner_cap: float
+    outside_cap: float
+    samples: int
+    radius: float
+
+
+class _Case(NamedTuple):
+    inner: int
+    size: int
+    inner_cap: float
+    outside_cap: float
+    samples: int
+
+
 @kernel
 def best_order(
-    demands: Floats,
-    weights: Floats,
-    ranking: Ints,
-    cases: Ints,
-    caps: Floats,
-    samples: int,
-    radius: float,
-    pearson: bool,
-    q: float,
-    start: Floats,
-    order: float,
-    spread: float,
+    product: Demands, ball: Reweightings, pearson: bool, q: float, start: Floats, order: float
 ) -> tuple[float, float]:
     """The robust order and its cost at unit costs q and 1 − q; NaN if the search fails.
 
-    `ranking` sorts `demands`, `cases` holds rows (inner, size), and `caps` the two caps.
-    `start` is the nominal law on the demands and `order` its best order. `spread` is the
-    ordinary demands'. A cost far above it comes from an outlier and hides the others in its
-    rounding, so the search then bisects on the slope alone.
+    `start` is the nominal law on the demands and `order` its best order. A cost far above the
+    demands' spread comes from an outlier and hides the others in its rounding, so the search
+    then bisects on the slope alone.
     """
-    left, right, law = start.copy(), start.copy(), start.copy()
-    losses, gains, tilted = np.empty_like(law), np.empty_like(law), np.empty_like(law)
-    log_tilts = np.zeros(len(cases))
-    low, high = demands[ranking[0]], demands[ranking[-1]]
-    best, best_cost = order, math.inf
+    demands, ranking, spread = product
+    # The latest worst laws whose best orders lie above and below the order tried.
+    left = start.copy()
+    right = start.copy()
+    law = start.copy()
+    losses = np.empty_like(law)
+    gains = np.empty_like(law)
+    tilted = np.empty_like(law)
+    log_tilts = np.zeros(len(ball.cases))
+    low = demands[ranking[0]]
+    high = demands[ranking[-1]]
+    best = order
+    best_cost = math.inf
     for _ in range(300):
         for i in range(len(law)):
             losses[i] = max(q * (demands[i] - order), (q - 1) * (demands[i] - order))
         if pearson:
-            if not pearson_law(losses, start, samples, radius, law):
+            if not pearson_law(losses, start, ball.samples, ball.radius, law):
                 break
-        elif not _entropy_law(
-            losses, weights, cases, caps, samples, radius, law, log_tilts, gains, tilted
-        ):
+        elif not entropy_law(losses, ball, law, log_tilts, gains, tilted):
             break
-        cost, below = _mean(law, losses), 0.0
+        cost = _mean(law, losses)
+        below = 0.0
         for i in range(len(law)):
             below += law[i] if demands[i] <= order else 0.0
         if cost < best_cost:
-            best, best_cost = order, cost
+            best = order
+            best_cost = cost
         side = left if below < q else right
         for i in range(len(law)):
             side[i] = law[i]
-        low, high = (order, high) if below < q else (low, order)
+        if below < q:
+            low = order
+        else:
+            high = order
         if cost > 1e3 * spread > 0:
             if high - low <= _RTOL * spread + 1e-15 * max(abs(low), abs(high)):
                 for demand in demands:
@@ -100,56 +131,62 @@ def _lowest_of_two(
         first += left[i] * loss
         second += right[i] * loss
     first_slope = second_slope = -q
-    here, best, best_cost = low, low, max(first, second)
+    here = low
+    best = low
+    best_cost = max(first, second)
     for i in ranking:
         step = min(demands[i], high) - here
         if step > 0:
             crossing = (first - second) / (second_slope - first_slope)
             if 0 < crossing < step and first + crossing * first_slope < best_cost:
-                best, best_cost = here + crossing, first + crossing * first_slope
+                best = here + crossing
+                best_cost = first + crossing * first_slope
             here = min(demands[i], high)
             first += step * first_slope
             second += step * second_slope
             if max(first, second) < best_cost:
-                best, best_cost = here, max(first, second)
+                best = here
+                best_cost = max(first, second)
         first_slope += left[i]
         second_slope += right[i]
     return best, best_cost
 
 
 @kernel
-def _entropy_law(
+def entropy_law(
     losses: Floats,
-    weights: Floats,
-    cases: Ints,
-    caps: Floats,
-    samples: int,
-    radius: float,
+    ball: Reweightings,
     law: Floats,
     log_tilts: Floats,
     gains: Floats,
     tilted: Floats,
 ) -> bool:
-    """Raise `law` to the worst one, by Dinkelbach's method for a ratio; False on failure."""
+    """Raise `law` to the worst one, by Dinkelbach's method for a ratio; False on failure.
+
+    `log_tilts` keeps each case's last tilt as a warm start. `gains` and `tilted` are scratch space.
+    """
+    weights = ball.weights
     # Aiming just above the cost so far lets the adversary drop a heavy sample altogether.
     target = _mean(law, losses) * (1 + _RTOL)
-    for case in range(len(cases)):
-        inner, size = cases[case, 0], cases[case, 1]
+    for number in range(len(ball.cases)):
+        inner = ball.cases[number, 0]
+        size = ball.cases[number, 1]
+        case = _Case(inner, size, ball.inner_cap, ball.outside_cap, ball.samples)
         for step in range(100 + 2 * size + 1):
             if step == 100 + 2 * size:
                 return False
-            largest, highest = 0.0, 0.0
+            largest = 0.0
+            highest = 0.0
             for i in range(size):
                 gains[i] = weights[i] * (losses[i] - target)
-                largest, highest = max(largest, abs(gains[i])), max(highest, gains[i])
+                largest = max(largest, abs(gains[i]))
+                highest = max(highest, gains[i])
             if highest == 0:
                 break
             for i in range(size):
                 gains[i] /= largest
-            log_tilts[case] = _tilt_to_radius(
-                gains, inner, size, caps, samples, radius, log_tilts[case], tilted
-            )
-            if math.isnan(log_tilts[case]):
+            log_tilts[number] = _tilt_to_radius(gains, case, ball.radius, log_tilts[number], tilted)
+            if math.isnan(log_tilts[number]):
                 return False
             mass = cost = 0.0
             for i in range(size):
@@ -165,23 +202,20 @@ def _entropy_law(
 
 @kernel
 def _tilt_to_radius(
-    gains: Floats,
-    inner: int,
-    size: int,
-    caps: Floats,
-    samples: int,
-    radius: float,
-    log_tilt: float,
-    tilted: Floats,
+    gains: Floats, case: _Case, radius: float, log_tilt: float, tilted: Floats
 ) -> float:
     """Fill `tilted` with the law of highest mean gain in the ball, and return its log tilt."""
-    low, high = -_LOG_TILT, math.inf
+    low = -_LOG_TILT
+    high = math.inf
     stride = 2.0
     for step in range(300):
-        entropy, slope = _tilt(gains, inner, size, caps, samples, math.exp(log_tilt), tilted)
+        entropy, slope = _tilt(gains, case, math.exp(log_tilt), tilted)
         if abs(entropy - radius) <= 1e-12 * radius + 4e-15:
             return log_tilt
-        low, high = (log_tilt, high) if entropy < radius else (low, log_tilt)
+        if entropy < radius:
+            low = log_tilt
+        else:
+            high = log_tilt
         if low >= _LOG_TILT or high - low <= 1e-13 * (1 + abs(log_tilt)):
             return log_tilt
         # Newton's step on log entropy, which is nearly linear in the log tilt.
@@ -196,23 +230,24 @@ def _tilt_to_radius(
 
 
 @kernel
-def _tilt(
-    gains: Floats, inner: int, size: int, caps: Floats, samples: int, tilt: float, tilted: Floats
-) -> tuple[float, float]:
+def _tilt(gains: Floats, case: _Case, tilt: float, tilted: Floats) -> tuple[float, float]:
     """Fill `tilted` with the capped law ∝ exp(tilt · gain).
 
     Returns its relative entropy, and that entropy's derivative in the log tilt.
     """
-    peak_in, sum_in, mean_in, spread_in = _tilt_group(gains, 0, inner, tilt, tilted)
-    peak_rim, sum_rim, mean_rim, spread_rim = _tilt_group(gains, inner, size, tilt, tilted)
+    inner, size, inner_cap, outside_cap, samples = case
+    peak_in, sum_in, mean_in, variance_in = _tilt_group(gains, 0, inner, tilt, tilted)
+    peak_rim, sum_rim, mean_rim, variance_rim = _tilt_group(gains, inner, size, tilt, tilted)
     sum_out = float(samples - size)
 
     # Share the mass among the groups below their caps; a group that exceeds its cap stays on it.
-    free_in, free_out = inner > 0, size < samples
+    free_in = inner > 0
+    free_out = size < samples
     mass_in = mass_out = 0.0
     while True:
         peak = max(peak_rim, peak_in if free_in else -math.inf, 0.0 if free_out else -math.inf)
-        lift_in, lift_rim = tilt * (peak_in - peak), tilt * (peak_rim - peak)
+        lift_in = tilt * (peak_in - peak)
+        lift_rim = tilt * (peak_rim - peak)
         lift_out = -tilt * peak
         free = 1 - (0 if free_in else mass_in) - (0 if free_out else mass_out)
         part_in = sum_in * math.exp(lift_in) if free_in else 0.0
@@ -222,10 +257,12 @@ def _tilt(
         mass_rim = part_rim * factor
         mass_in = part_in * factor if free_in else mass_in
         mass_out = part_out * factor if free_out else mass_out
-        if mass_in > caps[0]:
-            mass_in, free_in = caps[0], False
-        elif mass_out > caps[1]:
-            mass_out, free_out = caps[1], False
+        if mass_in > inner_cap:
+            mass_in = inner_cap
+            free_in = False
+        elif mass_out > outside_cap:
+            mass_out = outside_cap
+            free_out = False
         else:
             break
 
@@ -240,10 +277,11 @@ def _tilt(
             if is_free:
                 first += mass * (mean + lift)
                 second += mass * (mean + lift) ** 2
-    factor_in, factor_rim = mass_in / sum_in, mass_rim / sum_rim
+    factor_in = mass_in / sum_in
+    factor_rim = mass_rim / sum_rim
     for i in range(size):
         tilted[i] *= factor_in if i < inner else factor_rim
-    return entropy, mass_in * spread_in + mass_rim * spread_rim + second - first * first / free
+    return entropy, mass_in * variance_in + mass_rim * variance_rim + second - first * first / free
 
 
 @kernel

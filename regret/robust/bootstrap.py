@@ -1,8 +1,13 @@
-"""Orders whose budget holds on most bootstrap resamples (Bertsimas and Van Parys)."""
+"""Orders whose budget holds on most bootstrap resamples (Bertsimas and Van Parys).
+
+The budget is the order's worst cost over all laws within relative entropy r of the data. A resample
+of n rows breaks it with chance at most exp(−n r): their Corollary 2, and Theorem 6 for neighbours.
+"""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -17,7 +22,7 @@ from regret._results import Progress
 from regret.problem import TIE_RTOL
 from regret.robust._base import Training
 from regret.robust._inputs import batches
-from regret.robust._reweighting import best_order
+from regret.robust._reweighting import Demands, Reweightings, best_order
 from regret.robust.weighted import LocalEstimator
 from regret.robust.weights import NearestNeighborWeights, Weights
 
@@ -31,8 +36,14 @@ _HEAVIEST = 230.0  # a log weight; next to this, a weight of 1 is nothing
 class Disappointment:
     """How often a resample's cost estimate broke the budget, at each context.
 
-    `measured` is an estimate, with its `standard_error`. `bound` is proved for the bootstrap
-    variant, and None for the other.
+    Attributes
+    ----------
+    measured : ndarray
+        The share of the resamples: an estimate.
+    standard_error : ndarray
+        That estimate's.
+    bound : ndarray or None
+        A proved upper bound on the chance. None for the Hanasusanto-Kuhn variant.
     """
 
     measured: Floats
@@ -43,14 +54,35 @@ class Disappointment:
 class BootstrapRobustNewsvendor(LocalEstimator):
     """The best order against every reweighting of the data within relative entropy `radius`.
 
-    Give `radius`, or the `disappointment` (0.1 if neither): the greatest share of bootstrap
-    resamples on which the estimated cost may exceed the budget. `NearestNeighborWeights` give the
-    nearest-neighbour form, or with a kernel the combined form; there the neighbours change with
-    the reweighting. Any other weights give the Nadaraya-Watson form.
+    Parameters
+    ----------
+    underage, overage : float or array_like, default 1
+        The cost of a unit short and of a unit left over: one number, or one for each product.
+    radius : float, optional
+        The largest relative entropy of a reweighting, in nats. Give this or `disappointment`.
+    disappointment : float, optional
+        The greatest share of bootstrap resamples on which the estimated cost may exceed the
+        budget. It is 0.1 if no radius is given either.
+    weights : weights object, optional
+        `NearestNeighborWeights` give the nearest-neighbour form, or with a kernel the combined
+        form; there the neighbours change with the reweighting. Any others give the
+        Nadaraya-Watson form. By default all samples count the same.
+    variant : {"bootstrap", "hanasusanto-kuhn"}, default "bootstrap"
+        The second is the paper's Remark 1: any law p on the n samples with
+        Σ (p − 1/n)² / p ≤ `radius` that leaves the total weight, and the neighbours, as they
+        are. It has no bound on disappointment.
 
-    `variant="hanasusanto-kuhn"` is their Remark 1: any law p on the n samples with
-    Σ (p − 1/n)² / p ≤ `radius` that leaves the total weight, and the neighbours, as they are.
-    It has no bound on disappointment.
+    References
+    ----------
+    Bertsimas and Van Parys, *Bootstrap Robust Prescriptive Analytics*, Lemmas 1 and 2.
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> X, y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+    >>> model = robust.BootstrapRobustNewsvendor(3, 1, disappointment=0.2).fit(X, y)
+    >>> model.predict([[3]]).round(1), model.budget([[3]]).round(1)
+    (array([41.7]), array([26.]))
     """
 
     def __init__(
@@ -70,11 +102,52 @@ class BootstrapRobustNewsvendor(LocalEstimator):
         self.variant = variant
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:  # type: ignore[override]
-        """There is no `sample_weight`: the ball is about resamples of equally likely rows."""
+        """Learn from past contexts and demands.
+
+        There is no `sample_weight`: the ball is about resamples of equally likely rows.
+
+        Parameters
+        ----------
+        X : array_like or sparse matrix of shape (n, features)
+            The context of each past sample.
+        y : array_like of shape (n,) or (n, products)
+            The past demands, in units.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> X, y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> robust.BootstrapRobustNewsvendor(3, 1, radius=0).fit(X, y).predict([[3]])
+        array([40.])
+        """
         return super().fit(X, y)
 
     def radii(self, X: ArrayLike) -> Floats:
-        """The radius at each context: as given, or by Corollary 2 or Theorem 6."""
+        """The radius at each context: as given, or by Corollary 2 or Theorem 6.
+
+        Parameters
+        ----------
+        X : array_like of shape (contexts, features)
+            The contexts to order for.
+
+        Returns
+        -------
+        ndarray of shape (contexts,)
+            Relative entropies, in nats.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> X, y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> model = robust.BootstrapRobustNewsvendor(3, 1, disappointment=0.2).fit(X, y)
+        >>> model.radii([[3]]).round(4)  # log(1 / 0.2) / 5
+        array([0.3219])
+        """
         return np.array([ball.radius for ball in self._balls(self._contexts(X))])
 
     def measure_disappointment(
@@ -84,11 +157,38 @@ class BootstrapRobustNewsvendor(LocalEstimator):
         random_state: Any = 0,
         progress: Progress | None = None,
     ) -> Disappointment:
-        """Resample the training data, and count how often each budget is broken (their (15))."""
+        """Resample the training data, and count how often each budget is broken (their (15)).
+
+        Parameters
+        ----------
+        X : array_like of shape (contexts, features)
+            The contexts to order for.
+        resamples : int, default 10,000
+            How many to draw at each context, at most 10⁸.
+        random_state : int or RandomState, default 0
+            The seed.
+        progress : callable, optional
+            Called with (done, total).
+
+        Returns
+        -------
+        Disappointment
+            The estimate, beside the proved bound.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> X, y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> model = robust.BootstrapRobustNewsvendor(3, 1, disappointment=0.2).fit(X, y)
+        >>> check = model.measure_disappointment([[3]])
+        >>> check.measured.round(2), check.bound.round(2)
+        (array([0.05]), array([0.2]))
+        """
         resamples = _checks.whole(resamples, "resamples", most=10**8)
         random = check_random_state(random_state)
         orders, budgets = self._decisions(X)
-        broken, bounds = np.zeros_like(orders), np.zeros_like(orders)
+        broken = np.zeros_like(orders)
+        bounds = np.zeros_like(orders)
         for row, ball in enumerate(self._balls(self._contexts(X))):
             pairs = zip(self._costs, orders[row], self._demands[:, ball.members], strict=True)
             losses = np.transpose([costs.loss(order, demands) for costs, order, demands in pairs])
@@ -110,7 +210,8 @@ class BootstrapRobustNewsvendor(LocalEstimator):
         if self.variant not in VARIANTS:
             raise ValueError(f"variant must be one of {VARIANTS}, not {self.variant!r}")
         self._pearson = self.variant == "hanasusanto-kuhn"
-        self._radius, self._target = None, DEFAULT_DISAPPOINTMENT
+        self._radius = None
+        self._target = DEFAULT_DISAPPOINTMENT
         if self.radius is not None and self.disappointment is not None:
             raise ValueError("give either radius or disappointment, not both")
         if self.radius is not None:
@@ -124,7 +225,8 @@ class BootstrapRobustNewsvendor(LocalEstimator):
         super()._fit(data)
 
     def _balls(self, contexts: Floats) -> Iterator["Ball"]:
-        weights, samples = self.weights_, self.weights_.n_samples_
+        weights = self.weights_
+        samples = self.weights_.n_samples_
         for batch in batches(len(contexts), samples):
             if isinstance(weights, NearestNeighborWeights) and weights.k_ < samples:
                 around = weights.neighborhoods(contexts[batch], log=True)
@@ -136,26 +238,27 @@ class BootstrapRobustNewsvendor(LocalEstimator):
 
     def _decide(self, contexts: Floats) -> Floats:
         decisions = super()._decide(contexts)
+        orders, budgets = decisions
         spreads = [inlier_std(demands) for demands in self._demands]
         for row, ball in enumerate(self._balls(contexts)):
             if ball.radius < NO_RADIUS:
                 continue
-            cases, caps = ball.cases()
-            start = ball.nominal()[: cases[-1, 1]]
+            reweightings = ball.reweightings()
+            start = ball.nominal()[: ball.most_members()]
             kept = np.flatnonzero(start) if self._pearson else np.arange(start.size)
             for product, costs in enumerate(self._costs):
                 demands = self._demands[product, ball.members[kept]]
+                past = Demands(demands, np.argsort(demands), spreads[product])
                 order, cost = best_order(
-                    *(demands, ball.weights, np.argsort(demands), cases, caps, ball.samples),
-                    *(ball.radius, self._pearson, costs.q),
-                    *(start[kept], decisions[0, row, product], spreads[product]),
+                    past, reweightings, self._pearson, costs.q, start[kept], orders[row, product]
                 )
                 if math.isnan(order):
                     raise RuntimeError(
                         f"the {self.variant} robust solver did not converge at the context "
                         f"{contexts[row].tolist()!r:.80}, radius {ball.radius:g}"
                     )
-                decisions[:, row, product] = order, cost * (costs.underage + costs.overage)
+                orders[row, product] = order
+                budgets[row, product] = cost * (costs.underage + costs.overage)
         return decisions
 
 
@@ -179,10 +282,12 @@ class Ball:
         radius: float | None,
         target: float,
     ) -> None:
-        self.samples, self.k = len(logs), k
+        self.samples = len(logs)
+        self.k = k
         if shells is None:
             self.members = np.flatnonzero(np.isfinite(logs))
-            self.ends, self.entropies = np.array([self.members.size]), np.zeros(1)
+            self.ends = np.array([self.members.size])
+            self.entropies = np.zeros(1)
         else:
             self.members = np.argsort(shells, kind="stable")
             self.ends = np.cumsum(np.bincount(shells))
@@ -203,12 +308,26 @@ class Ball:
         weights[self.ends[np.argmin(self.entropies)] :] = 0
         return weights / weights.sum()
 
-    def cases(self) -> tuple[Ints, Floats]:
-        """The cases within reach, and the caps on the mass inside and outside their shell."""
-        cases = np.column_stack([np.append(0, self.ends[:-1]), self.ends])
-        caps = np.array([self.k - 1, self.samples - self.k]) / self.samples
-        within = self.entropies < self.radius * (1 - TIE_RTOL)
-        return cases[within], caps if self.k < self.samples else np.ones(2)
+    @cached_property
+    def cases(self) -> Ints:
+        """Rows (start, end): the members of each shell that the k-th neighbour can be in."""
+        shells = np.column_stack([np.append(0, self.ends[:-1]), self.ends])
+        return shells[self.entropies < self.radius * (1 - TIE_RTOL)]
+
+    def most_members(self) -> int:
+        """How many members count under some reweighting."""
+        _, end = self.cases[-1]
+        return int(end)
+
+    def reweightings(self) -> Reweightings:
+        """The ball as the compiled solvers take it."""
+        inner_cap = outside_cap = 1.0
+        if self.k < self.samples:
+            inner_cap = (self.k - 1) / self.samples
+            outside_cap = (self.samples - self.k) / self.samples
+        return Reweightings(
+            self.weights, self.cases, inner_cap, outside_cap, self.samples, self.radius
+        )
 
     def resampled_weights(self, resamples: int, random: np.random.RandomState) -> Floats:
         """What each member weighs in the estimate from each bootstrap resample."""
@@ -235,8 +354,9 @@ class Ball:
 
 
 def _shell_entropies(ends: Ints, k: int) -> Floats:
-    """Only one of a shell's two caps can bind, so each is the divergence of two coins."""
-    samples, starts = ends[-1], np.append(0, ends[:-1])
+    """Only one of a shell's two caps can bind, so each is the divergence of two Bernoulli laws."""
+    samples = ends[-1]
+    starts = np.append(0, ends[:-1])
     count = np.where(ends < k, ends, starts)
     moved = np.where(ends < k, k, np.minimum(starts, k - 1))
     return (rel_entr(moved, count) + rel_entr(samples - moved, samples - count)) / samples

@@ -16,10 +16,36 @@ from regret.robust._outliers import fit_from_near
 
 
 class LinearNewsvendor(NewsvendorEstimator):
-    """The affine rule of least mean cost plus a penalty (Ban and Rudin, 2019).
+    """The affine rule of least mean cost plus a penalty.
 
-    `penalty` "l1" adds alpha · Σ|coef|, and "l2" adds alpha · Σ coef². The intercept is free.
     Orders are not clipped, so far from the data they can be negative.
+
+    Parameters
+    ----------
+    underage, overage : float or array_like, default 1
+        The cost of a unit short and of a unit left over: one number, or one for each product.
+    penalty : {"l1", "l2"}, default "l1"
+        "l1" adds `alpha · Σ|coef|` to the mean cost, and "l2" adds `alpha · Σ coef²`.
+    alpha : float, default 0
+        The strength of the penalty. The intercept is free.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (features,) or (products, features)
+        Units ordered for each unit of a feature.
+    intercept_ : float or ndarray
+        The order at a context of zeros.
+
+    References
+    ----------
+    Ban and Rudin (2019), *The Big Data Newsvendor*.
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> X, y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+    >>> robust.LinearNewsvendor(3, 1).fit(X, y).coef_.round(6)
+    array([10.])
     """
 
     def __init__(
@@ -35,7 +61,25 @@ class LinearNewsvendor(NewsvendorEstimator):
         self.alpha = alpha
 
     def predict(self, X: ArrayLike) -> Floats:
-        """The order at each context."""
+        """The order at each context.
+
+        Parameters
+        ----------
+        X : array_like of shape (contexts, features)
+            The contexts to order for.
+
+        Returns
+        -------
+        ndarray of shape (contexts,) or (contexts, products)
+            In units of demand.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> X, y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> robust.LinearNewsvendor(3, 1).fit(X, y).predict([[7]]).round(6)
+        array([70.])
+        """
         contexts = self._contexts(X)
         return self._shaped(contexts @ np.atleast_2d(self.coef_).T + self.intercept_)
 
@@ -47,9 +91,11 @@ class LinearNewsvendor(NewsvendorEstimator):
         # Where several rules are best, the choice must not hang on the rows' order or repeats.
         rows, which = np.unique(np.c_[data.X, data.Y], axis=0, return_inverse=True)
         X, Y = np.hsplit(rows, [data.X.shape[1]])
-        counts, centre = np.bincount(which.ravel(), data.times).astype(float), lower_median(X)
+        counts = np.bincount(which.ravel(), data.times).astype(float)
+        centre = lower_median(X)
 
-        coefs, intercepts = [], []
+        coefs = []
+        intercepts = []
         for demands, costs in zip(Y.T, self._costs, strict=True):
             strength = alpha * counts.sum() / (costs.underage + costs.overage)
             intercept, slopes = _best_rule(X - centre, demands, counts, costs.q, strength, ridge)
@@ -67,11 +113,14 @@ def _best_rule(
     The solvers see columns and demands of unit size, in variables z: slopes = start + basis · z.
     """
     if ridge and X.shape[1] > len(X):  # the best rule lies in the span of the samples
-        start, basis = np.zeros(X.shape[1]), sparse.csr_array(np.linalg.qr(X.T)[0])
+        start = np.zeros(X.shape[1])
+        basis = sparse.csr_array(np.linalg.qr(X.T)[0])
     else:
         start, basis = _untangled(X, y)
-    X, y = X @ basis, y - X @ start
-    sizes, lengths = np.abs(X).max(axis=0), np.sqrt((basis**2).sum(axis=0))
+    y = y - X @ start
+    X = X @ basis
+    sizes = np.abs(X).max(axis=0)
+    lengths = np.sqrt((basis**2).sum(axis=0))
 
     def fit(targets: Floats, level: float, unit: float) -> tuple[tuple[float, Floats], Floats]:
         # Strongly penalized slopes are tiny; in these units the solver still resolves them.
@@ -95,7 +144,8 @@ def _untangled(X: Floats, y: Floats) -> tuple[Floats, sparse.csr_array]:
     Such a row would make the two look like one, once each is scaled to unit size.
     """
     table = np.c_[X, y - lower_median(y)]
-    change, fences = np.eye(table.shape[1]), FENCE * len(y) * column_stds(table)
+    change = np.eye(table.shape[1])
+    fences = FENCE * len(y) * column_stds(table)
     while True:
         far = np.abs(table) / fences
         rows = np.flatnonzero((far > 1).sum(axis=1) > 1)
@@ -104,7 +154,8 @@ def _untangled(X: Floats, y: Floats) -> tuple[Floats, sparse.csr_array]:
         row = rows[far[rows, :-1].max(axis=1).argmax()]
         pivot = far[row, :-1].argmax()
         shares = np.where(far[row] > 1, table[row] / table[row, pivot], 0)
-        shares[pivot], fences[pivot] = 0, np.inf
+        shares[pivot] = 0
+        fences[pivot] = np.inf
         table -= np.outer(table[:, pivot], shares)
         change -= np.outer(change[:, pivot], shares)
 

@@ -20,12 +20,34 @@ def newsvendor_cost(
     overage: ArrayLike,
     sample_weight: Any = None,
 ) -> float:
-    """The mean cost over rows and products. A cost is one number, or one a product."""
+    """The mean cost of some orders, over rows and products.
+
+    Parameters
+    ----------
+    demand, order : array_like of shape (n,) or (n, products)
+        In units.
+    underage, overage : float or array_like
+        The cost of a unit short and of a unit left over: one number, or one for each product.
+    sample_weight : array_like of shape (n,), optional
+        The weight of each row in the mean.
+
+    Returns
+    -------
+    float
+        In money.
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> robust.newsvendor_cost([10, 20], [12, 19], underage=9, overage=1)
+    5.5
+    """
     demands, orders = (
         check_array(values, dtype=np.float64, ensure_2d=False, input_name=name)
         for values, name in ((demand, "demand"), (order, "order"))
     )
-    demands, orders = demands.reshape(len(demands), -1), orders.reshape(len(orders), -1)
+    demands = demands.reshape(len(demands), -1)
+    orders = orders.reshape(len(orders), -1)
     if demands.shape != orders.shape:
         raise ValueError(f"shapes do not match: demands {demands.shape}, orders {orders.shape}")
     problems = product_costs(underage, overage, demands.shape[1])
@@ -36,7 +58,26 @@ def newsvendor_cost(
 
 
 def newsvendor_scorer(underage: ArrayLike, overage: ArrayLike) -> Any:
-    """Minus `newsvendor_cost`, for the `scoring` of a search or a cross-validation."""
+    """Minus `newsvendor_cost`, for the `scoring` of a search or a cross-validation.
+
+    Parameters
+    ----------
+    underage, overage : float or array_like
+        The cost of a unit short and of a unit left over: one number, or one for each product.
+
+    Returns
+    -------
+    scorer
+        A function of (estimator, X, y), for any scikit-learn regressor.
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> X, y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+    >>> model = robust.WeightedNewsvendor(underage=3, overage=1).fit(X, y)
+    >>> robust.newsvendor_scorer(underage=9, overage=1)(model, [[3]], [45])
+    -45.0
+    """
     # A search turns a scorer's errors into NaN scores, so bad costs are refused here.
     product_costs(underage, overage, max(np.size(underage), np.size(overage)))
     return make_scorer(newsvendor_cost, greater_is_better=False, underage=underage, overage=overage)

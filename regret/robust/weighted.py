@@ -1,6 +1,6 @@
 """The weighted quantile, and the base of the estimators that robustify it."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,21 +21,69 @@ from regret.robust.weights import EqualWeights, Weights, fit_weights
 _BLOCK = np.uint64(64)  # ranks whose weights are summed together
 
 
+class Nominal(NamedTuple):
+    """The critical quantile of weighted demands, and three weighted means; one entry a context."""
+
+    quantile: Floats
+    shortage: Floats
+    surplus: Floats
+    other_mean: Floats
+
+
 class LocalEstimator(NewsvendorEstimator):
     """Weights the past samples at each context, and solves a problem on that weighted law."""
 
     weights: Weights | None
 
     def predict(self, X: ArrayLike) -> Floats:
-        """The order at each context."""
-        return self._shaped(self._decisions(X)[0])
+        """The order at each context.
+
+        Parameters
+        ----------
+        X : array_like of shape (contexts, features)
+            The contexts to order for.
+
+        Returns
+        -------
+        ndarray of shape (contexts,) or (contexts, products)
+            In units of demand.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> X, y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> model = robust.WeightedNewsvendor(underage=3, overage=1).fit(X, y)
+        >>> model.predict([[3]])
+        array([40.])
+        """
+        orders, _ = self._decisions(X)
+        return self._shaped(orders)
 
     def budget(self, X: ArrayLike) -> Floats:
         """The cost promised at each context: the order's mean cost at the adversary's worst.
 
         With no adversary, this is the mean cost on the weighted past demands.
+
+        Parameters
+        ----------
+        X : array_like of shape (contexts, features)
+            The contexts to order for.
+
+        Returns
+        -------
+        ndarray of shape (contexts,) or (contexts, products)
+            In money. It is a cost under the method's own adversary, not a regret.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> X, y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> model = robust.WeightedNewsvendor(underage=3, overage=1).fit(X, y)
+        >>> model.budget([[3]])
+        array([18.])
         """
-        return self._shaped(self._decisions(X)[1])
+        _, budgets = self._decisions(X)
+        return self._shaped(budgets)
 
     def _fit(self, data: Training) -> None:
         self.weights_ = fit_weights(self.weights, data.table, data.Y, data.counts)
@@ -59,31 +107,58 @@ class LocalEstimator(NewsvendorEstimator):
 
     def _solve(self, product: int, weights: csr_array) -> tuple[Floats, Floats]:
         """An order and its promised cost, for each row of `weights`."""
-        orders, short, left, _ = self._nominal(product, weights, self._demands[product])
+        nominal = self._nominal(product, weights, self._demands[product])
         costs = self._costs[product]
-        return orders, costs.underage * short + costs.overage * left
+        budgets = costs.underage * nominal.shortage + costs.overage * nominal.surplus
+        return nominal.quantile, budgets
 
     def _nominal(
         self, product: int, weights: csr_array, values: Floats, other: Floats | None = None
-    ) -> Floats:
-        """Rows: the critical quantile of `values`, its mean shortage and surplus, `other`'s mean.
+    ) -> Nominal:
+        """The best order against `values` under each row of `weights`, with no adversary.
 
         `values` must rise with the product's demands; `other` is `values` by default.
         """
-        return _quantiles(
-            *(weights.indptr, weights.indices, weights.data),
+        found = _quantiles(
+            (weights.indptr, weights.indices, weights.data),
             self._ranks[product],
             self._ranking[product],
             quantile_threshold(self._costs[product].q, 1.0),
-            *(values, values if other is None else other),
+            values,
+            values if other is None else other,
         )
+        return Nominal(*found)
 
 
 class WeightedNewsvendor(LocalEstimator):
-    """Order the critical quantile of the weighted past demands (Bertsimas and Kallus, 2020).
+    """Order the critical quantile of the weighted past demands.
 
-    `underage` and `overage` are unit costs: one number, or one a product. `weights` is an object
-    such as `KernelWeights()`; None weights all samples equally, which is ERM.
+    With equal weights this is ERM.
+
+    Parameters
+    ----------
+    underage, overage : float or array_like, default 1
+        The cost of a unit short and of a unit left over: one number, or one for each product.
+    weights : weights object, optional
+        How much each past sample counts at a context, such as `KernelWeights()`. By default all
+        count the same.
+
+    Attributes
+    ----------
+    weights_ : weights object
+        The fitted weights.
+
+    References
+    ----------
+    Bertsimas and Kallus (2020), *From Predictive to Prescriptive Analytics*.
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> X, y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+    >>> model = robust.WeightedNewsvendor(3, 1, robust.NearestNeighborWeights(k=2)).fit(X, y)
+    >>> model.predict([[1], [5]])
+    array([20., 50.])
     """
 
     def __init__(
@@ -121,19 +196,22 @@ class MovingDemandsEstimator(LocalEstimator):
 
 @kernel
 def _quantiles(
-    starts: Ints,
-    samples: Ints,
-    weights: Floats,
+    sparse_rows: tuple[Ints, Ints, Floats],
     ranks: Ints,
     ranking: Ints,
     share: float,
     values: Floats,
     other: Floats,
 ) -> Floats:
-    """Finds the block of ranks that holds the quantile, then the rank: no row is ever sorted."""
+    """The fields of `Nominal`, as rows. `ranks` is each sample's, and `ranking` its inverse.
+
+    It finds the block of ranks that holds the quantile, then the rank, so no row is ever sorted.
+    """
+    starts, samples, weights = sparse_rows
     rows = len(starts) - 1
     found = np.empty((4, rows))
-    blocks, within = np.empty(len(ranks) // int(_BLOCK) + 1), np.empty(int(_BLOCK))
+    blocks = np.empty(len(ranks) // int(_BLOCK) + 1)
+    within = np.empty(int(_BLOCK))
     for row in range(rows):
         # Unsigned indices spare the compiled loops a test for negative ones.
         entries = range(np.uint64(starts[row]), np.uint64(starts[row + 1]))
@@ -141,31 +219,38 @@ def _quantiles(
         for entry in entries:
             blocks[np.uint64(ranks[np.uint64(samples[entry])]) // _BLOCK] += weights[entry]
         total = blocks.sum()
-        block, missing = _first_to_reach(blocks, share * total)
+        block, missing = _first_to_attain(blocks, share * total)
         within[:] = 0
         for entry in entries:
             rank = np.uint64(ranks[np.uint64(samples[entry])])
             if rank // _BLOCK == np.uint64(block):
                 within[rank % _BLOCK] += weights[entry]
-        order = values[ranking[block * len(within) + _first_to_reach(within, missing)[0]]]
-        short = left = mean = 0.0
+        place, _ = _first_to_attain(within, missing)
+        order = values[ranking[block * len(within) + place]]
+        shortage = surplus = mean = 0.0
         for entry in entries:
             gap = values[np.uint64(samples[entry])] - order
-            short += weights[entry] * max(gap, 0.0)
-            left += weights[entry] * max(-gap, 0.0)
+            shortage += weights[entry] * max(gap, 0.0)
+            surplus += weights[entry] * max(-gap, 0.0)
             mean += weights[entry] * other[np.uint64(samples[entry])]
-        found[0, row], found[1, row] = order, short / total
-        found[2, row], found[3, row] = left / total, mean / total
+        found[0, row] = order
+        found[1, row] = shortage / total
+        found[2, row] = surplus / total
+        found[3, row] = mean / total
     return found
 
 
 @kernel
-def _first_to_reach(weights: Floats, needed: float) -> tuple[int, float]:
-    """Where the running sum reaches `needed`, and how much was still missing before there."""
-    index, before, running = 0, 0.0, 0.0
+def _first_to_attain(weights: Floats, needed: float) -> tuple[int, float]:
+    """Where the running sum attains `needed`, and how much was still missing before there."""
+    index = 0
+    before = 0.0
+    running = 0.0
     for i in range(len(weights)):
         if weights[i] > 0:
-            index, before, running = i, running, running + weights[i]
+            index = i
+            before = running
+            running = running + weights[i]
             if running >= needed:
                 break
     return index, needed - before

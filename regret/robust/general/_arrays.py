@@ -62,7 +62,8 @@ def box_rows(lower: Floats, upper: Floats, name: str) -> tuple[Floats, Floats]:
     if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
         raise ValueError(f"{name} leave no room: a lower bound is above its upper bound")
     identity = np.eye(lower.size)
-    rows, limits = np.vstack([-identity, identity]), np.concatenate([-lower, upper])
+    rows = np.vstack([-identity, identity])
+    limits = np.concatenate([-lower, upper])
     return rows[np.isfinite(limits)], limits[np.isfinite(limits)]
 
 

@@ -30,9 +30,28 @@ class Solver(BaseEstimator):
     def fit(
         self, X: ArrayLike | None, Y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> Self:
-        """Keep past contexts `X` (None if there are none) and outcomes `Y`, one row a sample.
+        """Keep the past samples, and fit the weights.
 
-        A row counts as `sample_weight` samples; at 0 it is left out, constraints and all.
+        Parameters
+        ----------
+        X : array_like of shape (n, features), or None
+            The context of each past sample, if there are any.
+        Y : array_like of shape (n, uncertain values)
+            The past outcomes; for a multi-stage problem, whole paths.
+        sample_weight : array_like of shape (n,), optional
+            How many samples each row counts as. At 0 it is left out, constraints and all.
+
+        Returns
+        -------
+        self
+            The fitted solver.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> problem = robust.newsvendor_problem(underage=3, overage=1)
+        >>> robust.WassersteinSolver(problem, radius=1).fit(None, [10, 20, 30]).samples_.shape
+        (3, 1)
         """
         self._check()
         samples = self.problem.check_samples(Y)
@@ -48,12 +67,37 @@ class Solver(BaseEstimator):
         counts = read_counts(sample_weight, len(samples))
         if counts is not None:
             kept = counts > 0
-            contexts, samples, counts = contexts[kept], samples[kept], counts[kept]
-        self.weights_, self.samples_ = fit_weights(self.weights, contexts, samples, counts), samples
+            contexts = contexts[kept]
+            samples = samples[kept]
+            counts = counts[kept]
+        self.weights_ = fit_weights(self.weights, contexts, samples, counts)
+        self.samples_ = samples
         return self
 
     def solve(self, context: ArrayLike | None = None, radius: float | None = None) -> Any:
-        """The robust decision or policy at one context; `radius` overrides the solver's own."""
+        """The robust decision or policy at one context.
+
+        Parameters
+        ----------
+        context : array_like of shape (features,), optional
+            It may be left out if the weights are equal.
+        radius : float, optional
+            Used in place of the solver's own.
+
+        Returns
+        -------
+        RobustDecision or LinearPolicy
+            A policy if the problem is a `MultistageProblem`.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> problem = robust.newsvendor_problem(underage=3, overage=1)
+        >>> X, Y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> solver = robust.SampleRobustSolver(problem, radius=4).fit(X, Y)
+        >>> solver.solve(radius=2)
+        RobustDecision([41.], budget=21, radius=2)
+        """
         check_is_fitted(self)
         if context is None:
             if not isinstance(self.weights_, EqualWeights):
@@ -67,7 +111,31 @@ class Solver(BaseEstimator):
     def solve_each(
         self, X: ArrayLike, radius: float | None = None, progress: Progress | None = None
     ) -> list[Any]:
-        """`solve` at each row of `X`. Contexts that weight the samples alike share one solve."""
+        """`solve` at each row of `X`. Contexts that weight the samples alike share one solve.
+
+        Parameters
+        ----------
+        X : array_like of shape (contexts, features)
+            The contexts to decide for.
+        radius : float, optional
+            Used in place of the solver's own.
+        progress : callable, optional
+            Called with (done, total).
+
+        Returns
+        -------
+        list of RobustDecision or LinearPolicy
+            One for each context.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> problem = robust.newsvendor_problem(underage=3, overage=1)
+        >>> X, Y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> solver = robust.SampleRobustSolver(problem, radius=4).fit(X, Y)
+        >>> solver.solve_each([[3]])
+        [RobustDecision([42.], budget=24, radius=4)]
+        """
         check_is_fitted(self)
         self._check()
         radius = self.radius if radius is None else radius
@@ -86,16 +154,81 @@ class Solver(BaseEstimator):
         return results
 
     def predict(self, X: ArrayLike) -> Floats:
-        """The decision to take now, one row a context."""
+        """The decision to take now at each context.
+
+        Parameters
+        ----------
+        X : array_like of shape (contexts, features)
+            The contexts to decide for.
+
+        Returns
+        -------
+        ndarray of shape (contexts, decisions)
+            For a multi-stage problem, the first stage's decisions.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> problem = robust.newsvendor_problem(underage=3, overage=1)
+        >>> X, Y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> solver = robust.SampleRobustSolver(problem, radius=4).fit(X, Y)
+        >>> solver.predict([[3]]).round(3)
+        array([[42.]])
+        """
         return np.array([result.decision for result in self.solve_each(X)])
 
     def budget(self, X: ArrayLike) -> Floats:
-        """The robust cost that each context's decision promises."""
+        """The robust cost that each context's decision promises.
+
+        Parameters
+        ----------
+        X : array_like of shape (contexts, features)
+            The contexts to decide for.
+
+        Returns
+        -------
+        ndarray of shape (contexts,)
+            In the problem's money, to solver accuracy.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> problem = robust.newsvendor_problem(underage=3, overage=1)
+        >>> X, Y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> solver = robust.SampleRobustSolver(problem, radius=4).fit(X, Y)
+        >>> solver.budget([[3]]).round(3)
+        array([24.])
+        """
         return np.array([result.budget for result in self.solve_each(X)])
 
     def score(self, X: ArrayLike, Y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
-        """Minus the mean cost on these samples, so that a search minimizes the cost."""
-        samples, results = self.problem.check_samples(Y), self.solve_each(X)
+        """Minus the mean cost on these samples, so that a search minimizes the cost.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, features)
+            Contexts to decide for.
+        Y : array_like of shape (n, uncertain values)
+            The outcomes that came.
+        sample_weight : array_like of shape (n,), optional
+            The weight of each row in the mean.
+
+        Returns
+        -------
+        float
+            In the problem's money.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> problem = robust.newsvendor_problem(underage=3, overage=1)
+        >>> X, Y = [[1], [2], [3], [4], [5]], [10, 20, 30, 40, 50]
+        >>> solver = robust.SampleRobustSolver(problem, radius=4).fit(X, Y)
+        >>> round(solver.score([[3]], [45]), 3)  # 3 units short
+        -9.0
+        """
+        samples = self.problem.check_samples(Y)
+        results = self.solve_each(X)
         if len(results) != len(samples):
             raise ValueError(
                 f"lengths do not match: {len(results)} rows of X for {len(samples)} of Y"

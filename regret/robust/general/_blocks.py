@@ -32,7 +32,9 @@ class Layout:
         self.columns = {
             name: np.arange(end - sizes[name], end) for name, end in zip(sizes, ends, strict=True)
         }
-        self.shared, self.width, self.factors = 1 + sum(shared.values()), int(ends[-1]), factors
+        self.shared = 1 + sum(shared.values())
+        self.width = int(ends[-1])
+        self.factors = factors
 
     def __getitem__(self, name: str) -> Affine:
         return selector(self.columns[name], self.width * self.factors)
@@ -84,7 +86,9 @@ class Block:
         cones = Cones(self.zeros, int(np.sum(kinds == _SIGN)), norms.astype(int).tolist())
         used = (np.diff(body.indptr) > 0) | (cost != 0)
         used[0] = False
-        limits, point = body[:, :1].toarray().ravel(), np.eye(1, used.size)[0]
+        limits = body[:, :1].toarray().ravel()
+        point = np.zeros(used.size)
+        point[0] = 1  # the constant
         # QDLDL is the fastest on many small blocks.
         program = ConeProgram(
             cost[used],

@@ -8,7 +8,7 @@ in finer units, and then in units chosen for each row and variable.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import clarabel
 import numpy as np
@@ -50,7 +50,7 @@ class Answer:
     """`error` estimates how far `cost` is from the optimum, and `floor` what rounding allows.
 
     `unit` is the scale that was in view, as a multiple of the data's; above 1, small constants
-    were lost beside large ones. `blur` is the cost of one such unit.
+    were lost beside large ones. `unit_cost` is the cost of one such unit.
     """
 
     status: str
@@ -59,11 +59,24 @@ class Answer:
     error: float = np.inf
     floor: float = 0.0
     unit: float = 1.0
-    blur: float = 0.0
+    unit_cost: float = 0.0
 
     @property
     def accurate(self) -> bool:
         return self.error <= ACCURACY * abs(self.cost) + self.floor
+
+
+class _View(NamedTuple):
+    """The program as a step from `centre`, in units of `columns`: slack − A step is in the cones.
+
+    `noise` is the rounding in each slack.
+    """
+
+    A: Any
+    slack: Floats
+    noise: Floats
+    centre: Floats
+    columns: Floats
 
 
 class ConeProgram:
@@ -83,8 +96,13 @@ class ConeProgram:
         terms: int = 1,
         **settings: Any,
     ) -> None:
-        self.cost, self.A, self.b, self.cones = cost, sparse.csc_array(A), b, cones
-        self.settings, self.sizes, self.terms = settings, abs(self.A), terms
+        self.cost = cost
+        self.A = sparse.csc_array(A)
+        self.b = b
+        self.cones = cones
+        self.settings = settings
+        self.sizes = abs(self.A)
+        self.terms = terms
         self.is_sign = np.zeros(b.size, dtype=bool)
         self.is_sign[cones.zeros : cones.linear] = True
         # A bound that x = 0 meets may be any size, so it says nothing about the size of x.
@@ -111,7 +129,7 @@ class ConeProgram:
         # No share of a cost near 0 can be reached, so that is judged by the size of the data.
         best = min(answers, key=lambda each: each.error)
         share = 1e-14 if self.curved else 1e-10  # a square doubles the digits
-        if best.error <= share * min(answers[0].blur, answers[start].blur):
+        if best.error <= share * min(answers[0].unit_cost, answers[start].unit_cost):
             return best.point
         if np.isinf(best.error) and "PrimalInfeasible" in answers[-1].status:
             raise Infeasible
@@ -121,12 +139,15 @@ class ConeProgram:
 
     def _answers(self, balanced: bool, rounds: int) -> Iterator[Answer]:
         """One answer after another, each from around the last."""
-        centre, unit = np.zeros(self.cost.size), 1.0
-        A, b, rows = self.A, self.b, None
+        centre = np.zeros(self.cost.size)
+        unit = 1.0
+        A = self.A
+        b = self.b
         columns = np.full(centre.size, self.unit)
         if balanced:
             turn = self.cones.turn(b.size)
-            A, b = turn @ A, turn @ b
+            A = turn @ A
+            b = turn @ b
             owners = self.cones.owners()
             follows = np.isin(owners, owners[b != 0]) & (np.arange(b.size) >= self.cones.linear)
         for number in range(rounds):
@@ -135,13 +156,13 @@ class ConeProgram:
             slack[np.abs(slack) < noise / 10] = 0
             if balanced:
                 rows, columns = balance(A, np.where(follows, slack, self.pressing), self.cones)
-                view = (rows @ A @ sparse.diags_array(columns)).tocsc(), rows @ slack
-                noise = abs(rows) @ noise
+                scaled = (rows @ A @ sparse.diags_array(columns)).tocsc()
+                view = _View(scaled, rows @ slack, abs(rows) @ noise, centre, columns)
             else:
-                view, noise = (A, slack / columns[0]), noise / columns[0]
                 noise[self.cones.linear :] = 0  # other units may avoid that rounding
+                view = _View(A, slack / self.unit, noise / self.unit, centre, columns)
             for attempt in ATTEMPTS:
-                answer = self._in_view(*view, noise, centre, columns, unit, attempt)
+                answer = self._in_view(view, unit, attempt)
                 yield answer
                 if answer.status.endswith(("Solved", "Infeasible")):
                     break
@@ -156,17 +177,9 @@ class ConeProgram:
             elif not balanced or number % 2:  # new units for the rows are a step of their own
                 unit = answer.unit * _ZOOM
 
-    def _in_view(
-        self,
-        A: Any,
-        slack: Floats,
-        noise: Floats,
-        centre: Floats,
-        columns: Floats,
-        unit: float,
-        attempt: dict[str, Any],
-    ) -> Answer:
+    def _in_view(self, view: _View, unit: float, attempt: dict[str, Any]) -> Answer:
         """Solve for a step from `centre`, without the far bounds unless one turns out to bind."""
+        A, slack, noise, centre, columns = view
         lengths = np.maximum(abs(A).sum(axis=1), 1)
         distances = slack / lengths
         missed = np.where(self.is_sign, -distances, np.abs(distances))[: self.cones.linear]
@@ -176,11 +189,13 @@ class ConeProgram:
         money = typical(cost[np.abs(cost) >= 1e-2 * np.abs(cost).max() / self.terms]) or 1.0
         while True:
             far = self.is_sign & (distances > _FAR * unit)
-            kept, b = A[~far] if far.any() else A, slack[~far] / unit
+            kept = A[~far] if far.any() else A
+            b = slack[~far] / unit
             found = self._clarabel(cost / money, kept, b, int(far.sum()), attempt)
-            status, step = str(found.status), np.array(found.x)
+            status = str(found.status)
+            step = np.array(found.x)
             if "PrimalInfeasible" in status:
-                return Answer(status, centre, blur=money * unit)
+                return Answer(status, centre, unit_cost=money * unit)
             # An unbounded program gives a ray in place of a point.
             room = 0 if "DualInfeasible" in status else slack
             hit = far & np.isfinite(slack) & (A @ step * unit > room)
@@ -190,30 +205,34 @@ class ConeProgram:
         if "DualInfeasible" in status:
             # Rounding times a huge coefficient can pass for a ray.
             ray = np.where(np.abs(step) > ACCURACY * np.abs(step).max(), step, 0)
-            drift = np.abs(kept @ ray + found.s).max(initial=0)
-            real = drift < -1e-3 * (cost / money) @ ray
-            return Answer(status if real else "NumericalError", centre, blur=money * unit)
+            miss = np.abs(kept @ ray + found.s).max(initial=0)
+            real = miss < -1e-3 * (cost / money) @ ray
+            return Answer(status if real else "NumericalError", centre, unit_cost=money * unit)
 
-        point, blur = centre + step * columns * unit, money * unit
+        point = centre + step * columns * unit
+        unit_cost = money * unit
         cones = replace(self.cones, signs=self.cones.signs - int(far.sum()))
-        prices, inside = np.array(found.z), cones.repair(b - kept @ step, np.array(found.s))
-        residuals, slopes = np.abs(b - kept @ step - inside), cost / money + kept.T @ prices
+        prices = np.array(found.z)
+        inside = cones.repair(b - kept @ step, np.array(found.s))
+        residuals = np.abs(b - kept @ step - inside)
+        slopes = cost / money + kept.T @ prices
         # Where the prices miss a variable's cost, its optimum may lie well beyond this step.
         loose = np.abs(slopes) > 1e-5 * (np.abs(cost / money) + abs(kept).T @ np.abs(prices))
-        reach = 1 + np.abs(step) + loose * np.abs(point) / (columns * unit)
+        extent = 1 + np.abs(step) + loose * np.abs(point) / (columns * unit)
         error = abs(prices @ inside) + np.abs(prices) @ residuals + abs(slopes @ step)
-        error += np.linalg.norm(slopes * reach)
-        error *= blur if cost.any() else 0
-        drift = residuals / (1 + np.abs(b) + abs(kept) @ np.abs(step))
-        curved = drift[cones.linear :].max(initial=0)
+        error += np.linalg.norm(slopes * extent)
+        error *= unit_cost if cost.any() else 0
+        miss = residuals / (1 + np.abs(b) + abs(kept) @ np.abs(step))
+        curved = miss[cones.linear :].max(initial=0)
         if not (error < np.inf and curved <= ACCURACY and self._holds(point, columns * unit)):
             error = np.inf
         floor = money * np.abs(prices) @ noise[~far]
-        return Answer(status, point, self.cost @ point, error, floor, unit, blur)
+        return Answer(status, point, self.cost @ point, error, floor, unit, unit_cost)
 
     def _holds(self, point: Floats, units: Floats) -> bool:
         """Whether each linear row is met, at the size of its own terms."""
-        slack, terms = self.b - self.A @ point, self.sizes @ np.abs(point)
+        slack = self.b - self.A @ point
+        terms = self.sizes @ np.abs(point)
         missed = np.where(self.is_sign, -slack, np.abs(slack))
         # A row such as x ≥ 0 has no size of its own.
         spare = np.minimum(self.sizes @ units, self.own_size)

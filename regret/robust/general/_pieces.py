@@ -14,8 +14,7 @@ from regret._checks import Floats
 from regret.robust.general._base import Solver
 from regret.robust.general._program import Program, fill_slots
 from regret.robust.general._scaling import typical
-from regret.robust.general.decision import RobustDecision
-from regret.robust.general.one_stage import PiecewiseAffineProblem
+from regret.robust.general.one_stage import PiecewiseAffineProblem, RobustDecision
 
 
 def solve_pieces(
@@ -45,7 +44,8 @@ def solve_pieces(
 def _program(problem: PiecewiseAffineProblem, slots: int, dual: Any, pooled: bool) -> Program:
     samples = cp.Parameter((slots, problem.width), name="samples")
     radius, unit = (cp.Parameter(name=name, nonneg=True) for name in ("radius", "unit"))
-    z, worst = cp.Variable(problem.size), cp.Variable(slots)
+    z = cp.Variable(problem.size)
+    worst = cp.Variable(slots)
     goal = cp.Parameter(slots, name="weights") @ worst
     price = cp.Variable(nonneg=True)
     if pooled and dual is not None:

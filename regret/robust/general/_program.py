@@ -32,7 +32,8 @@ class Program:
     def __init__(
         self, goal: Any, constraints: Sequence[Any], decision: Any, limits: Sequence[Any]
     ) -> None:
-        self.model, self.decision = cp.Problem(cp.Minimize(goal), [*constraints, *limits]), decision
+        self.model = cp.Problem(cp.Minimize(goal), [*constraints, *limits])
+        self.decision = decision
         self._limits = list(limits)
         if self.model.is_mixed_integer():
             raise ValueError("integer variables are not supported: the problem must be convex")
@@ -79,12 +80,13 @@ class Program:
 def _run(model: cp.Problem, afresh: bool, rounds: int = ROUNDS) -> float:
     """The optimum. The variables are left at the solution."""
     data, chain, inverse = model.get_problem_data(cp.CLARABEL, ignore_dpp=afresh, solver_opts={})
-    point = ConeProgram(data["c"], data["A"], data["b"], _cones(data["dims"]), **_FINE).solve(
-        rounds
-    )
+    program = ConeProgram(data["c"], data["A"], data["b"], _cones(data["dims"]), **_FINE)
+    point = program.solve(rounds)
     cost = float(data["c"] @ point)
+    # An answer in Clarabel's form. Its duals are never used, but CVXPY before 1.9.1 needs some.
+    duals = np.zeros(len(data["b"]))
     found = SimpleNamespace(
-        status="Solved", x=point, z=None, obj_val=cost, solve_time=0, iterations=0
+        status="Solved", x=point, z=duals, obj_val=cost, solve_time=0, iterations=0
     )
     model.unpack_results(found, chain, inverse)
     return cost
@@ -94,7 +96,8 @@ def _cones(dims: Any) -> Cones:
     others = [(clarabel.PSDTriangleConeT(n), n * (n + 1) // 2) for n in dims.psd]
     others += [(clarabel.ExponentialConeT(), 3)] * dims.exp
     others += [(clarabel.PowerConeT(power), 3) for power in dims.p3d]
-    others += [(clarabel.GenPowerConeT(powers, 1), len(powers) + 1) for powers in dims.pnd]
+    for powers in getattr(dims, "pnd", ()):  # older CVXPY rewrites these as 3-D power cones
+        others.append((clarabel.GenPowerConeT(powers, 1), len(powers) + 1))
     return Cones(dims.zero, dims.nonneg, dims.soc, others)
 
 

@@ -45,17 +45,21 @@ class Cones:
 
     def repair(self, slack: Floats, known: Floats) -> Floats:
         """A point of the cones near `slack`. It keeps to `known`, such a point, where it must."""
-        inside, owners = known.copy(), self.owners()
+        inside = known.copy()
+        owners = self.owners()
         inside[: self.zeros] = 0
         inside[self.zeros : self.linear] = np.maximum(slack[self.zeros : self.linear], 0)
         rows = np.arange(self.linear, self.linear + sum(self.norms))
-        heads, tails = rows[owners[rows] == rows], rows[owners[rows] != rows]
+        heads = rows[owners[rows] == rows]
+        tails = rows[owners[rows] != rows]
         lengths = np.sqrt(np.bincount(owners[tails], slack[tails] ** 2, slack.size))
-        inside[tails], inside[heads] = slack[tails], np.maximum(slack[heads], lengths[heads])
+        inside[tails] = slack[tails]
+        inside[heads] = np.maximum(slack[heads], lengths[heads])
 
         rows = self.exponential()[:, None] + np.arange(3)
         x, y, z = slack[rows].T
-        y, z = np.maximum(y, 1e-300), np.maximum(z, 1e-300)
+        y = np.maximum(y, 1e-300)
+        z = np.maximum(z, 1e-300)
         lowered = np.minimum(x, y * (np.log(z) - np.log(y)))
         raised = np.maximum(z, y * np.exp(np.minimum(x, 300 * y) / y))
         choices = np.array(
@@ -67,7 +71,8 @@ class Cones:
 
     def turn(self, rows: int) -> sparse.csr_array:
         """Replaces each second-order cone's first two rows by their sum and difference."""
-        heads, diagonal = self.heads(), np.ones(rows)
+        heads = self.heads()
+        diagonal = np.ones(rows)
         diagonal[heads + 1] = -1
         places = np.r_[heads, heads + 1], np.r_[heads + 1, heads]
         across = sparse.csr_array((np.ones(2 * heads.size), places), (rows, rows))
@@ -82,11 +87,15 @@ def balance(A: Any, constants: Floats, cones: Cones) -> tuple[Any, Floats]:
     factor each for the two sides, that becomes w² ≤ (t / w₀) · w₀, whatever the size w₀.
     """
     rows, columns = A.shape
-    heads, tails = cones.heads(), cones.exponential() + 2
+    heads = cones.heads()
+    tails = cones.exponential() + 2
     # A row's logarithm is the mean of two unknowns, which for most rows are the same one.
     first = cones.owners()
     second = first + np.isin(first, heads)
-    second[heads], first[heads + 1], first[tails], second[tails] = heads, heads + 1, tails, tails
+    second[heads] = heads
+    first[heads + 1] = heads + 1
+    first[tails] = tails
+    second[tails] = tails
 
     entries = sparse.hstack([A, constants[:, None]]).tocoo()
     entries.data[(np.abs(entries.data) < 1e-20) & (entries.col < columns)] = 0  # tiny weights
@@ -108,7 +117,8 @@ def balance(A: Any, constants: Floats, cones: Cones) -> tuple[Any, Floats]:
 
 
 def _least_deviations(design: Any, targets: Floats, may_be_small: Any) -> Floats:
-    found, trust = np.zeros(design.shape[1]), np.ones(targets.size)
+    found = np.zeros(design.shape[1])
+    trust = np.ones(targets.size)
     for _ in range(6):
         lengths = np.sqrt(design.power(2).T @ trust**2 + 1e-9)
         system = sparse.diags_array(trust) @ design @ sparse.diags_array(1 / lengths)

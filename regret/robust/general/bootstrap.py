@@ -10,14 +10,13 @@ from scipy.special import softmax
 
 from regret import _checks
 from regret._checks import Floats
-from regret.robust._reweighting import _entropy_law
+from regret.robust._reweighting import entropy_law
 from regret.robust.bootstrap import DEFAULT_DISAPPOINTMENT, NO_RADIUS, Ball
 from regret.robust.general._base import Solver
 from regret.robust.general._cones import ACCURACY, Unbounded, stalled
 from regret.robust.general._program import Program
 from regret.robust.general._scaling import typical
-from regret.robust.general.decision import RobustDecision
-from regret.robust.general.one_stage import ConvexProblem
+from regret.robust.general.one_stage import ConvexProblem, RobustDecision
 from regret.robust.weights import NearestNeighborWeights, Weights
 
 MAX_CONES = 200_000
@@ -28,9 +27,31 @@ _MOST_LAWS = 256
 class BootstrapRobustSolver(Solver):
     """The best decision against every reweighting of the data within relative entropy `radius`.
 
-    Give `radius`, or the `disappointment` (0.1 if neither): the greatest share of bootstrap
-    resamples on which the estimated cost may exceed the budget. `NearestNeighborWeights` give
-    the nearest-neighbour form (Lemma 1), and any others the Nadaraya-Watson form (Lemma 2).
+    Parameters
+    ----------
+    problem : ConvexProblem or PiecewiseAffineProblem
+        The cost.
+    radius : float, optional
+        The largest relative entropy of a reweighting, in nats. Give this or `disappointment`.
+    weights : weights object, optional
+        `NearestNeighborWeights` give the nearest-neighbour form, and any others the
+        Nadaraya-Watson form. By default all samples count the same.
+    disappointment : float, optional
+        The greatest share of bootstrap resamples on which the estimated cost may exceed the
+        budget. It is 0.1 if no radius is given either.
+
+    References
+    ----------
+    Bertsimas and Van Parys, *Bootstrap Robust Prescriptive Analytics*, Lemmas 1 and 2.
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> problem = robust.newsvendor_problem(underage=3, overage=1)
+    >>> demands = [10, 20, 30, 40, 50]
+    >>> solver = robust.BootstrapRobustSolver(problem, disappointment=0.2)
+    >>> round(solver.fit(None, demands).solve().budget, 1)
+    26.0
     """
 
     accepts = (ConvexProblem,)
@@ -49,7 +70,29 @@ class BootstrapRobustSolver(Solver):
         self.disappointment = disappointment
 
     def fit(self, X: ArrayLike | None, Y: ArrayLike) -> Self:  # type: ignore[override]
-        """There is no `sample_weight`: the ball is about resamples of equally likely rows."""
+        """Keep the past samples, and fit the weights.
+
+        There is no `sample_weight`: the ball is about resamples of equally likely rows.
+
+        Parameters
+        ----------
+        X : array_like of shape (n, features), or None
+            The context of each past sample, if there are any.
+        Y : array_like of shape (n, uncertain values)
+            The past outcomes.
+
+        Returns
+        -------
+        self
+            The fitted solver.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> problem = robust.newsvendor_problem(underage=3, overage=1)
+        >>> robust.BootstrapRobustSolver(problem).fit(None, [10, 20, 30]).samples_.shape
+        (3, 1)
+        """
         return super().fit(X, Y)
 
     def _check(self) -> None:
@@ -72,21 +115,22 @@ class BootstrapRobustSolver(Solver):
         return weights.log_weights(context)
 
     def _solve(self, relevance: Floats, radius: float | None) -> RobustDecision:
-        n, nominal = len(self.samples_), relevance[0]
+        n = len(self.samples_)
+        nominal, *neighborhood = relevance
         target = float(self.disappointment or DEFAULT_DISAPPOINTMENT)
-        if len(relevance) == 1:
-            ball = Ball(nominal, None, n, radius, target)
+        if neighborhood:
+            shells, logs = neighborhood
+            ball = Ball(logs, shells.astype(int), self.weights_.k_, radius, target)
         else:
-            shells = relevance[1].astype(int)
-            ball = Ball(relevance[2], shells, self.weights_.k_, radius, target)
+            ball = Ball(nominal, None, n, radius, target)
         if ball.radius < NO_RADIUS:
             counts = np.isfinite(nominal)
             program = self._model(_mean_program, _Samples(self.samples_[counts]))
             budget, decision = program.solve(weights=softmax(nominal[counts]))
         else:
-            reach = ball.cases()[0][-1, 1]
-            samples = _Samples(self.samples_[ball.members[:reach]])
-            if len(relevance) == 1 and ball.radius >= math.log(n / (n - reach + 1)):
+            members = ball.most_members()
+            samples = _Samples(self.samples_[ball.members[:members]])
+            if not neighborhood and ball.radius >= math.log(n / (n - members + 1)):
                 # The ball holds a law under which any one sample is all that counts.
                 budget, decision = self._model(_largest_program, samples).solve()
             else:
@@ -95,7 +139,7 @@ class BootstrapRobustSolver(Solver):
 
     def _by_cones(self, ball: Ball, samples: "_Samples") -> tuple[float, Floats] | None:
         """The paper's dual, if the adversary's best reply bears its budget out."""
-        cases = tuple(map(tuple, ball.cases()[0].tolist()))
+        cases = tuple(map(tuple, ball.cases.tolist()))
         program = self._model(_tilted_program, samples, cases, ball.k, ball.samples)
         weights = np.minimum(ball.weights[: len(samples.table)], _HEAVIEST)
         try:
@@ -112,13 +156,15 @@ class BootstrapRobustSolver(Solver):
         This is slower, but has no exponential cones, which fail on weights of many sizes.
         """
         laws = [ball.nominal()[: len(samples.table)]]
-        best, best_decision, best_losses = math.inf, None, None
+        best = math.inf
+        best_decision = None
+        best_losses = None
         while len(laws) <= _MOST_LAWS:
             slots = max(8, 1 << (len(laws) - 1).bit_length())
-            known = _without_dust(np.array(laws), best_losses)
+            known = _without_negligible(np.array(laws), best_losses)
             known = np.resize(known, (slots, len(samples.table)))
             try:
-                found = self._model(_laws_program, samples, slots).solve(laws=known)[1]
+                _, found = self._model(_laws_program, samples, slots).solve(laws=known)
             except Unbounded:
                 break  # against these laws, which says nothing of the whole ball
             decision, losses = _outcome(found, self.problem.size)
@@ -127,11 +173,12 @@ class BootstrapRobustSolver(Solver):
             if best_losses is not None:  # a law from nearer the best stops the zigzag
                 laws.append(_worst_law(ball, 0.7 * best_losses + 0.3 * losses))
             if cost < best:
-                best, best_decision, best_losses = cost, decision, losses
+                best = cost
+                best_decision = decision
+                best_losses = losses
             gap = best - (known @ losses).max()
-            if best_decision is not None and gap <= ACCURACY / 10 * (
-                abs(best) + 1e-2 * typical(losses)
-            ):
+            size = abs(best) + 1e-2 * typical(losses)
+            if best_decision is not None and gap <= ACCURACY / 10 * size:
                 return best, best_decision
         raise stalled("neither on exponential cones nor on the adversary's laws")
 
@@ -142,7 +189,7 @@ def _outcome(found: Floats, size: int) -> tuple[Floats, Floats]:
     return found[:size], np.where(np.isfinite(losses), losses, bounds)
 
 
-def _without_dust(laws: Floats, losses: Floats | None) -> Floats:
+def _without_negligible(laws: Floats, losses: Floats | None) -> Floats:
     """0 for each weight that adds nothing to the cost, and would only upset the solver."""
     sizes = 1 if losses is None else np.maximum(np.abs(losses) / (typical(losses) or 1), 1)
     return laws * (laws * sizes > 1e-10)
@@ -150,10 +197,10 @@ def _without_dust(laws: Floats, losses: Floats | None) -> Floats:
 
 def _worst_law(ball: Ball, losses: Floats) -> Floats:
     """The weights under which these losses cost most, from the newsvendor estimator's search."""
-    (cases, caps), law = ball.cases(), ball.nominal()[: losses.size]
-    scratch = np.zeros(len(cases)), np.empty_like(law), np.empty_like(law)
+    law = ball.nominal()[: losses.size]
+    scratch = np.zeros(len(ball.cases)), np.empty_like(law), np.empty_like(law)
     above = losses - losses.min()
-    if not _entropy_law(above, ball.weights, cases, caps, ball.samples, ball.radius, law, *scratch):
+    if not entropy_law(above, ball.reweightings(), law, *scratch):
         raise RuntimeError("the search for the worst reweighting did not converge")
     return law
 
@@ -173,7 +220,8 @@ class _Samples:
 
 def _losses(problem: ConvexProblem, samples: _Samples) -> tuple[Any, Any, list[Any], Any]:
     """The decision, bounds on its losses, what makes them so, and all that `_outcome` reads."""
-    z, bounds = cp.Variable(problem.size), cp.Variable(len(samples.table))
+    z = cp.Variable(problem.size)
+    bounds = cp.Variable(len(samples.table))
     losses = problem.losses(z, samples.table)
     return z, bounds, [losses <= bounds], cp.hstack([z, losses, bounds])
 
@@ -205,7 +253,8 @@ def _tilted_program(
             "use fewer samples or neighbours"
         )
     z, losses, constraints, outcome = _losses(problem, samples)
-    budget, radius = cp.Variable(), cp.Parameter(name="radius", nonneg=True)
+    budget = cp.Variable()
+    radius = cp.Parameter(name="radius", nonneg=True)
     excess = cp.multiply(cp.Parameter(losses.size, name="weights"), losses - budget)
     for start, end in cases:
         temperature = cp.Variable(nonneg=True)

@@ -22,11 +22,32 @@ def shipment_problem(
     rush: ArrayLike = 100.0,
     revenue: ArrayLike = 90.0,
 ) -> MultistageProblem:
-    """Produce at each facility, see each location's demand, then `rush` the rest and ship.
+    """Produce at each facility, see each location's demand, then rush the rest and ship.
 
-    `shipping` holds the unit costs, one row a facility and one column a location. By default 4
-    facilities lie on a circle of radius 0.85 and 12 locations on the unit circle, at 10 a unit
-    of distance. The cost is net of `revenue`, so a profit is negative.
+    Parameters
+    ----------
+    shipping : array_like of shape (facilities, locations), optional
+        The cost of shipping a unit. By default 4 facilities lie on a circle of radius 0.85 and 12
+        locations on the unit circle, at 10 a unit of distance.
+    production, rush : float or array_like, default 5 and 100
+        The cost of making a unit at each facility, before and after demand is seen.
+    revenue : float or array_like, default 90
+        What a unit earns at each location.
+
+    Returns
+    -------
+    MultistageProblem
+        Its cost is net of revenue, so a profit is negative.
+
+    References
+    ----------
+    Bertsimas, McCord and Sturt, *Dynamic Optimization with Side Information*, Section 6.1.
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> robust.shipment_problem()
+    MultistageProblem(1 stages, 4 decisions, 12 uncertain values, 52 recourse variables)
     """
     routes = ring_network() if shipping is None else _arrays.numbers(shipping, "shipping")
     if routes.ndim != 2 or routes.size == 0:
@@ -61,8 +82,35 @@ def inventory_problem(
 ) -> MultistageProblem:
     """Each stage, order from each supplier, see demand, and pay for the stock or the backlog.
 
-    `lead_times`, in stages, and `capacity` go by supplier, `holding` and `backorder` by stage,
-    and `prices` by supplier or, as a matrix, by stage and supplier. `initial` is the first stock.
+    Parameters
+    ----------
+    stages : int, default 12
+        At most 120.
+    prices : array_like of shape (suppliers,) or (stages, suppliers), default (1, 0.5)
+        The cost of a unit.
+    lead_times : array_like of shape (suppliers,), default (0, 1)
+        In stages.
+    holding, backorder : float or array_like of shape (stages,), default 0.25 and 11
+        The cost of a unit in stock, and of a unit owed, at the end of a stage.
+    initial : float, default 0
+        The first stock, in units.
+    capacity : float or array_like of shape (suppliers,), optional
+        The largest order in a stage, in units.
+
+    Returns
+    -------
+    MultistageProblem
+        Its decisions are the orders, and its uncertain values the demands.
+
+    References
+    ----------
+    Bertsimas, McCord and Sturt, *Dynamic Optimization with Side Information*, Section 6.2.
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> robust.inventory_problem(stages=3)
+    MultistageProblem(3 stages, 6 decisions, 3 uncertain values, 3 recourse variables)
     """
     stages = _checks.whole(stages, "stages", most=MAX_STAGES)
     delays = [_checks.whole(x, "a lead time", 0) for x in _arrays.vector(lead_times, "lead_times")]
@@ -98,9 +146,33 @@ def inventory_problem(
 def portfolio_problem(
     assets: int, level: float = 0.05, tradeoff: float = 1.0
 ) -> PiecewiseAffineProblem:
-    """CVaR of the worst `level` of losses, less `tradeoff` times the mean return; long only.
+    """A long-only portfolio's conditional value at risk, less a multiple of its mean return.
 
-    The decision is each asset's share, then the value at risk (Rockafellar and Uryasev, 2000).
+    Parameters
+    ----------
+    assets : int
+        How many there are.
+    level : float, default 0.05
+        The share of worst losses whose mean is the conditional value at risk.
+    tradeoff : float, default 1
+        The weight of the mean return.
+
+    Returns
+    -------
+    PiecewiseAffineProblem
+        The decision is each asset's share, then the value at risk.
+
+    References
+    ----------
+    Rockafellar and Uryasev (2000), *Optimization of Conditional Value-at-Risk*.
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> returns = [[2, -1], [-1, 2]]
+    >>> solver = robust.WassersteinSolver(robust.portfolio_problem(assets=2), radius=0.1)
+    >>> solver.fit(None, returns).solve().decision[:2].round(3)
+    array([0.5, 0.5])
     """
     if not 0 < _checks.number(level, "level") <= 1:
         raise ValueError(f"level must lie in (0, 1], not {level}")
@@ -111,12 +183,32 @@ def portfolio_problem(
 def newsvendor_problem(
     underage: float, overage: float, support: tuple[Any, Any] | None = (-np.inf, np.inf)
 ) -> PiecewiseAffineProblem:
-    """The newsvendor's cost. The estimators solve the same problems far faster."""
+    """The newsvendor's cost. The estimators solve the same problems far faster.
+
+    Parameters
+    ----------
+    underage, overage : float
+        The cost of a unit short and of a unit left over.
+    support : (low, high), default unbounded
+        The least and the greatest demand possible. Either may be None.
+
+    Returns
+    -------
+    PiecewiseAffineProblem
+        The decision is the order.
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> robust.newsvendor_problem(underage=3, overage=1)
+    PiecewiseAffineProblem(size=1)
+    """
     costs = _checks.positive(underage, "underage"), _checks.positive(overage, "overage")
     return PiecewiseAffineProblem(1, partial(_newsvendor_pieces, *costs), support=support)
 
 
 def ring_network() -> Floats:
+    """The default shipping costs: one row a facility, and one column a location."""
     facilities = 0.85 * np.exp(2j * np.pi * np.arange(4) / 4)
     locations = np.exp(2j * np.pi * np.arange(12) / 12)
     return 10 * np.abs(facilities[:, None] - locations)
@@ -127,7 +219,8 @@ def _rates(values: ArrayLike, name: str, stages: int) -> Floats:
 
 
 def _portfolio_pieces(level: float, tradeoff: float, z: Any) -> list[tuple[Any, Any]]:
-    shares, at_risk = z[:-1], z[-1]
+    shares = z[:-1]
+    at_risk = z[-1]
     return [
         (-tradeoff * shares, at_risk),
         (-(1 / level + tradeoff) * shares, (1 - 1 / level) * at_risk),

@@ -22,10 +22,14 @@ _NEGLIGIBLE = 1e-9  # a sample's share of the cost that is lost in the solver's 
 
 # A sample's factors: the constant 1, the unit of d and e, the radius, its own values, and
 # those less the level from which the slopes count.
-_UNIT, _RADIUS, _PATH = 1, 2, 3
+_UNIT = 1
+_RADIUS = 2
+_PATH = 3
 # Its switches: always on, on for the first sample, then two for each of its values. They all
 # come a second time, on only if its cost counts.
-_ALWAYS, _ONCE, _VALUES = 0, 1, 2
+_ALWAYS = 0
+_ONCE = 1
+_VALUES = 2
 
 
 class RuleModel:
@@ -42,21 +46,27 @@ class RuleModel:
         dual: float | None,
         through: int | None = None,
     ) -> None:
-        self.problem, self.dual = problem, dual
+        self.problem = problem
+        self.dual = dual
         on_x, on_path, on_y, limits = _rows(problem, through)
         row_units, column_units = _balance(np.hstack([on_x, on_y]), on_path)
-        self.cost_unit, self.x_units = row_units[-1], 1 / column_units[: problem.f.size]
+        self.cost_unit = row_units[-1]
+        self.x_units = 1 / column_units[: problem.f.size]
         on_x, on_y = np.hsplit(
             np.hstack([on_x, on_y]) / np.outer(row_units, column_units), [problem.f.size]
         )
-        on_path, limits = on_path / row_units[:, None], limits / row_units[:-1]
+        on_path = on_path / row_units[:, None]
+        limits = limits / row_units[:-1]
         rates = np.abs(np.r_[on_x[-1], on_y[-1]])
         self.enough = 1e-7 * rates[rates > 0].min(initial=1)  # for a cost near 0
+        # Which uncertain values each rule may depend on: decisions precede their stage's.
         x_sees = problem.x_stage[:, None] > problem.xi_stage
         y_sees = problem.y_stage[:, None] >= problem.xi_stage
         if not multi:  # a recourse rule that all samples share is one more decision rule
-            on_x, x_sees = np.hstack([on_x, on_y]), np.vstack([x_sees, y_sees])
-            on_y, y_sees = on_y[:, :0], y_sees[:0]
+            on_x = np.hstack([on_x, on_y])
+            x_sees = np.vstack([x_sees, y_sees])
+            on_y = on_y[:, :0]
+            y_sees = y_sees[:0]
         self.sees = x_sees
         # A row's gradient is zero for the stages to come, so only the rest of it is modelled.
         moves = ((on_x != 0) @ x_sees) | (on_path != 0) | ((on_y != 0) @ y_sees)
@@ -75,7 +85,7 @@ class RuleModel:
         # those once keeps each sample's block, and the solver's factors, sparse.
         sums, on_sums = _directions(on_x)
         sum_sees = (sums != 0) @ x_sees
-        v = Layout(
+        layout = Layout(
             shared={
                 "intercepts": len(x_sees),
                 "slopes": x_sees.sum(),
@@ -90,52 +100,59 @@ class RuleModel:
             },
             factors=_PATH + 2 * problem.g.size,
         )
+        # Each row's largest value on the sample's ball, as in the formula above.
         term, seen = np.nonzero(sum_sees)
-        moved = selector(term, len(sums)).T @ v.times(
-            v["sum_slopes"], _PATH + problem.g.size + seen
+        moved = selector(term, len(sums)).T @ layout.times(
+            layout["sum_slopes"], _PATH + problem.g.size + seen
         )
-        path = v.times(v.constant(np.ones(problem.g.size)), _PATH + np.arange(problem.g.size))
+        path = layout.times(
+            layout.constant(np.ones(problem.g.size)), _PATH + np.arange(problem.g.size)
+        )
         worst = (
             sparse.csr_array(np.hstack([on_sums, on_path, on_y]))
-            @ sparse.vstack([v["sum_intercepts"] + moved, path, v["y"]])
-            + selector(row, len(moves)).T @ v.times(v["prices"], _PATH + column)
-            + selector(row_of_length, len(moves)).T @ v.times(v["lengths"], _RADIUS)
+            @ sparse.vstack([layout["sum_intercepts"] + moved, path, layout["y"]])
+            + selector(row, len(moves)).T @ layout.times(layout["prices"], _PATH + column)
+            + selector(row_of_length, len(moves)).T @ layout.times(layout["lengths"], _RADIUS)
         ).tocsr()
 
         # A sample without weight needs neither its cost nor the rows that recourse can always meet.
         # Left in, they give the solver variables that can grow for free, and it stalls.
         spare = np.append(_always_met(on_y[:-1]), True) * (_VALUES + 2 * problem.g.size)
         parts: list[tuple[Affine, Any]] = [
-            (sparse.csr_array(sums) @ v["intercepts"] - v["sum_intercepts"], _ONCE),
-            (_product(sums, x_sees, sum_sees) @ v["slopes"] - v["sum_slopes"], _ONCE),
-            (v.times(v.constant(limits), _UNIT) - worst[:-1], spare[:-1]),
+            (sparse.csr_array(sums) @ layout["intercepts"] - layout["sum_intercepts"], _ONCE),
+            (_product(sums, x_sees, sum_sees) @ layout["slopes"] - layout["sum_slopes"], _ONCE),
+            (layout.times(layout.constant(limits), _UNIT) - worst[:-1], spare[:-1]),
         ]
+        # The rows that make each length at least the dual norm of its gradient plus prices.
         priced = spare[row] + _VALUES + column
         can_fall = priced + problem.g.size
         cones: list[int] = []
         if row.size:
             gradients = (
-                _product(on_sums, sum_sees, moves) @ v["sum_slopes"]
-                + _product(on_y, y_sees, moves) @ v["y_slopes"]
-                + v.constant(on_path[moves])
+                _product(on_sums, sum_sees, moves) @ layout["sum_slopes"]
+                + _product(on_y, y_sees, moves) @ layout["y_slopes"]
+                + layout.constant(on_path[moves])
             )
-            parts.append((v["prices"], priced))
+            parts.append((layout["prices"], priced))
             if dual == 2:
                 cones = (np.bincount(owner) + 1).tolist()
-                curved = _cone_rows(v["lengths"], gradients + v["prices"], owner)
+                curved = _cone_rows(layout["lengths"], gradients + layout["prices"], owner)
                 parts.append((curved, np.repeat(spare[row_of_length], cones)))
             else:
-                bounds = v["lengths"][owner]
-                parts += [(v["lengths"], spare[row_of_length]), (bounds - gradients, spare[row])]
-                parts.append((bounds + gradients + v["prices"], can_fall))
+                bounds = layout["lengths"][owner]
+                parts += [
+                    (layout["lengths"], spare[row_of_length]),
+                    (bounds - gradients, spare[row]),
+                ]
+                parts.append((bounds + gradients + layout["prices"], can_fall))
         parts.append((worst[-1:] * (through is None), _ALWAYS))
 
-        variable_switch = np.full(v.width, _ALWAYS)
-        variable_switch[v.columns["prices"]] = priced
+        variable_switch = np.full(layout.width, _ALWAYS)
+        variable_switch[layout.columns["prices"]] = priced
         row_switch = np.concatenate([np.broadcast_to(on, rows.shape[0]) for rows, on in parts])
         stacked = sparse.vstack([rows for rows, _ in parts]).tocoo()
         self.block = Block(
-            v, stacked, len(sums) + sum_sees.sum(), cones, row_switch, variable_switch
+            layout, stacked, len(sums) + sum_sees.sum(), cones, row_switch, variable_switch
         )
 
     def solve(self, paths: Floats, weights: Floats, radius: float) -> tuple[float, Floats, Floats]:
@@ -183,15 +200,19 @@ def _level(paths: Floats) -> Floats:
     return np.where(steady, middle, 0)
 
 
-def _rows(p: MultistageProblem, through: int | None) -> tuple[Floats, Floats, Floats, Floats]:
+def _rows(problem: MultistageProblem, through: int | None) -> tuple[Floats, Floats, Floats, Floats]:
     """Coefficients on x, ξ and y, a row for each constraint and a last for the cost; and limits."""
-    kept = np.append(p.d_stage, p.e_stage) <= (p.n_stages if through is None else through)
-    on_path, on_y = (np.pad(matrix, ((0, p.e.size), (0, 0)))[kept] for matrix in (p.B, p.C))
+    kept = np.append(problem.d_stage, problem.e_stage) <= (
+        problem.n_stages if through is None else through
+    )
+    on_path, on_y = (
+        np.pad(matrix, ((0, problem.e.size), (0, 0)))[kept] for matrix in (problem.B, problem.C)
+    )
     return (
-        np.vstack([np.vstack([p.A, p.G])[kept], p.f]),
-        np.vstack([on_path, p.g]),
-        np.vstack([on_y, p.h]),
-        np.append(p.d, p.e)[kept],
+        np.vstack([np.vstack([problem.A, problem.G])[kept], problem.f]),
+        np.vstack([on_path, problem.g]),
+        np.vstack([on_y, problem.h]),
+        np.append(problem.d, problem.e)[kept],
     )
 
 

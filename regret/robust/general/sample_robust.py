@@ -12,8 +12,7 @@ from regret.robust.general._base import Solver
 from regret.robust.general._cones import Infeasible, stalled
 from regret.robust.general._pieces import solve_pieces
 from regret.robust.general._program import dual_norm
-from regret.robust.general.decision import RobustDecision
-from regret.robust.general.one_stage import PiecewiseAffineProblem
+from regret.robust.general.one_stage import PiecewiseAffineProblem, RobustDecision
 from regret.robust.general.policy import LinearPolicy
 from regret.robust.general.rules import RuleModel, unit_of
 from regret.robust.general.stages import MultistageProblem
@@ -26,12 +25,35 @@ CONSTRAINTS = ("weighted", "all")
 class SampleRobustSolver(Solver):
     """Minimize the weighted mean, over the samples, of the worst cost within `radius` of each.
 
-    The balls are in `norm`: 1, 2 or "inf". A `PiecewiseAffineProblem` is solved exactly. A
-    `MultistageProblem` is solved over linear decision rules, where `recourse` is "multi" for one
-    recourse rule a sample or "single" for one in all, which can only raise the budget.
+    Parameters
+    ----------
+    problem : MultistageProblem or PiecewiseAffineProblem
+        The first is solved over linear decision rules, and the second exactly.
+    radius : float
+        How far each sample may move, in the units of the outcomes.
+    weights : weights object, optional
+        How much each past sample counts at a context, such as `KernelWeights()`. By default all
+        count the same.
+    norm : {1, 2, "inf"}, default 2
+        The norm of the balls.
+    recourse : {"multi", "single"}, default "multi"
+        One recourse rule for each sample, or one for all, which can only raise the budget.
+    constraints : {"weighted", "all"}, default "weighted"
+        The rules must be feasible in the ball of each sample of positive weight, however small;
+        or of every sample, as in the paper's (11).
 
-    The rules must be feasible in the ball of each sample of positive weight, however small. With
-    `constraints="all"` they must be at zero weight too, as in the paper's (11).
+    References
+    ----------
+    Bertsimas, McCord and Sturt, *Dynamic Optimization with Side Information*, Theorem EC.2.
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> problem = robust.inventory_problem(stages=2, prices=[1], lead_times=[0])
+    >>> paths = [[10, 12], [20, 22]]
+    >>> policy = robust.SampleRobustSolver(problem, 1, norm="inf").fit(None, paths).solve()
+    >>> policy.decision.round(2)
+    array([21.])
     """
 
     accepts = (MultistageProblem, PiecewiseAffineProblem)
@@ -70,7 +92,8 @@ class SampleRobustSolver(Solver):
             )
         shape = (self.recourse == "multi", dual_norm(self.norm) if radius else None)
         kept = np.isfinite(relevance) | (self.constraints == "all")
-        paths, weights = self.samples_[kept], softmax(relevance[kept])
+        paths = self.samples_[kept]
+        weights = softmax(relevance[kept])
         model = self._model(RuleModel, *shape)
         try:
             budget, intercepts, slopes = model.solve(paths, weights, radius)

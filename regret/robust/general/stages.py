@@ -14,15 +14,41 @@ from regret.robust.general import _arrays
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Stage:
-    """Decide x, see the uncertain ξ, then take the cheapest recourse y. The stage costs
+    """Decide x, see the uncertain ξ, then take the cheapest recourse y.
 
-        f·x + g·ξ + min {h·y : A (x₁, …, x) + B (ξ₁, …, ξ) + C y ≤ d}.
+    The stage costs f·x + g·ξ + min {h·y : A (x₁, …, x) + B (ξ₁, …, ξ) + C y ≤ d}. A matrix left out
+    is zero. A bound, or an entry of `d` or `e`, may be infinite or None for no limit.
 
-    The lengths of `f`, `g` and `h` are those of x, ξ and y; any may be empty. `A` and `B` have a
-    column for each decision and each uncertain value of this stage and all before it, oldest
-    first. A matrix left out is zero. The decision keeps to `lower` ≤ x ≤ `upper` and G x ≤ e;
-    the recourse has no bounds but those written in `C`. A bound, or an entry of `d` or `e`, may
-    be infinite or None for no limit.
+    Parameters
+    ----------
+    f, g, h : array_like
+        The unit costs of x, ξ and y. Their lengths set the sizes, and any may be empty.
+    A, B : array_like, optional
+        A row for each entry of `d`, and a column for each decision (A) or uncertain value (B) of
+        this stage and all before it, oldest first.
+    C : array_like, optional
+        A column for each entry of y. The recourse has no bounds but those written here.
+    d : array_like
+        The right-hand sides.
+    lower, upper : float or array_like, optional
+        Bounds on x.
+    G, e : array_like, optional
+        Further constraints G x ≤ e on this stage's decision.
+
+    References
+    ----------
+    Bertsimas, McCord and Sturt, *Dynamic Optimization with Side Information*, (10).
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> # Buy at 1, see demand, and pay 6 for each unit short: y ≥ ξ − x and y ≥ 0.
+    >>> stage = robust.Stage(
+    ...     f=[1], g=[0], h=[6], A=[[-1], [0]], B=[[1], [0]], C=[[-1], [-1]], d=[0, 0], lower=0
+    ... )
+    >>> solver = robust.SampleRobustSolver(robust.MultistageProblem([stage]), radius=0)
+    >>> solver.fit(None, [10, 20]).solve().decision.round(2)
+    array([20.])
     """
 
     f: ArrayLike = ()
@@ -39,10 +65,27 @@ class Stage:
 
 
 class MultistageProblem:
-    """`stages` in order of time. With `nonnegative`, no uncertain value can be below zero.
+    """A linear problem in which decisions and uncertain values take turns.
 
     The attributes hold all stages stacked, as in the paper's (EC.5), with the bounds among the
     rows of `G`; `x_stage` and its like give the stage, from 0, of each column or row.
+
+    Parameters
+    ----------
+    stages : iterable of Stage
+        In order of time.
+    nonnegative : bool, default False
+        Whether no uncertain value can be below zero.
+
+    References
+    ----------
+    Bertsimas, McCord and Sturt, *Dynamic Optimization with Side Information*, (10).
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> robust.MultistageProblem([robust.Stage(f=[1], g=[2], lower=0)] * 3)
+    MultistageProblem(3 stages, 3 decisions, 3 uncertain values, 0 recourse variables)
     """
 
     def __init__(self, stages: Iterable[Stage], nonnegative: bool = False) -> None:
@@ -65,12 +108,15 @@ class MultistageProblem:
             blocks = [part[name] for part in parts]
             return np.vstack([np.pad(b, ((0, 0), (0, width - b.shape[1]))) for b in blocks])
 
-        self.n_stages, self.nonnegative = len(parts), bool(nonnegative)
+        self.n_stages = len(parts)
+        self.nonnegative = bool(nonnegative)
         self.f, self.g, self.h, self.d, self.e = map(joined, "fghde")
         self.x_stage, self.xi_stage, self.y_stage = map(stage_of, "fgh")
         self.d_stage, self.e_stage = map(stage_of, "de")
-        self.lower, self.upper = joined("lower"), joined("upper")
-        self.A, self.B = widened("A"), widened("B")
+        self.lower = joined("lower")
+        self.upper = joined("upper")
+        self.A = widened("A")
+        self.B = widened("B")
         self.C, self.G = (linalg.block_diag(*(part[name] for part in parts)) for name in "CG")
         self._refuse_unbounded()
 
@@ -81,7 +127,26 @@ class MultistageProblem:
         )
 
     def check_samples(self, Y: ArrayLike, name: str = "Y") -> Floats:
-        """`Y` as a table with one row a path: the uncertain values, stage after stage."""
+        """Check paths, and give them as a table.
+
+        Parameters
+        ----------
+        Y : array_like of shape (paths, uncertain values)
+            One row a path: the uncertain values, stage after stage.
+        name : str, default "Y"
+            What an error calls them.
+
+        Returns
+        -------
+        ndarray of shape (paths, uncertain values)
+            Finite floats.
+
+        Examples
+        --------
+        >>> from regret import robust
+        >>> robust.inventory_problem(stages=2).check_samples([10, 12])
+        array([[10., 12.]])
+        """
         table = _arrays.samples(Y, name, self.g.size)
         if self.nonnegative and table.min() < 0:
             row, column = np.argwhere(table < 0)[0]
@@ -103,9 +168,11 @@ class MultistageProblem:
             moves = ray.x.reshape(2, -1).sum(axis=0) > 1e-9
             x_moves, y_moves = np.split(moves, [self.f.size])
             if x_moves.any():
-                stage, what = self.x_stage[x_moves][0], "its decision (check f, lower, upper and G)"
+                stage = self.x_stage[x_moves][0]
+                what = "its decision (check f, lower, upper and G)"
             else:
-                stage, what = self.y_stage[y_moves][0], "its recourse (check h and C)"
+                stage = self.y_stage[y_moves][0]
+                what = "its recourse (check h and C)"
             raise ValueError(
                 f"stage {stage + 1} is unbounded: the cost falls without limit along {what}"
             )
@@ -137,7 +204,8 @@ def _checked(stage: Any, before: list[dict[str, Floats]]) -> dict[str, Floats]:
         part[name] = _arrays.one_each(getattr(stage, name), f"{at}: {name}", part["f"].size, end)
 
     rows, limits_of_box = _arrays.box_rows(part["lower"], part["upper"], f"{at}: the bounds")
-    part["G"], part["e"] = np.vstack([part["G"], rows]), np.append(part["e"], limits_of_box)
+    part["G"] = np.vstack([part["G"], rows])
+    part["e"] = np.append(part["e"], limits_of_box)
     if stage.G is not None and part["e"].size:
         point = optimize.linprog(
             np.zeros(part["f"].size), part["G"], part["e"], bounds=(None, None)

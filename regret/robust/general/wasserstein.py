@@ -9,15 +9,37 @@ from regret._checks import Floats
 from regret.robust.general._base import Solver
 from regret.robust.general._pieces import solve_pieces
 from regret.robust.general._program import dual_norm
-from regret.robust.general.decision import RobustDecision
-from regret.robust.general.one_stage import PiecewiseAffineProblem
+from regret.robust.general.one_stage import PiecewiseAffineProblem, RobustDecision
 from regret.robust.weights import Weights
 
 
 class WassersteinSolver(Solver):
     """The best decision against every law within type-1 distance `radius` of the weighted data.
 
-    Exact for a `PiecewiseAffineProblem`. Moving mass costs its distance in `norm`: 1, 2 or "inf".
+    Parameters
+    ----------
+    problem : PiecewiseAffineProblem
+        The cost. It is solved exactly.
+    radius : float
+        How far the samples may move on average, in the units of the outcomes.
+    weights : weights object, optional
+        How much each past sample counts at a context, such as `KernelWeights()`. By default all
+        count the same.
+    norm : {1, 2, "inf"}, default 1
+        Moving mass costs its distance in this norm.
+
+    References
+    ----------
+    Wang, Chen and Wang, *Distributionally Robust Prescriptive Analytics with Wasserstein
+    Distance*, (35).
+
+    Examples
+    --------
+    >>> from regret import robust
+    >>> problem = robust.newsvendor_problem(underage=3, overage=1)
+    >>> demands = [10, 20, 30, 40, 50]
+    >>> robust.WassersteinSolver(problem, radius=2).fit(None, demands).solve()
+    RobustDecision([40.], budget=24, radius=2)
     """
 
     accepts = (PiecewiseAffineProblem,)
