@@ -33,7 +33,8 @@ def exact_worst_case(policy: Policy, d: ArrayLike, problem: Newsvendor) -> sympy
     """
     d, problem = check_setting(d, problem)
     rule = _small_rule(policy, d, problem, MAX_EXACT_SAMPLES)
-    underage, shifts = _rational(problem.underage), [_rational(value) for value in d[rule.used]]
+    underage = _rational(problem.underage)
+    shifts = [_rational(value) for value in d[rule.used]]
     # Neither 1 − q nor a ratio of costs survives rounding when q is near 1.
     from_q = problem.underage == problem.q and problem.overage == 1 - problem.q
     costs = sympy.S.One if from_q else underage + _rational(problem.overage)

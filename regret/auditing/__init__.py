@@ -64,7 +64,9 @@ def audit(
         raise ValueError("call audit(estimator, X, x0, d, problem), or audit(function, d, problem)")
     d, problem = check_setting(d, problem)
     if not is_estimator:
-        estimator, X, x0 = OrderFunction(estimator), np.zeros(d.size), 0
+        estimator = OrderFunction(estimator)
+        X = np.zeros(d.size)
+        x0 = 0
     elif replaced := theory.own_methods(estimator):
         raise ValueError(
             f"{replaced[0]} was replaced on this object, and a refitted copy would lose that: "
@@ -83,7 +85,8 @@ def audit(
     _checks.whole(draws * d.size, "draws times samples", most=MAX_DRAWN_DEMANDS)
     upper = theory.upper_bound(estimator, X, x0, d, problem)
 
-    random, planned = np.random.default_rng(random_state), 5 * draws
+    random = np.random.default_rng(random_state)
+    planned = 5 * draws
     with workers(jobs):
         box = BlackBox(estimator, X, x0, problem, random, progress, planned, effective_n_jobs(None))
         search = Search(box, d, problem.q, draws, random)
@@ -107,7 +110,8 @@ def _worst_found(search: Search, confidence: float) -> tuple[float, Candidates, 
     pilots = [simulation.run_pilot(search, f.instance) for f in finalists if not f.exact]
     # A pilot can miss a richer law's rare outcomes, so the best Bernoulli law is never dropped
     # in its favour. The instances that get fresh draws share the risk of being wrong.
-    chosen, to_beat = [], max((regret for regret, *_ in found), default=-np.inf)
+    chosen = []
+    to_beat = max((regret for regret, *_ in found), default=-np.inf)
     for bernoulli in (True, False):
         rivals = [pilot for pilot in pilots if (pilot.instance.points.size == 2) == bernoulli]
         best = max(rivals, key=lambda pilot: pilot.cautious, default=None)

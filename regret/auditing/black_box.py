@@ -68,9 +68,12 @@ class BlackBox:
             if name.rpartition("__")[2] == "random_state" and value is None:
                 estimator.set_params(**{name: int(random.integers(2**31))})
         self._refit = partial(_refit, estimator, X, x0, problem, self._together)
-        self._progress, self._planned, self._fits = progress, planned, 0
+        self._progress = progress
+        self._planned = planned
+        self._fits = 0
         self._known: dict[int, float] = {}
-        self._at_once, self.repeatable = _AT_ONCE if self._together else 1, False
+        self._at_once = _AT_ONCE if self._together else 1
+        self.repeatable = False
 
         samples = np.shape(X)[0]
         trials = (random.random((8, samples)) < np.linspace(0.05, 0.95, 8)[:, None]).astype(float)
@@ -101,7 +104,8 @@ class BlackBox:
 
     def _fit(self, shares: Floats) -> Floats:
         tasks = [shares[i : i + self._at_once] for i in range(0, len(shares), self._at_once)]
-        before, self._fits = self._fits, self._fits + len(shares)
+        before = self._fits
+        self._fits = self._fits + len(shares)
 
         def report(done: int, _: int = 0) -> None:
             if self._progress:
@@ -129,7 +133,8 @@ def _refit(
     low, high = problem.support
     orders = []
     for rows in [shares] if together else shares[:, None]:
-        demands, model = low * (1 - rows) + high * rows, clone(estimator)
+        demands = low * (1 - rows) + high * rows
+        model = clone(estimator)
         model.fit(X, demands.T if together else demands[0].copy())
         found = np.ravel(model.predict(x0))
         if (

@@ -70,7 +70,8 @@ def regret_bound(fence: Fence, d: Floats, q: float) -> float:
                 break
             a, linked_a, b, linked_b = fence.levels(start, stop)
             if not direction:
-                linked_a, linked_b = 0, np.inf
+                linked_a = 0
+                linked_b = np.inf
             tables = little, reached(a), reached(linked_a), much, missed(b), missed(linked_b)
             values = _step(values, stop - start, np.array(tables)[:, turned].copy())
             middle = (start + stop) / 2
@@ -94,7 +95,8 @@ def _chances(weights: Floats, cdf: Floats, d: Floats, reaching: bool) -> Callabl
 
     @cache
     def inside(level: float) -> Floats:
-        rule, chances = Rule.weighted(weights, min(level / (1 - TIE_RTOL), 1.0)), np.empty(len(cdf))
+        rule = Rule.weighted(weights, min(level / (1 - TIE_RTOL), 1.0))
+        chances = np.empty(len(cdf))
         for rows in row_blocks(len(cdf), len(d)):
             p = np.clip(cdf[rows, None] + (d if reaching else -d), 0, 1)
             low, high = rule.probability(p, 2e-3)
@@ -111,14 +113,17 @@ def _chances(weights: Floats, cdf: Floats, d: Floats, reaching: bool) -> Callabl
 
 def _chains(fence: Fence) -> Iterator[tuple[list[tuple[float, float]], int]]:
     """Cells that cover the knots' span, each linked to the one before; and which way they go."""
-    knots, linked, widest = fence.knots, fence.linked, _WIDEST if fence.varies else np.inf
+    knots = fence.knots
+    linked = fence.linked
+    widest = _WIDEST if fence.varies else np.inf
     rising = _orbits(knots, linked, widest)
     falling = -_orbits(-knots[::-1], -linked[::-1], widest)
     for edges, direction in ((rising, 1), (falling, -1)):
         for first, second in pairwise(edges.T):
             yield [(min(ends), max(ends)) for ends in zip(first, second, strict=True)], direction
     # What is left lies round the point that is linked to itself.
-    start, stop = rising[-1, -1], falling[-1, -1]
+    start = rising[-1, -1]
+    stop = falling[-1, -1]
     if start < stop:
         for cell in pairwise(_cut(start, stop, knots, widest)):
             yield [cell], 0
@@ -152,11 +157,17 @@ def _cut(start: float, stop: float, cuts: Floats, widest: float) -> Floats:
 @kernel
 def _step(values: Floats, width: float, tables: Floats) -> Floats:
     """The most regret up to one more cell, by its state; `values` is that of the cell before."""
-    little, reached, linked_reached = tables[0], tables[1], tables[2]
-    much, missed, linked_missed = tables[3], tables[4], tables[5]
+    little = tables[0]
+    reached = tables[1]
+    linked_reached = tables[2]
+    much = tables[3]
+    missed = tables[4]
+    linked_missed = tables[5]
     following = np.full(len(values), -np.inf)
     for before in range(len(values)):
-        value, low, high = values[before], linked_reached[before], linked_missed[before]
+        value = values[before]
+        low = linked_reached[before]
+        high = linked_missed[before]
         if value > -np.inf:
             for now in range(np.uint64(before), np.uint64(len(values))):
                 regret = little[now] * min(reached[now], low) + much[now] * min(missed[now], high)

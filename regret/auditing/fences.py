@@ -29,7 +29,8 @@ class Quantile:
         """Reflected if `level` is under 1/2. A tie then goes to the upper demand."""
         threshold = quantile_threshold(level, 1.0)
         if level < 0.5:
-            level, threshold = 1 - level, 1 - threshold
+            level = 1 - level
+            threshold = 1 - threshold
         return cls(weights, level, threshold)
 
     @property
@@ -39,13 +40,15 @@ class Quantile:
 
 def sample_robust(nominal: Quantile, radius: float, low: float, high: float) -> Fence:
     """The order is a rising function of the quantile."""
-    level, threshold = nominal.level, nominal.threshold
+    level = nominal.level
+    threshold = nominal.threshold
 
     def order(y: Floats | float) -> Floats:
         return (1 - level) * np.maximum(y - radius, low) + level * np.minimum(y + radius, high)
 
     def levels(start: float, stop: float) -> tuple[float, float, float, float]:
-        raised, lowered = order(stop) >= stop - TIE_RTOL, order(start) <= start + TIE_RTOL
+        raised = order(stop) >= stop - TIE_RTOL
+        lowered = order(start) <= start + TIE_RTOL
         return threshold * bool(raised), threshold, threshold if lowered else math.inf, threshold
 
     knots = _knots(float(order(0)), float(order(1)), low + radius, high - radius)
@@ -57,7 +60,8 @@ def wasserstein(nominal: Quantile, least: float, most: float, low: float, high: 
 
     The radius lies between `least` and `most`, and `high` is finite.
     """
-    level, threshold = nominal.level, nominal.threshold
+    level = nominal.level
+    threshold = nominal.threshold
     can_be_blind = most > level * -low + (1 - level) * (high - 1)
     blind = level * high + (1 - level) * low if can_be_blind else math.nan
     least -= _MARGIN * high
@@ -82,13 +86,15 @@ def wasserstein(nominal: Quantile, least: float, most: float, low: float, high: 
 
     def levels(start: float, stop: float) -> tuple[float, float, float, float]:
         middle = (start + stop) / 2
-        a, linked_a = threshold, threshold * always_moved
+        a = threshold
+        linked_a = threshold * always_moved
         if middle > blind:
             a = level - coarse(most / (start - low), True) - _MARGIN if start > low else 0.0
             linked_a = 0.0
         elif middle < moved(0) and (needed := least - (1 - level) * (high - start)) > 0 < start:
             a = level + coarse(needed / start, False)
-        b, linked_b = stays_under(stop), threshold
+        b = stays_under(stop)
+        linked_b = threshold
         if middle < blind:
             linked_b = stays_under(high - (high - stop) / (2 * (1 - level)))
         elif level == 0.5:
@@ -103,13 +109,15 @@ def wasserstein(nominal: Quantile, least: float, most: float, low: float, high: 
 
 def bootstrap(nominal: Quantile, counted: Floats, radius: float) -> Fence:
     """The order is a quantile under some reweighting. `counted` is 1 where a weight is positive."""
-    level, members = nominal.level, counted.sum()
+    level = nominal.level
+    members = counted.sum()
     low_weights, a = _reachable(nominal.weights, counted, level, radius)
     high_weights, above = _reachable(nominal.weights, counted, 1 - level, radius)
     linked_a = 0.0
     if nominal.equal and np.count_nonzero(nominal.weights) == members and radius >= _FIRM_RADIUS:
         linked_a = (min(math.floor(level * members * (1 + TIE_RTOL)), members - 1) + 0.5) / members
-    levels, knots = (a, linked_a, 1 - above, math.inf), np.array([0.0, 1.0])
+    levels = (a, linked_a, 1 - above, math.inf)
+    knots = np.array([0.0, 1.0])
     return Fence(knots, level * knots, lambda *_: levels, low_weights, high_weights)
 
 
@@ -120,7 +128,8 @@ def _reachable(
 
     Chernoff's bound is linear in the set at every tilt; the one with the highest share is taken.
     """
-    weights, allowed = weights / weights.max(), math.expm1(-radius * (1 + _MARGIN) - 1e-14)
+    weights = weights / weights.max()
+    allowed = math.expm1(-radius * (1 + _MARGIN) - 1e-14)
     best = counted, 0.0
     for tilt in np.geomspace(1e-8, 600, 500):
         outside = np.expm1(-tilt * level * weights)

@@ -16,7 +16,9 @@ from regret.auditing.black_box import BlackBox, Outcomes
 from regret.auditing.laws import Candidates
 
 _ENDS = np.array([0.0, 1.0])
-_POPULATION, _PARENTS, _ROUNDS = 64, 4, 14
+_POPULATION = 64
+_PARENTS = 4
+_ROUNDS = 14
 _DRAWING_ROUNDS = (0, 1, 3, 5)
 
 
@@ -41,7 +43,8 @@ class Search:
 
     def finalists(self) -> list[Finalist]:
         """The worst Bernoulli instance on each side of q, then the worst on richer supports."""
-        shifts, bernoulli = self._aligned_shifts(), []
+        shifts = self._aligned_shifts()
+        bernoulli = []
         for side, start, stop in ((1, 0, self.q), (-1, self.q, 1)):
             first, last = np.arcsin(np.sqrt([start, stop]))
             cdf = np.sin(np.linspace(first, last, _POPULATION)) ** 2
@@ -55,7 +58,8 @@ class Search:
 
     def _refined(self, bernoulli: list[Finalist], points: list[float]) -> Finalist:
         """The worst on `points`. Half of the search starts near `bernoulli`, and half anywhere."""
-        half, levels = _POPULATION // 2, len(points) - 1
+        half = _POPULATION // 2
+        levels = len(points) - 1
         cdf = np.vstack([np.tile(each.instance.cdf, (half, levels)) for each in bernoulli])
         shifts = np.vstack([np.tile(each.instance.shifts, (half, 1, levels)) for each in bernoulli])
         cdf[::2] = np.sort(self.random.random((half, levels)))
@@ -88,7 +92,8 @@ class Search:
 
     def _climb(self, population: Candidates, sharing: int) -> Finalist:
         """Keep the best few instances and scatter new ones round them, ever more closely."""
-        points, samples = population.points, self.d.size
+        points = population.points
+        samples = self.d.size
         exact = self.box.repeatable and samples * np.log(len(points)) <= np.log(self.draws + 0.5)
         proposal = None
         scatter = min(0.2, 1 / np.sqrt(samples))  # peaks narrow as samples grow
@@ -96,7 +101,9 @@ class Search:
             outcomes = np.indices([len(points)] * samples, np.int8).reshape(samples, -1).T
             orders = self.box.orders(points, outcomes)
         else:
-            outcomes, orders, sources = np.empty((0, samples), np.int8), np.empty(0), []
+            outcomes = np.empty((0, samples), np.int8)
+            orders = np.empty(0)
+            sources = []
             each = max(1, self.draws // (sharing * len(_DRAWING_ROUNDS) * _POPULATION))
 
         for step in range(_ROUNDS):
@@ -117,7 +124,8 @@ class Search:
         self, population: Candidates, outcomes: Outcomes, orders: Floats, proposal: Floats | None
     ) -> Floats:
         """Each instance's regret: exact on all outcomes, or estimated on draws from `proposal`."""
-        logs, scores = population.log_likelihoods(outcomes), np.empty(len(population))
+        logs = population.log_likelihoods(outcomes)
+        scores = np.empty(len(population))
         for some in row_blocks(len(population), len(outcomes)):
             regrets = population[some].regrets(orders, self.q)
             if proposal is None:
@@ -135,7 +143,8 @@ class Search:
         if single_samples:  # simulation is too noisy to tell one sample's effect
             turn = turn ^ (self.random.random((count, samples, 1)) < 0.4 / samples)
         moves = step * self.random.normal(size=parents.cdf.shape)
-        turn[:_PARENTS], moves[:_PARENTS] = False, 0
+        turn[:_PARENTS] = False
+        moves[:_PARENTS] = 0
         # In these angles, a proportion's sampling error is the same everywhere.
         angles = np.clip(np.arcsin(np.sqrt(parents.cdf)) + moves, 0, np.pi / 2)
         shifts = np.where(turn, -parents.shifts, parents.shifts)

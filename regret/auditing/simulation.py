@@ -32,7 +32,8 @@ class Pilot:
 
 def run_pilot(search: Search, instance: Candidates) -> Pilot:
     outcomes = instance.draw(search.draws // 8, search.random)
-    regrets, heights = _regrets(search, instance, outcomes), outcomes.sum(axis=1)
+    regrets = _regrets(search, instance, outcomes)
+    heights = outcomes.sum(axis=1)
     chances = reduce(np.convolve, instance.past()[0])
 
     # Variance is least when a height is favoured by its root mean square regret.
@@ -53,7 +54,8 @@ def run_pilot(search: Search, instance: Candidates) -> Pilot:
 
 def confirmed_regret(search: Search, pilot: Pilot, confidence: float) -> float:
     """A number that the instance's expected regret exceeds with probability `confidence`."""
-    kept, count = [], 0
+    kept = []
+    count = 0
     while count < search.draws:
         outcomes = pilot.instance.draw(512, search.random)
         keep = search.random.random(512) * pilot.tilt.max() < pilot.tilt[outcomes.sum(axis=1)]

@@ -91,9 +91,11 @@ def exact_audit(estimator: Any, X: Any, x0: Any, d: Floats, problem: Newsvendor)
     if not _orders_the_quantile(model, d.size, problem):
         return None
     if acts_as(estimator.weights, *_BLIND_WEIGHTS):
-        weights, method = model.weights_, "theorem"
+        weights = model.weights_
+        method = "theorem"
     elif _has_honest_trees(estimator, model):
-        weights, method = estimator.weights_, "theorem, given the trees"
+        weights = estimator.weights_
+        method = "theorem, given the trees"
     else:
         return None
     worst = _worst_case(model, weights.weights(x0)[0], d, problem)
@@ -109,7 +111,8 @@ def upper_bound(estimator: Any, X: Any, x0: Any, d: Floats, problem: Newsvendor)
     """A proved bound for a robust order whose weights do not depend on the demands."""
     if not (acts_as(estimator, *_LOCAL) and keeps_products_apart(estimator)):
         return None
-    model, bounds = _fitted(estimator, X, problem), []
+    model = _fitted(estimator, X, problem)
+    bounds = []
     if fence := fence_of(model, x0, problem):
         q = problem.q if _level(model) >= 0.5 else 1 - problem.q
         bounds.append(chains.regret_bound(fence, d, q) * problem.scale)
@@ -145,7 +148,8 @@ def _shift_bound(model: Any, x0: Any, d: Floats, problem: Newsvendor) -> float:
     Ordering s more than the quantile adds at most overage · s to any cost, and s less at most
     underage · s.
     """
-    level, (low, high) = _level(model), _support(model)
+    level = _level(model)
+    (low, high) = _support(model)
     least, most = _radii(model, d.size, problem)
     # The shift falls as the quantile rises, so it is extreme at the ends of the problem's support.
     bottom, top = problem.support
@@ -188,8 +192,11 @@ def _orders_the_quantile(model: Any, samples: int, problem: Newsvendor) -> bool:
     if not isinstance(model, robust.WassersteinNewsvendor):
         return False
     # The radius cannot move the costlier tail to its end of the support.
-    level, (low, high), (bottom, top) = _level(model), _support(model), problem.support
-    up, down = (1 - level) * (high - top), level * (bottom - low)
+    level = _level(model)
+    (low, high) = _support(model)
+    (bottom, top) = problem.support
+    up = (1 - level) * (high - top)
+    down = level * (bottom - low)
     room = up + down if level == 0.5 else up if level > 0.5 else down
     return _radii(model, samples, problem)[1] <= room
 

@@ -27,7 +27,8 @@ def run(settings: Settings) -> Report:
     sizes = list(range(10, _SAMPLES + 1))
     tasks: list[tuple[Policy, float]] = [(ExponentialWeights(_GAMMA), rate) for rate in rates]
     levels = settings.map(_levels, tasks + [(NearestNeighbors(k), _DRIFT) for k in sizes])
-    by_drift, by_size = levels[: len(rates)], levels[len(rates) :]
+    by_drift = levels[: len(rates)]
+    by_size = levels[len(rates) :]
 
     picture = style.figure((9, 3.6))
     left, right = picture.subplots(1, 2, sharey=True)

@@ -64,7 +64,8 @@ class Value:
         if self.printed is None:
             return False
         try:
-            printed, ours = Decimal(self.printed.replace(",", "")), float(self.ours)
+            printed = Decimal(self.printed.replace(",", ""))
+            ours = float(self.ours)
         except (InvalidOperation, ValueError):
             return str(self.ours) != self.printed
         if not (printed.is_finite() and math.isfinite(ours)):

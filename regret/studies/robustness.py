@@ -162,7 +162,8 @@ def _audit(d: Floats, draws: int, task: tuple[str, float]) -> Audit:
 
 
 def _draw_panel(ax: Axes, result: Sweep, audits: Mapping[float, Audit]) -> None:
-    radii, lower = list(audits), [each.lower for each in audits.values()]
+    radii = list(audits)
+    lower = [each.lower for each in audits.values()]
     ax.plot(radii, lower, label="worst found (lower bound)", **style.series(0, markers=True))
     upper = [each.upper for each in audits.values() if each.upper is not None]
     if len(upper) == len(radii):

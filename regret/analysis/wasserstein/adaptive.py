@@ -26,7 +26,8 @@ def upper_bound(rule: Rule, d: Floats, q: float, rival: float) -> tuple[float, F
     layers = sum(part.samples.size * part.shares.size for part in rule.parts)
     if layers > _MOST_LAYERS:
         return np.inf, multipliers
-    compact, near = rule.on_used(), d[rule.used]
+    compact = rule.on_used()
+    near = d[rule.used]
     width = min(_MOST_NODES // layers, 8_000)
     coarse = Recursion(compact, q, min(max(near.size, 400), width))
     rates = np.ones(near.size)
@@ -67,10 +68,12 @@ def _improve(recursion: Recursion, d: Floats, groups: Ints, rates: Floats) -> Fl
     best = trial = np.bincount(groups, rates) / np.bincount(groups)
     least = np.inf
     for _ in range(int(np.clip(_SEARCH_STEPS / (5 * LANES * recursion.nodes), 6, _MOST_ROUNDS))):
-        rates, paid = trial[groups], trial @ budgets
+        rates = trial[groups]
+        paid = trial @ budgets
         side, x, gains = _peaks(recursion, rates)
         if paid + gains[0] < least:
-            best, least = trial, paid + gains[0]
+            best = trial
+            least = paid + gains[0]
         plays = (recursion.spending(rates, *point) for point in zip(side, x, strict=True))
         spent: np.ndarray = np.array([np.bincount(groups, play) for play in plays])
         lowest, inner = planes.add(spent, gains + spent @ trial)
@@ -99,7 +102,8 @@ def _peaks(recursion: Recursion, rates: Floats) -> tuple[Ints, Floats, Floats]:
 def _inner_maximum(recursion: Recursion, rates: Floats, paid: float) -> float:
     """Cover each side with intervals, and halve those of highest bound while that pays."""
     reached = _peaks(recursion, rates)[2][0]
-    edges, bounds = [], []
+    edges = []
+    bounds = []
     for side in _SIDES:
         edges.append(cuts := recursion.edges[side] * (1 - np.linspace(1, 0, LANES + 1) ** 2))
         bounds.append(recursion.gains(rates, side, cuts[:-1], cuts[1:]))
@@ -108,7 +112,8 @@ def _inner_maximum(recursion: Recursion, rates: Floats, paid: float) -> float:
         if bounds[side].max() <= reached + RTOL * (paid + reached):
             break
         split = np.sort(np.argsort(-bounds[side])[: LANES // 2])
-        start, stop = edges[side][split], edges[side][split + 1]
+        start = edges[side][split]
+        stop = edges[side][split + 1]
         middle = (start + stop) / 2
         halves = recursion.gains(rates, side, np.append(start, middle), np.append(middle, stop))
         bounds[side][split] = halves[: split.size]

@@ -27,25 +27,30 @@ _LEVELS = 3
 _GENE_RANGE = (-0.1, 1.1)  # genes are then clipped, so that 0 and 1 are easy to hit
 _INSIDE = 1 - 1e-12  # keeps a distance within its limit in spite of rounding
 _SPILL_LEVELS = 8
-_MOST_QUICK, _MOST_CHEAP = 22, 300  # samples for which P is quick as it is; or on a stand-in
-_ROUGH_STEPS, _FINE_STEPS = 1e4, 1.5e5  # for one row of a stand-in
+_MOST_QUICK = 22  # samples for which P is quick as it is; or on a stand-in
+_MOST_CHEAP = 300
+_ROUGH_STEPS = 1e4  # for one row of a stand-in
+_FINE_STEPS = 1.5e5
 
 
 def search(rule: Rule, d: Floats, q: float, progress: Progress | None = None) -> Floats:
     """The worst steps found: shrunk first, then with three free levels, then with a lure each."""
     from scipy.optimize import differential_evolution
 
-    compact, near = rule.on_used(), d[rule.used]
+    compact = rule.on_used()
+    near = d[rule.used]
     rough, fine = (_stand_in(compact, steps) for steps in (_ROUGH_STEPS, _FINE_STEPS))
     shrunk = best_shrunk(rule, d, q)[1]
     alike = rule.counts_only and np.unique(near).size == 1
     cheap = alike or (near.size <= _MOST_CHEAP and not rough.finest())
-    generations, calls = 200 if cheap else 10, 0
+    generations = 200 if cheap else 10
+    calls = 0
     shapes = _bulk_and_sliver(fine, near, q)
     promising = np.argsort(-_regrets(shapes, fine, near, q, 3e-3))
     found = [shrunk, *shapes[promising[: 3 if cheap else 1]]]
     most_calls = (len(found) + (rough is not fine)) * (generations + 1)
-    rng, spreads = np.random.default_rng(0), np.append(0, np.geomspace(1e-3, 0.2, 47))[:, None]
+    rng = np.random.default_rng(0)
+    spreads = np.append(0, np.geomspace(1e-3, 0.2, 47))[:, None]
 
     def evolve(steps: Floats, rule: Rule, reach: float, generations: int) -> Floats:
         def loss(genes: Floats) -> Floats:
@@ -90,7 +95,8 @@ def _stand_in(rule: Rule, steps: float) -> Rule:
     parts = []
     for part in rule.parts:
         if isinstance(part, Thresholds):
-            size, total = part.weights.size, int(part.weights.sum())
+            size = part.weights.size
+            total = int(part.weights.sum())
             cells = max(steps / size / len(rule.parts), 1.5 * size)
             if (scale := cells / lattice.cells(part.weights, part.thresholds)) < 1:
                 weights = np.rint(part.weights * scale).astype(np.int64)
@@ -106,13 +112,15 @@ def _stand_in(rule: Rule, steps: float) -> Rule:
 def _best_spill(rule: Rule, d: Floats, q: float, side: int) -> Floats:
     """The best of `_spill` on a grid, and then on ever finer ones around it."""
     edge = q if side == TOO_LITTLE else 1 - q
-    centre, reach = np.log([0.15 * edge, min(10 * d.mean() + 1e-12, 0.3)]), 2.0
+    centre = np.log([0.15 * edge, min(10 * d.mean() + 1e-12, 0.3)])
+    reach = 2.0
     for _ in range(6):
         grid = centre + reach * (np.indices((3, 3)).reshape(2, -1).T - 1) / 1.5
         grid = np.minimum(grid, np.log([edge, 1]))
         shapes = np.array([_spill(d, side, edge - gap, sliver) for gap, sliver in np.exp(grid)])
         best = _regrets(shapes, rule, d, q, 1e-3).argmax()
-        centre, reach = grid[best], reach / 2
+        centre = grid[best]
+        reach = reach / 2
     return shapes[best]
 
 
@@ -142,9 +150,11 @@ def _bulk_and_sliver(rule: Rule, d: Floats, q: float) -> Floats:
     for peak in search_rule(rule, np.zeros(d.size), q, 0.01, by_side=True):
         z = peak["x"] if peak["side"] == TOO_LITTLE else 1 - peak["x"]
         for apart in (0.15, 0.4, 1.0):
-            low, high = max(z - apart, 0), min(z + apart, 1)
+            low = max(z - apart, 0)
+            high = min(z + apart, 1)
             share = min(budget / apart, 0.5)
-            first, last = [share, 1 - share, 0], [0, 1 - share, share]
+            first = [share, 1 - share, 0]
+            last = [0, 1 - share, share]
             shapes += [[first, [low, z, z], [z, z, z]], [first, [z, z, z], [low, z, z]]]
             shapes += [[last, [z, z, high], [z, z, z]], [last, [z, z, z], [z, z, high]]]
     return np.array(shapes)
@@ -175,7 +185,8 @@ def _narrow_one_rank(n: int, rank: int, zeta: float, q: float) -> tuple[float, f
     """At equal dissimilarities the best α below 1 has x = 0, and loses edge · zeta · H(p) / p."""
     best = (0.0, 1.0, TOO_LITTLE, 0.0)
     for side, edge, needed in ((TOO_LITTLE, q, rank), (TOO_MUCH, 1 - q, n + 1 - rank)):
-        left, right = zeta, 1.0
+        left = zeta
+        right = 1.0
         for _ in range(30):
             p = (left + right) / 2
             left, right = (p, right) if tail_and_slope(n, needed, p)[1] * p > 1 else (left, p)
@@ -196,7 +207,8 @@ def _narrow(rule: Rule, d: Floats, q: float) -> tuple[float, float, int, float]:
     widths = np.geomspace(max(d[d > 0].min(), d.mean() / 100), 1, 17)
     for _ in range(3):
         best = int(np.argmax([at(guide, width)[0] for width in widths]))
-        centre, around = widths[best], widths[max(best - 1, 0) : best + 2]
+        centre = widths[best]
+        around = widths[max(best - 1, 0) : best + 2]
         widths = np.union1d(np.linspace(around[0], around[-1], 7), centre)
     return at(rule, float(centre), 10)
 
@@ -213,7 +225,9 @@ def _decode(genes: Floats) -> Floats:
 
 def _past_cdfs(steps: Floats, d: Floats) -> Floats:
     """With axes (instance, level, sample)."""
-    widths, future, lures = steps[:, 0, :, None], steps[:, 1, :, None], steps[:, 2:].swapaxes(1, 2)
+    widths = steps[:, 0, :, None]
+    future = steps[:, 1, :, None]
+    lures = steps[:, 2:].swapaxes(1, 2)
     distance = (widths * np.abs(lures - future)).sum(axis=1, keepdims=True)
     blend = np.minimum(d * _INSIDE / np.maximum(distance, 1e-300), 1.0)
     return ((1 - blend) * future + blend * lures).clip(0, 1)
@@ -221,7 +235,8 @@ def _past_cdfs(steps: Floats, d: Floats) -> Floats:
 
 def _regrets(steps: Floats, rule: Rule, d: Floats, q: float, tolerance: float) -> Floats:
     """A lower bound on each instance's regret, by Lemma 2."""
-    widths, future = steps[:, 0], steps[:, 1]
+    widths = steps[:, 0]
+    future = steps[:, 1]
     cdfs = _past_cdfs(steps, d).reshape(future.size, d.size)
     low, high = (bound.reshape(future.shape) for bound in rule.probability(cdfs, tolerance))
     return (widths * np.where(future <= q, (q - future) * low, (future - q) * (1 - high))).sum(

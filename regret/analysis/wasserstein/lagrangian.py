@@ -39,10 +39,8 @@ def upper_bound(rule: Rule, d: Floats, q: float, rtol: float) -> Bound:
     counts = options.counts
     budgets: np.ndarray = np.bincount(options.groups, d[options.samples], minlength=1)
     program = MultiplierProgram(counts, budgets, options.ordered) if budgets.size > 1 else None
-    prices, single = (
-        np.array([1 / max(options.samples.size, 1)]),
-        np.ascontiguousarray(counts[:, 0]),
-    )
+    prices = np.array([1 / max(options.samples.size, 1)])
+    single = np.ascontiguousarray(counts[:, 0])
 
     side = np.repeat([TOO_LITTLE, TOO_MUCH], _FIRST_POINTS.size)
     x = np.concatenate([q * _FIRST_POINTS, (1 - q) * _FIRST_POINTS])
@@ -62,7 +60,8 @@ def upper_bound(rule: Rule, d: Floats, q: float, rtol: float) -> Bound:
         )
         if new_x.size == 0 or regrets.size > _MOST_CELLS:
             break
-        side, x = np.concatenate([side, new_side]), np.concatenate([x, new_x])
+        side = np.concatenate([side, new_side])
+        x = np.concatenate([x, new_x])
         regrets = np.concatenate([regrets, options.regrets(new_side, new_x)])
 
     multipliers = np.zeros(d.size)
@@ -91,13 +90,17 @@ def _refine(
     maximum of such functions obeys the same bound.
     """
     goal = gains.max() + max(0.9 * rtol * (gains.max() + paid), 16 * EPS * k)
-    new_side, new_x = np.empty(7 * x.size, np.int64), np.empty(7 * x.size)
-    highest, count = 0.0, 0
+    new_side = np.empty(7 * x.size, np.int64)
+    new_x = np.empty(7 * x.size)
+    highest = 0.0
+    count = 0
     for i in range(x.size - 1):
-        left, right = order[i], order[i + 1]
+        left = order[i]
+        right = order[i + 1]
         if side[left] != side[right]:
             continue
-        a, b = x[left], x[right]
+        a = x[left]
+        b = x[right]
         gap = (q if side[left] == TOO_LITTLE else 1 - q) - a + EPS
         information = k / min(a * (1 - a), b * (1 - b)) if a > 0 else math.inf
         bend = min(bend_bound(gap, 0.5, k, 0.0), bend_bound(gap, 0.5, 0, information))
@@ -105,7 +108,8 @@ def _refine(
         bound = min(curved, gains[right] + (b - a) * (1 + EPS))
         if bound > goal and gap - (b - a) > 1e-6:
             # No move errs more often than at b, nor costs less, nor has a larger gap than at a.
-            stretch, monotone = gap / (gap - (b - a) - 4 * EPS), 0.0
+            stretch = gap / (gap - (b - a) - 4 * EPS)
+            monotone = 0.0
             for move in range(charges.size):
                 monotone = max(monotone, stretch * regrets[right, move] - (1 - b) * charges[move])
             bound = min(bound, monotone)
@@ -114,6 +118,7 @@ def _refine(
             room = goal - max(gains[left], gains[right])
             pieces = int(min(max(math.sqrt((bound - goal) / room + 1) + 1, 2), 6))
             for piece in range(1, pieces):
-                new_side[count], new_x[count] = side[left], a + (b - a) * piece / pieces
+                new_side[count] = side[left]
+                new_x[count] = a + (b - a) * piece / pieces
                 count += 1
     return highest, new_side[:count], new_x[:count]

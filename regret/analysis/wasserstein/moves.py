@@ -49,7 +49,8 @@ def for_rule(rule: Rule, d: Floats, q: float) -> Moves | None:
 def _by_number(rule: Rule, d: Floats, q: float) -> Moves:
     """A rank rule sees only how many samples moved, so the cheapest move: the most dissimilar."""
     samples = rule.used[np.argsort(-d[rule.used], kind="stable")]
-    k, groups = samples.size, np.zeros(samples.size, np.int64)
+    k = samples.size
+    groups = np.zeros(samples.size, np.int64)
     groups[1:] = np.cumsum(d[samples[1:]] != d[samples[:-1]])
     if k and groups[-1] >= _MOST_GROUPS:
         groups = groups * _MOST_GROUPS // (groups[-1] + 1)
@@ -57,9 +58,11 @@ def _by_number(rule: Rule, d: Floats, q: float) -> Moves:
     counts = np.minimum(
         np.maximum(np.arange(k + 1.0)[:, None] - (sizes.cumsum() - sizes), 0), sizes
     )
-    ranks, shares = np.zeros(0, np.int64), np.zeros(0)
+    ranks = np.zeros(0, np.int64)
+    shares = np.zeros(0)
     if rule.parts and isinstance(part := rule.parts[0], Thresholds):
-        ranks, shares = part.thresholds, part.shares
+        ranks = part.thresholds
+        shares = part.shares
     regrets = partial(_rank_regrets, k, ranks, shares, rule.bottom, rule.top, q)
     return Moves(samples, groups, counts, regrets, 8 * EPS * (k + ranks.size + 4), ordered=True)
 
@@ -83,18 +86,22 @@ def _rank_regrets(
 ) -> Floats:
     regrets = np.empty((x.size, k + 1))
     for row in range(x.size):
-        too_little, miss, out = side[row] == TOO_LITTLE, 1 - x[row], regrets[row]
+        too_little = side[row] == TOO_LITTLE
+        miss = 1 - x[row]
+        out = regrets[row]
         gap = (q if too_little else 1 - q) - x[row]
         for moved in range(k + 1):
             out[moved] = gap * (bottom if too_little else top)
         for j in range(ranks.size):
             # The policy errs while at most `spare` of the unmoved samples are not tempting.
             spare = k - ranks[j] if too_little else ranks[j] - 1
-            term, scalings = 1.0, 0  # the true term is term · _TINY ** scalings
+            term = 1.0  # the true term is term · _TINY ** scalings
+            scalings = 0
             for _ in range(spare + 1):
                 term *= miss
                 if term < _TINY:
-                    term, scalings = term / _TINY, scalings + 1
+                    term = term / _TINY
+                    scalings = scalings + 1
             errs = 1.0
             for unmoved in range(k + 1):
                 out[k - unmoved] += gap * shares[j] * errs
@@ -104,7 +111,8 @@ def _rank_regrets(
                     ratio = x[row] * (unmoved + 1) / (unmoved + 1 - spare)
                     term *= ratio
                     if scalings > 0 and term > 1:
-                        term, scalings = term * _TINY, scalings - 1
+                        term = term * _TINY
+                        scalings = scalings - 1
                     elif ratio < 1 and term < _TINY:
                         term = 0.0  # subnormal numbers are slow
     return regrets
@@ -114,7 +122,8 @@ def _rank_regrets(
 def _subset_regrets(tables: Floats, q: float, side: Ints, x: Floats) -> Floats:
     regrets = np.empty((x.size, tables.shape[1]))
     for row in range(x.size):
-        out, gap = regrets[row], (q if side[row] == TOO_LITTLE else 1 - q) - x[row]
+        out = regrets[row]
+        gap = (q if side[row] == TOO_LITTLE else 1 - q) - x[row]
         for subset in range(out.size):
             out[subset] = gap * tables[side[row], subset]
         bit = 1

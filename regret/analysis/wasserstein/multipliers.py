@@ -12,13 +12,16 @@ from regret._compile import kernel
 @kernel
 def best_responses(regrets: Floats, distances: Floats, prices: Floats) -> tuple[Floats, Ints]:
     """For each row, the most that a move gains net of distances[i] · prices[j]; and that move."""
-    gains, moves = np.empty(len(regrets)), np.zeros(len(regrets), np.int64)
+    gains = np.empty(len(regrets))
+    moves = np.zeros(len(regrets), np.int64)
     for i in range(len(regrets)):
-        best, distance = -np.inf, distances[i]
+        best = -np.inf
+        distance = distances[i]
         for j in range(prices.size):
             gain = regrets[i, j] - distance * prices[j]
             if gain > best:
-                best, moves[i] = gain, j
+                best = gain
+                moves[i] = j
         gains[i] = best
     return gains, moves
 
@@ -29,19 +32,25 @@ def one_multiplier(
 ) -> float:
     """The slope, at `budget`, of the options' concave envelope. Move 0 must cost nothing."""
     # Keep an option on each side of the budget; the best option for their slope replaces one.
-    cheap_cost, cheap_gain, dear_cost, dear_gain = 0.0, regrets[:, 0].max(), np.inf, 0.0
+    cheap_cost = 0.0
+    cheap_gain = regrets[:, 0].max()
+    dear_cost = np.inf
+    dear_gain = 0.0
     slope = start
     for attempt in range(200):
         gains, moves = best_responses(regrets, distances, slope * counts)
         i = gains.argmax()
-        cost, gain = distances[i] * counts[moves[i]], regrets[i, moves[i]]
+        cost = distances[i] * counts[moves[i]]
+        gain = regrets[i, moves[i]]
         on_line = gains[i] <= cheap_gain - slope * cheap_cost + 1e-13 * abs(gain)
         if dear_cost < np.inf and on_line:
             break
         if cost > budget:
-            dear_cost, dear_gain = cost, gain
+            dear_cost = cost
+            dear_gain = gain
         else:
-            cheap_cost, cheap_gain = cost, gain
+            cheap_cost = cost
+            cheap_gain = gain
         if dear_cost < np.inf:
             slope = max((dear_gain - cheap_gain) / (dear_cost - cheap_cost), 0.0)
         elif slope == 0:
@@ -58,7 +67,8 @@ class CuttingPlanes:
         import highspy
 
         self.ordered = ordered
-        self.optimal, self.highs = highspy.HighsModelStatus.kOptimal, highspy.Highs()
+        self.optimal = highspy.HighsModelStatus.kOptimal
+        self.highs = highspy.Highs()
         self.highs.silent()
         for option in ("primal_feasibility_tolerance", "dual_feasibility_tolerance"):
             self.highs.setOptionValue(option, 1e-10)
@@ -84,7 +94,8 @@ class CuttingPlanes:
     def _add_rows(self, matrix: Floats, least: Floats) -> None:
         rows, columns = np.nonzero(matrix)
         starts = np.searchsorted(rows, np.arange(len(matrix))).astype(np.int32)
-        values, most = matrix[rows, columns], np.full(least.size, np.inf)
+        values = matrix[rows, columns]
+        most = np.full(least.size, np.inf)
         self.highs.addRows(
             least.size, least, most, values.size, starts, columns.astype(np.int32), values
         )
@@ -94,8 +105,10 @@ class MultiplierProgram:
     """The best multipliers against a table, whose options are added as they prove to matter."""
 
     def __init__(self, counts: Floats, budgets: Floats, ordered: bool) -> None:
-        self.counts, self.planes = counts, CuttingPlanes(budgets, ordered)
-        self.multipliers, self.inner = np.zeros(budgets.size), 0.0
+        self.counts = counts
+        self.planes = CuttingPlanes(budgets, ordered)
+        self.multipliers = np.zeros(budgets.size)
+        self.inner = 0.0
 
     def solve(self, regrets: Floats, distances: Floats) -> Floats:
         for _ in range(200):

@@ -34,7 +34,8 @@ class Recursion:
     """Sample i has the multiplier rates[i] · loads[i]; each diagram is about `width` nodes wide."""
 
     def __init__(self, rule: Rule, q: float, width: int) -> None:
-        self.edges, self.always = (q, 1 - q), (rule.bottom, rule.top)
+        self.edges = (q, 1 - q)
+        self.always = (rule.bottom, rule.top)
         self.sides = [
             [c for part in rule.parts for c in _components(part, side, self.edges[side], width)]
             for side in (TOO_LITTLE, TOO_MUCH)
@@ -68,7 +69,8 @@ class Recursion:
         """Load times mean distance moved, for each sample, under the best play at `x`."""
         spent = np.zeros(rates.size)
         for c in self.sides[side]:
-            prices, stake = (1 - x) * rates[c.samples] * c.loads, self.edges[side] - x
+            prices = (1 - x) * rates[c.samples] * c.loads
+            stake = self.edges[side] - x
             chances = _chances_moved(c.diagram.links, c.diagram.starts, prices, x, stake)
             spent[c.samples] += c.share * (1 - x) * c.loads * chances
         return spent
@@ -88,17 +90,20 @@ def _components(
 ) -> Iterator[_Component]:
     loads = _loads(part)
     order = np.argsort(-loads, kind="stable")[::-1]
-    samples, loads = part.samples[order], loads[order]
+    samples = part.samples[order]
+    loads = loads[order]
     if isinstance(part, TruthTable):
         table = part.table.reshape((2,) * order.size).transpose(order).ravel()
         diagram = Diagram.from_table(table if side == TOO_LITTLE else ~table[::-1])
         yield _Component(part.shares[0], diagram, samples, loads)
         return
-    weights, total = part.weights[order], int(part.weights.sum())
+    weights = part.weights[order]
+    total = int(part.weights.sum())
     for share, threshold in zip(part.shares, part.thresholds.tolist(), strict=True):
         need = threshold if side == TOO_LITTLE else total + 1 - threshold
         needs, exact = threshold_needs(weights, need, width * max(weights.size, 64) // 64)
-        rounded, kept = weights, weights > 0
+        rounded = weights
+        kept = weights > 0
         if not exact:
             rounded, need = _round(weights, need, edge, width)
             kept = rounded > 0
@@ -137,8 +142,10 @@ def _add_gains(
     A node is worth its "yes" branch, less the cheaper of moving the sample and chancing a miss.
     All values are kept with 1 added, since subnormal numbers are slow.
     """
-    below, here = np.ones((_widest(starts), LANES)), np.ones((_widest(starts), LANES))
-    miss, cost = np.empty(LANES), np.empty(LANES)
+    below = np.ones((_widest(starts), LANES))
+    here = np.ones((_widest(starts), LANES))
+    miss = np.empty(LANES)
+    cost = np.empty(LANES)
     for block in range(len(blocks)):
         for lane in range(LANES):
             miss[lane] = 1 - blocks[block, 0, lane]
@@ -146,9 +153,11 @@ def _add_gains(
         for i in range(starts.size - 2, -1, -1):
             for lane in range(LANES):
                 cost[lane] = prices[i] * blocks[block, 2, lane]
-            layer, nodes = links[starts[i] : starts[i + 1]], here[FIRST:]
+            layer = links[starts[i] : starts[i + 1]]
+            nodes = here[FIRST:]
             for j in range(len(layer)):
-                no, yes = layer[j, 0], layer[j, 1]
+                no = layer[j, 0]
+                yes = layer[j, 1]
                 for lane in range(LANES):
                     hit = below[yes, lane]
                     nodes[j, lane] = hit - min(miss[lane] * (hit - below[no, lane]), cost[lane])
@@ -161,13 +170,15 @@ def _add_gains(
 def _chances_moved(links: Links, starts: Ints, prices: Floats, x: float, stake: float) -> Floats:
     """The same recursion at one point; then, forwards, how often its play moves each sample."""
     moves = np.empty(len(links), np.bool_)
-    below, here = np.ones(_widest(starts)), np.ones(_widest(starts))
+    below = np.ones(_widest(starts))
+    here = np.ones(_widest(starts))
     below[YES] = here[YES] = 1 + stake
     for i in range(starts.size - 2, -1, -1):
         for j in range(starts[i], starts[i + 1]):
             yes = below[links[j, 1]]
             loss = (1 - x) * (yes - below[links[j, 0]])
-            moves[j], here[j - starts[i] + FIRST] = prices[i] < loss, yes - min(loss, prices[i])
+            moves[j] = prices[i] < loss
+            here[j - starts[i] + FIRST] = yes - min(loss, prices[i])
         below, here = here, below
     chances = np.zeros(prices.size)
     here[FIRST] = 1.0

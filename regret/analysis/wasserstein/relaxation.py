@@ -17,7 +17,8 @@ _CELLS = 600
 
 def upper_bound(rule: Rule, d: Floats, q: float) -> tuple[float, Floats]:
     """The bound and its multipliers. A mixture's are the mixture of its components'."""
-    value, multipliers = max(rule.bottom * q, rule.top * (1 - q)), np.zeros(d.size)
+    value = max(rule.bottom * q, rule.top * (1 - q))
+    multipliers = np.zeros(d.size)
     for part in rule.parts:
         weights, levels = _as_weights(part)
         budget = float(weights @ d[part.samples])
@@ -33,7 +34,8 @@ def _as_weights(part: Thresholds | TruthTable) -> tuple[Floats, Floats]:
     if isinstance(part, Thresholds):
         total = part.weights.sum()
         return part.weights / total, np.column_stack([part.thresholds, part.thresholds - 1]) / total
-    k, counts = part.samples.size, np.bitwise_count(np.arange(part.table.size))
+    k = part.samples.size
+    counts = np.bitwise_count(np.arange(part.table.size))
     return np.full(k, 1 / k), np.array([[counts[part.table].min(), counts[~part.table].max()]]) / k
 
 
@@ -46,16 +48,19 @@ def _one_rule(
     squares = np.interp(
         1 - moved[:-1], np.append(0, weights.cumsum()), np.append(0, (weights**2).cumsum())
     )
-    regrets, distances = [], []
+    regrets = []
+    distances = []
     for edge, level in sides:
         grid = edge * np.sin(np.linspace(0, np.pi / 2, _CELLS + 1))[:, None] ** 2
-        x, gap = grid[1:], edge - grid[:-1] + 1e-15
+        x = grid[1:]
+        gap = edge - grid[:-1] + 1e-15
         short = np.maximum(level - moved[1:] - x * (1 - moved[1:]) - 1e-9, 0.0)
         variance = x * (1 - x) * squares
         cantelli = variance / (variance + short**2)
         exponent = np.maximum(2 / squares, 0.5 / (variance + weights[0] * (1 - x) * short / 3))
         regrets.append(gap * np.minimum(cantelli, np.exp(-exponent * short**2)))
         distances.append(1 - x[:, 0])
-    table, distance = np.concatenate(regrets), np.concatenate(distances)
+    table = np.concatenate(regrets)
+    distance = np.concatenate(distances)
     price = one_multiplier(table, distance, moved[:-1], budget, 1.0)
     return price * budget + best_responses(table, distance, price * moved[:-1])[0].max(), price

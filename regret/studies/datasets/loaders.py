@@ -35,7 +35,8 @@ def load_restaurant(folder: Folder) -> tuple[pd.DataFrame, pd.DataFrame]:
     Weekday (Monday is 0) and month (January is 1) are numbers, so every feature is one.
     """
     days, sales = locate("restaurant", folder)
-    features, demands = _read(days), _read(sales)
+    features = _read(days)
+    demands = _read(sales)
     if len(features) != len(demands):
         raise ValueError(f"{days} has {len(features)} rows, but {sales} has {len(demands)}")
     if "date" not in features:

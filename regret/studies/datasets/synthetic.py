@@ -34,7 +34,8 @@ def make_single_index(n: int, dimension: int = 5000, seed: Any = 0) -> tuple[Flo
     to length 25, so at least 400 features are needed. Demand can be negative.
     """
     dimension = _checks.whole(dimension, "dimension", least=400)
-    n, random = _count(n, dimension), np.random.default_rng(seed)
+    n = _count(n, dimension)
+    random = np.random.default_rng(seed)
     correlation = 199 / 200
     shocks = random.standard_normal((n, dimension))
     shocks[:, 1:] *= np.sqrt(1 - correlation**2)
@@ -53,7 +54,8 @@ def make_weekly_demand(
     `spurious` standard normal ones that tell nothing.
     """
     spurious = _checks.whole(spurious, "spurious", least=0)
-    n, random = _count(n, 2 + spurious), np.random.default_rng(seed)
+    n = _count(n, 2 + spurious)
+    random = np.random.default_rng(seed)
     noise = random.normal(0, WEEKLY_NOISE, n)
     columns = [
         random.normal(20, 2, n),
@@ -77,7 +79,8 @@ def make_market_demand(n: int, at: ArrayLike | None = None, seed: Any = 0) -> tu
     constants of public reimplementations. Demand is max(0, A(x + δ/4) + (Bx) ε), about 10 on
     average, with δ and ε standard normal.
     """
-    n, random = _count(n, 36), np.random.default_rng(seed)
+    n = _count(n, 36)
+    random = np.random.default_rng(seed)
     X = _contexts(random.standard_normal((n, 3)) @ np.linalg.cholesky(_MARKET_COVARIANCE).T, at)
     blurred = X[:, None, :] + random.standard_normal((n, 12, 3)) / 4
     noise = (X @ _NOISE_LOADINGS) * random.standard_normal((n, 12))
@@ -91,8 +94,10 @@ def make_asset_returns(n: int, at: ArrayLike | None = None, seed: Any = 0) -> tu
     print. Asset j = 0, …, 5 returns 1 + 0.2j + 2x[j mod 3], the last term negated from j = 3 on,
     plus normal noise: deviation 1 shared by all, and 2 + 0.4j of its own.
     """
-    n, random = _count(n, 6), np.random.default_rng(seed)
-    X, asset = _contexts(random.standard_normal((n, 3)), at), np.arange(6)
+    n = _count(n, 6)
+    random = np.random.default_rng(seed)
+    X = _contexts(random.standard_normal((n, 3)), at)
+    asset = np.arange(6)
     noise = random.standard_normal((n, 1)) + (2 + 0.4 * asset) * random.standard_normal((n, 6))
     return X, 1 + 0.2 * asset + 2 * np.hstack([X, -X]) + noise
 

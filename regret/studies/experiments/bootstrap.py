@@ -35,7 +35,9 @@ CONTEXT = np.array([[10.0, 5.0]])  # 10 °C on a Friday
 FORMS = ("kernel", "neighbours")
 RADII = (0.0, 0.008, 0.02)
 TUNED_RADII = (0.0, 0.002, 0.01, 0.05)
-FOLDS, SPURIOUS_SAMPLES, SPURIOUS_CONTEXTS = 10, 200, 50
+FOLDS = 10
+SPURIOUS_SAMPLES = 200
+SPURIOUS_CONTEXTS = 50
 
 # Table 1 by n: disappointment on resamples and on fresh data, and cost; for BR, then for HK.
 PRINTED = {
@@ -128,7 +130,8 @@ def spurious(settings: Settings, size: Size | None = None) -> Report:
         f"{form}, {kind}": [mean_of(each, ".2f") for each in runs[:, :, f, k]]
         for (f, form), (k, kind) in product(enumerate(FORMS), enumerate(("nominal", "robust")))
     }
-    best, blind = weekly.full_information_cost(), weekly.no_information_cost()
+    best = weekly.full_information_cost()
+    blind = weekly.no_information_cost()
     picture = style.figure((8, 4))
     ax = picture.add_subplot()
     draw_curves(ax, size.grid, curves)
@@ -158,7 +161,8 @@ def tuned_weights(X: Floats, y: Floats) -> tuple[KernelWeights, NearestNeighborW
         between = KernelWeights(bandwidth=1, metric=metric).fit(X).distances(X)
         return np.where(fold[:, None] == fold, np.inf, between)
 
-    apart, bandwidths = distances("euclidean"), np.geomspace(0.1, 10, 21)
+    apart = distances("euclidean")
+    bandwidths = np.geomspace(0.1, 10, 21)
     smoothers = (kernel_weights("gaussian", apart, width) for width in bandwidths)
     by_width = np.transpose([weights @ y / weights.sum(axis=1) for weights in smoothers])
     nearest = y[np.argsort(distances("mahalanobis"), axis=1)[:, : len(y) // 2]]
@@ -187,7 +191,9 @@ def _fresh_sets(fitted: Any, count: int, task: tuple[int, int]) -> tuple[Floats,
 
 def _measure(model: Any, fresh: tuple[Floats, Floats], seed: int) -> list[Any]:
     """The bound, disappointment on resamples and on fresh sets (their (13)), cost and budget."""
-    (order,), (budget,), (weights, demands) = model.predict(CONTEXT), model.budget(CONTEXT), fresh
+    (order,) = model.predict(CONTEXT)
+    (budget,) = model.budget(CONTEXT)
+    (weights, demands) = fresh
     resampled = model.measure_disappointment(CONTEXT, len(demands), seed)
     broken = np.mean((weights * COSTS.loss(order, demands)).sum(axis=1) >= budget)
     bound = np.nan if resampled.bound is None else resampled.bound[0]
@@ -219,7 +225,8 @@ def _matched_pair(
     def excess(log_radius: float) -> float:
         return rival(log_radius).budget(CONTEXT)[0] - budget
 
-    low, high = -15.0, 10.0
+    low = -15.0
+    high = 10.0
     if excess(low) >= 0 or excess(high) <= 0:
         matched = min(low, high, key=lambda end: abs(excess(end)))
     else:

@@ -51,7 +51,8 @@ _DEMAND_NOTE = (
     "paper's: compare the ranking of methods, not the amounts."
 )
 
-SHIPMENT_RADII, REVENUE = (100, 500), shipping.REVENUE
+SHIPMENT_RADII = (100, 500)
+REVENUE = shipping.REVENUE
 PRINTED_SHIPMENT = {  # Table 2
     50: ("4.6e-13", "5.3e-16"),
     75: ("1.3e-14", "6.4e-12"),
@@ -63,7 +64,8 @@ PRINTED_SHIPMENT = {  # Table 2
     300: ("1.8e-6", "5.2e-4"),
 }
 
-INVENTORY_SAMPLES, INVENTORY_RADII = 40, tuple(range(0, 800, 100))
+INVENTORY_SAMPLES = 40
+INVENTORY_RADII = tuple(range(0, 800, 100))
 PRINTED_INVENTORY = {  # Table 3, by recourse and k
     ("single", None): (9669, 8783, 8590, 8789, 9150, 9604, 10102, 10614),
     ("single", 26): (9600, 8566, 8411, 8642, 9030, 9494, 10001, 10528),
@@ -95,7 +97,8 @@ def shipment(settings: Settings, size: Size | None = None) -> Report:
     tests = []
     for (name, (local, radius, revenue)), (i, n) in product(methods.items(), enumerate(size.grid)):
         if local and radius:
-            ours, theirs = profits[name][i], profits["PtP-kNN"][i]
+            ours = profits[name][i]
+            theirs = profits["PtP-kNN"][i]
             row = PRINTED_SHIPMENT.get(n) if revenue else None
             printed = row[SHIPMENT_RADII.index(radius)] if row else None
             p_value = Value(wilcoxon(ours, theirs), printed, form=".1g", tolerance=0.05)
@@ -145,11 +148,14 @@ def inventory(settings: Settings, size: Size | None = None) -> Report:
     size = size or (Size(INVENTORY_RADII, 100, 10) if settings.full else default)
     methods = list(product(RECOURSES, size.neighbours))
     costs = np.array(settings.map(partial(_inventory_costs, size), range(size.repeats)))
-    (best_method, best_radius), radii = PRINTED_BEST, [RADIUS_SCALE * r for r in size.grid]
+    (best_method, best_radius) = PRINTED_BEST
+    radii = [RADIUS_SCALE * r for r in size.grid]
     reference = costs[:, methods.index(best_method), size.grid.index(best_radius)]
     least = min(PRINTED_INVENTORY[best_method])
 
-    means, gaps, tests = [], [], []
+    means = []
+    gaps = []
+    tests = []
     for method, runs in zip(methods, costs.transpose(1, 2, 0), strict=True):
         labels = [method[0], method[1] or "all"]
         printed = [PRINTED_INVENTORY[method][INVENTORY_RADII.index(r)] for r in size.grid]
@@ -161,7 +167,8 @@ def inventory(settings: Settings, size: Size | None = None) -> Report:
         gaps.append([*labels, *(mean_of(x, ".0f", t) for x, t in zip(ours, theirs, strict=True))])
         tests.append([*labels, *(Value(wilcoxon(each, reference), form=".1g") for each in runs)])
 
-    name, header = "sro-inventory", ["recourse", "k", *(f"ε={radius:g}" for radius in radii)]
+    name = "sro-inventory"
+    header = ["recourse", "k", *(f"ε={radius:g}" for radius in radii)]
     choice = f"multi, k = 20, ε = {RADIUS_SCALE * best_radius:g}"
     tables = [
         Table(name, "Bertsimas, McCord and Sturt, Table 3: mean cost", header, means, 2),
@@ -198,7 +205,8 @@ def portfolio(settings: Settings, size: Size | None = None) -> Report:
     ax = picture.add_subplot()
     draw_curves(ax, size.grid, curves)
     style.finish(ax, "samples N", "CVaR less mean return (%)", "Portfolio, tuned on a quarter")
-    name, title = "sro-portfolio", "Bertsimas, McCord and Sturt, Figure 2: out-of-sample objective"
+    name = "sro-portfolio"
+    title = "Bertsimas, McCord and Sturt, Figure 2: out-of-sample objective"
     tables = [
         Table(name, title, ["N", *curves], rows_of(size.grid, curves)),
         Table(f"{name}-wilcoxon", "Wilcoxon p-values", ["N", *tests], rows_of(size.grid, tests)),
@@ -281,8 +289,10 @@ def _shipment_methods(size: Size) -> dict[str, tuple[bool, int, float]]:
 
 
 def _shipment_profits(size: Size, task: tuple[int, int]) -> list[float]:
-    n, (contexts, draws) = task[0], _spread_test_set(size, task)
-    (X, Y), profits = make_market_demand(n, seed=task), []
+    n = task[0]
+    (contexts, draws) = _spread_test_set(size, task)
+    (X, Y) = make_market_demand(n, seed=task)
+    profits = []
     near = _neighbours(max(1, 2 * n // 5)).fit(X).weights(contexts) > 0
     for local, radius, revenue in _shipment_methods(size).values():
         pieces = shipping.worst_pieces(Y, RADIUS_SCALE * radius, revenue)
@@ -297,8 +307,10 @@ def _shipment_profits(size: Size, task: tuple[int, int]) -> list[float]:
 def _inventory_costs(size: Size, seed: int) -> list[list[float]]:
     X, Y = make_market_demand(INVENTORY_SAMPLES, seed=seed)
     contexts, draws = _spread_test_set(size, [seed])
-    Y, draws = Y[:, : size.periods], draws[..., : size.periods]
-    problem, costs = robust.inventory_problem(size.periods), []
+    Y = Y[:, : size.periods]
+    draws = draws[..., : size.periods]
+    problem = robust.inventory_problem(size.periods)
+    costs = []
     for recourse, k in product(RECOURSES, size.neighbours):
         solver = robust.SampleRobustSolver(
             problem, 0, weights=_neighbours(k), recourse=recourse, constraints="all"
@@ -308,8 +320,10 @@ def _inventory_costs(size: Size, seed: int) -> list[list[float]]:
 
 
 def _portfolio_costs(size: Size, task: tuple[int, int]) -> list[float]:
-    n, cut = task[0], 3 * task[0] // 4
-    (X, Y), test = make_asset_returns(n, seed=task), _test_set(make_asset_returns, size, task)
+    n = task[0]
+    cut = 3 * task[0] // 4
+    (X, Y) = make_asset_returns(n, seed=task)
+    test = _test_set(make_asset_returns, size, task)
     solver = robust.SampleRobustSolver(robust.portfolio_problem(Y.shape[1]), 0, norm=1)
     counts = [max(1, cut // 4), max(1, cut // 2)]
     costs = []

@@ -86,12 +86,14 @@ def basket(settings: Settings, size: Size | None = None) -> Report:
         raise ValueError(
             f"the training file has {len(y)} rows; the study draws {max(size.samples)}"
         )
-    contexts, demands = np.vstack([X, X_test]), np.append(y, y_test).astype(float)
+    contexts = np.vstack([X, X_test])
+    demands = np.append(y, y_test).astype(float)
     costs = repeat(
         settings, partial(_basket_costs, contexts, demands, len(y)), size.samples, size.repeats
     )
     costs, fixed = costs[:, :, :-1], costs[:, :, -1]
-    rows, kernel_rows = [], []
+    rows = []
+    kernel_rows = []
     for (j, h), (i, n) in product(enumerate(OVERAGES), enumerate(size.samples)):
         printed: list[Any] = [cell.split("±") for cell in PRINTED.get((h, n), "").split()]
         cells = zip(costs[i, :, :, j].T, printed or [(None, 0)] * len(METHODS), strict=True)

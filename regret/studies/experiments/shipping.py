@@ -15,7 +15,9 @@ from scipy import sparse
 from regret._checks import Floats
 from regret.robust.general.ready_made import ring_network
 
-PRODUCTION, RUSH, REVENUE = 5.0, 100.0, 90.0
+PRODUCTION = 5.0
+RUSH = 100.0
+REVENUE = 90.0
 _TIE = 1e-9
 
 
@@ -30,7 +32,8 @@ def worst_pieces(demands: Floats, radius: float, revenue: float) -> Floats:
     """Each piece at no stock, at its worst within `radius` of each sample; one row a sample."""
     slopes = _prices()[1] - revenue
     # Spend the radius on lowering demands, the best first, while that beats raising one.
-    rise, order = slopes.max(axis=1, initial=0), np.argsort(slopes, axis=1)
+    rise = slopes.max(axis=1, initial=0)
+    order = np.argsort(slopes, axis=1)
     gains = np.maximum(-np.take_along_axis(slopes, order, axis=1) - rise[:, None], 0)
     spent = np.diff(np.minimum(demands[:, order].cumsum(axis=2), radius), prepend=0)
     return demands @ slopes.T + radius * rise + (gains * spent).sum(axis=2)
@@ -38,8 +41,10 @@ def worst_pieces(demands: Floats, radius: float, revenue: float) -> Floats:
 
 def best_stock(pieces: Floats) -> Floats:
     """The production of least mean cost, for some rows of `worst_pieces`."""
-    at_facility, count = _prices()[0], len(pieces)
-    samples, facilities = np.arange(count), at_facility.shape[1]
+    at_facility = _prices()[0]
+    count = len(pieces)
+    samples = np.arange(count)
+    facilities = at_facility.shape[1]
     model = highspy.Highs()
     model.silent()
     # When stock is plentiful its price is 0, and that piece is a floor under each sample's cost.
@@ -72,7 +77,8 @@ def _prices() -> tuple[Floats, Floats]:
     At a vertex each facility in turn has a price of 0 or `RUSH`, or one at which it ties with
     the best of those before it for some location.
     """
-    routes, vertices = ring_network(), []
+    routes = ring_network()
+    vertices = []
     for order in permutations(range(len(routes))):
         prices = np.full((1, len(routes)), np.inf)
         for facility in order:

@@ -21,10 +21,13 @@ class Size:
     repeats: int
 
 
-FIXED_RADIUS, RADIUS_TIMES_N = 0.3, 20
+FIXED_RADIUS = 0.3
+RADIUS_TIMES_N = 20
 RADII = ("SO", f"DRO ε={FIXED_RADIUS}", f"DRO ε={RADIUS_TIMES_N}/n")
 
-WINDOW, LEVEL, BANDWIDTH = 60, 0.05, 5.0
+WINDOW = 60
+LEVEL = 0.05
+BANDWIDTH = 5.0
 MONTHS = slice("1963-07", "2018-12")
 # Each policy's bandwidth and k, then the printed Sharpe ratio, CVaR and certainty equivalent.
 PORTFOLIOS = {
@@ -73,7 +76,8 @@ def disappointment(settings: Settings, size: Size | None = None) -> Report:
 
 def _disappointed(samples: tuple[int, ...], seed: int) -> Floats:
     X, y = make_weekly_demand(max(samples) + 1, seed=seed)
-    context, broken = X[-1:], np.empty((len(samples), 2, len(RADII)))
+    context = X[-1:]
+    broken = np.empty((len(samples), 2, len(RADII)))
     for row, n in enumerate(samples):
         radii = [0, FIXED_RADIUS, RADIUS_TIMES_N / n]
         kernel = KernelWeights("gaussian", n ** (-1 / 6), "standardized")
@@ -144,7 +148,8 @@ def rolling_returns(
     factors: Floats, returns: Floats, policy: tuple[float | None, float | None]
 ) -> Floats:
     """Each month's return, from shares chosen on the window before it. No k: equal shares."""
-    (bandwidth, k), assets = policy, returns.shape[1]
+    (bandwidth, k) = policy
+    assets = returns.shape[1]
     if k is None:
         return returns[WINDOW:].mean(axis=1)
     weights = None if bandwidth is None else KernelWeights("gaussian", bandwidth)

@@ -8,7 +8,8 @@ from scipy import optimize, stats
 
 from regret.studies.datasets.synthetic import WEEKLY_NOISE, weekly_mean
 
-UNDERAGE, OVERAGE = 10.0, 1.0
+UNDERAGE = 10.0
+OVERAGE = 1.0
 
 
 def true_cost(orders: ArrayLike, contexts: ArrayLike) -> Any:
@@ -23,7 +24,8 @@ def full_information_cost() -> float:
 
 def no_information_cost() -> float:
     """The least expected cost of one order for all contexts."""
-    means, chances = weekly_mean([[20, 1], [20, 7]]), np.array([5, 2]) / 7
+    means = weekly_mean([[20, 1], [20, 7]])
+    chances = np.array([5, 2]) / 7
     spread = np.hypot(WEEKLY_NOISE, 2)  # the temperature adds its own variance
     best = optimize.minimize_scalar(lambda z: chances @ _normal_cost(z - means, spread), means)
     return float(best.fun)

@@ -41,7 +41,8 @@ def table4(settings: Settings) -> Report:
 
 
 def table5(settings: Settings) -> Report:
-    sizes, rows = (8, 17, 27, 37), []
+    sizes = (8, 17, 27, 37)
+    rows = []
     for rate, printed in zip(DRIFTS, _PRINTED_NEAREST, strict=True):
         ours = [worst_case(NearestNeighbors(k), drift(rate, _N), PROBLEM).upper for k in sizes]
         quoted = (*printed.split(), None)
@@ -60,7 +61,8 @@ def _rivals(rate: float) -> tuple[list[float], Minimax]:
 def best_of_all(settings: Settings) -> Report:
     picture = style.figure((9, 3.6))
     left, right = picture.subplots(1, 2)
-    names, rows = ("exponential", "k nearest", "k*-ERM†"), []
+    names = ("exponential", "k nearest", "k*-ERM†")
+    rows = []
     for i, (rate, (rivals, best)) in enumerate(
         zip(DRIFTS, settings.map(_rivals, DRIFTS), strict=True)
     ):

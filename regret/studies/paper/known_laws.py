@@ -56,7 +56,8 @@ def figure5(settings: Settings) -> Report:
 
 
 def _erm_curve(task: tuple[str, int]) -> Floats:
-    law, most = _LAWS[task[0]], task[1]
+    law = _LAWS[task[0]]
+    most = task[1]
     past = shifted(law, _ZETA)
     return np.array(
         [expected_regret(ERM(), law, [past] * n, PROBLEM).value for n in range(1, most + 1)]
@@ -64,8 +65,10 @@ def _erm_curve(task: tuple[str, int]) -> Floats:
 
 
 def _erm_curves(name: str, most: int, settings: Settings) -> Report:
-    curves, n = settings.map(_erm_curve, [(law, most) for law in _LAWS]), np.arange(1, most + 1)
-    picture, rows = style.figure((10, 3.3)), []
+    curves = settings.map(_erm_curve, [(law, most) for law in _LAWS])
+    n = np.arange(1, most + 1)
+    picture = style.figure((10, 3.3))
+    rows = []
     for ax, law, curve in zip(picture.subplots(1, 3), _LAWS, curves, strict=True):
         ax.plot(n, curve, label="ERM", **{**style.series(0), "linewidth": 1.1})
         ax.plot(n, np.minimum.accumulate(curve), label="best so far", **style.series(1))
