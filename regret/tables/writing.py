@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from regret._files import check_destination, replacing
+from regret._files import check_destination, is_stream, replacing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +25,8 @@ def check_output(
     target = check_destination(path)
     if source is not None and target.exists() and Path(source).exists() and target.samefile(source):
         raise ValueError(f"cannot write {target}: it is the input file")
-    if target.suffix.lower() not in formats:
+    is_csv = ".csv" in formats and not target.suffix and is_stream(target)  # as /dev/stdout
+    if target.suffix.lower() not in formats and not is_csv:
         raise ValueError(f"cannot write {target}: its name must end in {', '.join(formats)}")
     return target
 
