@@ -1,30 +1,44 @@
-"""Compile kernels with Numba, and spread them over the cores."""
+"""Compile kernels with Numba, and share their work among the cores."""
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
+from numba.extending import register_jitable
 
 from regret import _kernel_cache
 
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
 # Starting threads costs about as much as this many inner-loop steps.
 _WORTH_THREADS = 2e6
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    # Fusing a multiply with an add only removes a rounding. No other fast-math rewrite is allowed,
+    # since the certificates count roundings.
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,  # no kernel is passed as a value, and this is a tenth of compiling
+}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """`numba.njit`, cached on disk where any cache folder is writable.
-
-    Fusing a multiply with an add only removes a rounding; no other fast-math rewrite is
-    allowed, since the certificates count roundings.
-    """
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath={"contract"})(function)
+    """`numba.njit`, cached on disk."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     _kernel_cache.attach(dispatcher, function)
     return dispatcher
 
 
-def spread(task: Callable[[int, int], object], count: int, steps: float) -> None:
+def inner(function: _Function) -> _Function:
+    """A step of kernels, which is compiled into them; called from Python, it runs as Python.
+
+    It is quicker to compile than a kernel, as it needs no code to convert its arguments.
+    """
+    return register_jitable(**_OPTIONS)(function)
+
+
+def in_threads(task: Callable[[int, int], object], count: int, steps: float) -> None:
     """Call `task(start, stop)` on slices of `range(count)`, in threads if `steps` of work pays.
 
     Plain threads over GIL-free kernels compile faster than `prange` and survive a fork.

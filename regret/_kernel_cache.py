@@ -1,15 +1,23 @@
 """A disk cache for compiled kernels that never serves stale or damaged code.
 
 Numba's own cache watches only a kernel's file, though callees and constants from other files are
-compiled in; and it loads whatever bytes it finds. Numba still chooses the folder and serializes the
-code. It has no public hook for the rest, so this module stands in for two of its attributes.
+compiled in; it loads whatever bytes it finds; and it reads no folder that it cannot write. It has
+no public hook for any of that, so this module stands in for a dispatcher's cache. Numba still
+serializes the code.
+
+A kernel is keyed on the files that its module imports. Keying it on the whole package would be
+simpler, but then every edit would compile every kernel again, which takes minutes.
 """
 
 import hashlib
+import logging
+import os
 import pickle
 import re
+import stat
 import sys
-from collections.abc import Callable
+import tempfile
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -17,71 +25,83 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 _PACKAGE = Path(__file__).parent
 # Parsing would slow every start; a test holds this pattern against the parser.
 _IMPORT = re.compile(rb"\n *(?:from (regret[\w.]*) import (\([^)]*|.*)|import (regret[\w.]*))")
 _SUFFIX = ".kernel"
+_CHECKSUM_BYTES = 32
+# A record for each kernel that must be compiled. The command turns these into its notice.
+_LOG = logging.getLogger("regret.compiling")
 
 
 def attach(dispatcher: Any, function: Callable[..., Any]) -> None:
-    """Cache `dispatcher`, unless no folder is writable or its sources cannot be read."""
-    with suppress(OSError, RuntimeError, AttributeError):
-        dispatcher._cache = _Cache(function)
+    """Cache `dispatcher`, unless its sources cannot be read or do not settle its code."""
+    if function.__closure__ is None:
+        with suppress(OSError):
+            dispatcher._cache = _Cache(function)
 
 
-class _Cache(FunctionCache):
-    """Whatever goes wrong with the cache, the kernel is compiled instead."""
+class _Cache(NullCache):
+    """One file for each signature of a kernel, named for its sources and led by a checksum.
+
+    Whatever goes wrong with the cache, the kernel is compiled instead.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        del self._cache_file  # an AttributeError if Numba no longer stores through it
-        self._cache_file = _Files(Path(self.cache_path), function)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):
-            return super().load_overload(sig, target_context)
-        return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
-
-
-class _Files:
-    """One file for each signature of a kernel, named for its sources and led by a checksum."""
-
-    def __init__(self, folder: Path, function: Callable[..., Any]) -> None:
-        self.folder, self.source = folder, Path(sys.modules[function.__module__].__file__ or "")
+        self.code = function.__code__
+        self.source = Path(self.code.co_filename).absolute()
         self.family = f"{self.source.stem}.{sys.implementation.cache_tag}."
         # The module's own text is read afresh, in case it was edited and reloaded.
         stamp = _digest(_imports_stamp(self.source) + self.source.read_bytes()).hex()[:16]
         self.generation = f"{self.family}{stamp}."
         self.prefix = f"{self.generation}{function.__name__}."
-        self.line = function.__code__.co_firstlineno
 
-    def load(self, key: Any) -> Any:
-        path = self._path(key)
-        stored = path.read_bytes()
-        checksum, payload = stored[:32], stored[32:]
-        return pickle.loads(payload) if checksum == _digest(path.name.encode() + payload) else None
+    @property
+    def cache_path(self) -> str:
+        return str(next(_folders(self.source.parent)))
 
-    def save(self, key: Any, data: Any) -> None:
-        path, payload = self._path(key), dumps(data)
-        for old in [path, *filter(self._is_stale, self.folder.iterdir())]:
-            with suppress(OSError):
-                old.unlink()
-        path.write_bytes(_digest(path.name.encode() + payload) + payload)
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        name = self._file_name(sig, target_context.codegen())
+        for folder in _folders(self.source.parent):
+            with suppress(Exception):
+                stored = (folder / name).read_bytes()
+                payload = stored[_CHECKSUM_BYTES:]
+                if stored[:_CHECKSUM_BYTES] == _digest(name.encode() + payload):
+                    return CompileResult._rebuild(target_context, *pickle.loads(payload))
+        _LOG.info("compiling %s.%s", self.source.stem, self.code.co_name)
+        return None
+
+    def save_overload(self, sig: Any, compiled: Any) -> None:
+        if compiled.library.has_dynamic_globals:  # addresses that hold for this process alone
+            return
+        for folder in _folders(self.source.parent, create=True):
+            with suppress(Exception):
+                self._save(folder / self._file_name(sig, compiled.codegen), compiled)
+                return
 
     def flush(self) -> None:
-        for path in self.folder.glob(f"{self.prefix}*"):
-            path.unlink(missing_ok=True)
+        for folder in _folders(self.source.parent):
+            for path in folder.glob(f"{self.prefix}*"):
+                with suppress(OSError):
+                    path.unlink()
 
-    def _path(self, key: Any) -> Path:
-        signature = _digest(repr((self.line, key)).encode()).hex()[:16]
-        return self.folder / f"{self.prefix}{signature}{_SUFFIX}"
+    def _save(self, path: Path, compiled: Any) -> None:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        for old in [path, *filter(self._is_stale, path.parent.iterdir())]:
+            with suppress(OSError):
+                old.unlink()
+        payload = dumps(compiled._reduce())
+        path.write_bytes(_digest(path.name.encode() + payload) + payload)
+
+    def _file_name(self, sig: Any, codegen: Any) -> str:
+        processor = codegen.magic_tuple()
+        key = repr((self.code.co_firstlineno, self.code.co_code, sig, processor))
+        return f"{self.prefix}{_digest(key.encode()).hex()[:16]}{_SUFFIX}"
 
     def _is_stale(self, path: Path) -> bool:
         if path.suffix != _SUFFIX:  # Numba's own files are from an earlier release
@@ -91,13 +111,44 @@ class _Files:
         return not self.source.with_stem(path.name.partition(".")[0]).exists()
 
 
+def _folders(source_folder: Path, create: bool = False) -> Iterator[Path]:
+    """Where kernels are looked for. A new one is saved in the first of these that takes it."""
+    name = f"{source_folder.name}_{_digest(os.fsencode(source_folder)).hex()[:16]}"
+    chosen = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    yield Path(chosen, name) if chosen else source_folder / "__pycache__"
+    if (users := _users_cache()).is_absolute():  # it is not, for a user without a home
+        yield users / "regret" / name
+    if private := _private_temporary_folder(create):
+        yield private / name
+
+
+def _users_cache() -> Path:
+    usual = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}.get(sys.platform, "~/.cache")
+    named = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+    return Path(named or os.path.expanduser(usual))
+
+
+def _private_temporary_folder(create: bool) -> Path | None:
+    """Kernels are code, so a folder that someone else made or can write is of no use."""
+    with suppress(OSError, AttributeError):  # Windows has no user numbers, and always has a home
+        folder = Path(tempfile.gettempdir(), f"regret-{os.geteuid()}")
+        if create:
+            folder.mkdir(0o700, exist_ok=True)
+        status = folder.lstat()
+        is_own = status.st_uid == os.geteuid() and stat.S_ISDIR(status.st_mode)
+        if is_own and not status.st_mode & (stat.S_IRWXG | stat.S_IRWXO):
+            return folder
+    return None
+
+
 def _digest(data: bytes) -> bytes:
     return hashlib.sha256(data).digest()
 
 
 def sources(module: Path) -> set[Path]:
     """`module`, and every file of the package that it imports, directly or not."""
-    found, waiting = set(), [module]
+    found = set()
+    waiting = [module]
     while waiting:
         if (path := waiting.pop()) not in found:
             found.add(path)

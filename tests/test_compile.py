@@ -3,9 +3,11 @@
 import ast
 import importlib.util
 import os
+import runpy
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import numba
@@ -13,7 +15,6 @@ import pytest
 
 import regret
 from regret import _kernel_cache
-from regret._compile import kernel
 
 PACKAGE = Path(regret.__file__).parent
 KERNEL = "from regret._compile import kernel\n{}\n@kernel\ndef {}(x):\n    return {}\n"
@@ -34,10 +35,11 @@ def copy(tmp_path):
 def call(package, before=""):
     """f(1) in a new process, and whether it came from the cache."""
     inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    home = str(package.parent)
     run = subprocess.run(
         [sys.executable, "-B", "-c", CALL.format(before)],
-        cwd=package.parent,
-        env=inherited | {"PYTHONPATH": str(package.parent)},
+        cwd=home,
+        env=inherited | {"PYTHONPATH": home, "XDG_CACHE_HOME": f"{home}/cache", "TMPDIR": home},
         capture_output=True,
         text=True,
     )
@@ -73,21 +75,45 @@ def test_stale_or_damaged_code_is_compiled_anew_and_leaves_nothing_behind(copy):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs resource limits")
-def test_a_folder_that_turns_unwritable_or_full_means_compiling(copy):
-    mishaps = (
-        "import os, resource; from regret.inner import g; folder = f.stats.cache_path\n"
-        "os.rmdir(folder); open(folder, 'w').close(); assert g(0.5) == 6; os.remove(folder)\n"
-        "resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))"
-    )
-    assert call(copy, mishaps) == (11, False)
+def test_a_full_disk_means_compiling(copy):
+    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (500, 500))"
+    assert call(copy, full) == (11, False)
     assert [path.stat().st_size for path in cached(copy)] == [500, 500]
 
 
-def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
-    # This locator serves only notebooks, so Numba finds no folder for a file's functions.
-    monkeypatch.setattr(numba.config, "CACHE_LOCATOR_CLASSES", "IPythonCacheLocator")
-    double = kernel(lambda x: 2 * x)
-    assert double(4) == 8 and double.stats.cache_path is None
+@pytest.mark.skipif(sys.platform == "win32", reason="needs user numbers")
+def test_a_kernel_is_saved_in_the_first_folder_that_takes_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    (tmp_path / "own.py").write_text(KERNEL.format("", "f", "2 * x"))
+
+    def was_cached(x):
+        f = runpy.run_path(str(tmp_path / "own.py"))["f"]
+        assert f(x) == 2 * x
+        return bool(f.stats.cache_hits)
+
+    def saved(folder):
+        return len(list((tmp_path / folder).rglob("*.kernel")))
+
+    def write_protect(folder):  # as root, permissions would stop nothing
+        write = Path.write_bytes
+
+        def refusing(path, content):
+            if path.is_relative_to(tmp_path / folder):
+                raise PermissionError(path)
+            return write(path, content)
+
+        monkeypatch.setattr(Path, "write_bytes", refusing)
+
+    assert not was_cached(1) and saved("__pycache__") == 1
+    write_protect("__pycache__")
+    assert was_cached(1) and not was_cached(1.0) and was_cached(1.0) and saved("home") == 1
+    write_protect("home")
+    private = f"regret-{os.geteuid()}"
+    assert not was_cached(1j) and was_cached(1j) and saved(private) == 1
+    (tmp_path / private).chmod(0o777)  # now anyone could have put code there
+    assert not was_cached(1j)
 
 
 def test_the_sources_hold_every_import_that_the_parser_finds():

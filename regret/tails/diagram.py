@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel, spread
+from regret._compile import in_threads, kernel
 from regret.tails.base import EPS
 
 Links = NDArray[np.int32]
@@ -75,7 +75,7 @@ class Diagram:
         def task(start: int, stop: int) -> None:
             _evaluate(links, self.starts, p[start:stop], value[start:stop])
 
-        spread(task, len(p), 4 * len(p) * len(links))
+        in_threads(task, len(p), 4 * len(p) * len(links))
         return value, EPS * (2 * self.depth + 2)
 
     def fold(self, p: Sequence[Any]) -> Any:

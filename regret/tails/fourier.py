@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel, spread
+from regret._compile import in_threads, kernel
 from regret.tails.base import EPS
 
 LANES = 64  # frequencies handled together
@@ -64,7 +64,7 @@ class FourierTail:
             shift = -self.threshold / period
             _sum_blocks(p, turns, shift, lanes, degree, negligible, start, sums[start:stop])
 
-        spread(task, blocks, degree * self.steps_a_frequency)
+        in_threads(task, blocks, degree * self.steps_a_frequency)
         sawtooth, fejer, skipped = sums.sum(axis=0)
         value = 0.5 + drift / period + sawtooth
         harmonic = 2 + math.log(degree)

@@ -6,7 +6,7 @@ Only the rarer outcome is counted, only up to the threshold, and only where ther
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel, spread
+from regret._compile import in_threads, kernel
 from regret.tails.base import EPS
 from regret.tails.binomial import fill_pmf
 
@@ -37,7 +37,7 @@ class LatticeTail:
             rows = slice(start, stop)
             _expected_payoffs(counted[rows], self.weights, self.payoff, value[rows], error[rows])
 
-        spread(task, len(p), len(p) * self.steps)
+        in_threads(task, len(p), len(p) * self.steps)
         if not self.count_misses:
             value = self.total_share - value
         return value - error, value + error
@@ -62,7 +62,7 @@ def rank_brackets(p: Floats, sizes: Ints, ranks: Ints) -> tuple[Floats, Floats]:
         rows = slice(start, stop)
         _rank_tails(p[rows], sizes[rows], ranks[rows], value[rows], error[rows])
 
-    spread(task, len(p), p.size * np.sqrt(p.shape[1]))
+    in_threads(task, len(p), p.size * np.sqrt(p.shape[1]))
     return value - error, value + error
 
 
@@ -74,7 +74,7 @@ def sum_laws(p: Floats, weights: Ints) -> tuple[Floats, float]:
     def task(start: int, stop: int) -> None:
         _sum_laws(p[start:stop], weights, pmfs[start:stop])
 
-    spread(task, len(p), p.size * total / np.sqrt(weights.size))
+    in_threads(task, len(p), p.size * total / np.sqrt(weights.size))
     return pmfs, 16 * EPS * (total + 1)
 
 

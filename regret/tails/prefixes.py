@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel, spread
+from regret._compile import in_threads, kernel
 from regret.tails.base import EPS
 from regret.tails.fourier import LANES, lane_table, multiply
 
@@ -56,7 +56,7 @@ def prefix_tails(
             (start, _sum_blocks(p, turns, lanes, sizes, degree, tolerance / 8, start, stop))
         )
 
-    spread(task, blocks, degree * min(sizes[-1] + rows.size, 150))
+    in_threads(task, blocks, degree * min(sizes[-1] + rows.size, 150))
     sawtooth, fejer, skipped = np.sum([sums for _, sums in sorted(parts)], axis=0)
     value = 0.5 + drift / period + sawtooth
     harmonic = 2 + math.log(degree)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regret._checks import Ints
-from regret._compile import kernel, spread
+from regret._compile import in_threads, kernel
 from regret.analysis.branches import PEAK, TOO_LITTLE, TOO_MUCH
 from regret.tails.base import EPS
 from regret.tails.binomial import tail_and_slope
@@ -27,7 +27,7 @@ def side_peaks(sizes: Ints, ranks: Ints, zeta: float, q: float) -> NDArray[np.vo
     def task(start: int, stop: int) -> None:
         _fill_peaks(sizes[start:stop], ranks[start:stop], min(zeta, 1.0), q, peaks[start:stop])
 
-    spread(task, sizes.size, 300 * np.sqrt(sizes).sum())
+    in_threads(task, sizes.size, 300 * np.sqrt(sizes).sum())
     return peaks
 
 

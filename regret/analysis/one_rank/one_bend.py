@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regret._checks import Ints
-from regret._compile import kernel, spread
+from regret._compile import in_threads, kernel
 from regret.analysis.branches import RATIO, TOO_LITTLE, TOO_MUCH
 from regret.analysis.criteria.least_slack import MARGIN, TINY, end_regret
 from regret.analysis.line_search import cost_rounding
@@ -32,7 +32,7 @@ def rank_ratios(
         rows = slice(start, stop)
         _fill_ratios(sizes[rows], ranks[rows], min(zeta, 1.0), q, given, rtol, ratios[rows])
 
-    spread(task, sizes.size, 300 * np.sqrt(sizes).sum())
+    in_threads(task, sizes.size, 300 * np.sqrt(sizes).sum())
     return ratios
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel, spread
+from regret._compile import in_threads, kernel
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.policies import Rule
 from regret.policies.parts import Thresholds, TruthTable
@@ -62,7 +62,7 @@ class Recursion:
                 diagram = (c.diagram.links, c.diagram.starts, rates[c.samples] * c.loads)
                 _add_gains(*diagram, c.share, blocks[first:last], gains[first:last])
 
-        spread(task, len(blocks), start.size * self.nodes)
+        in_threads(task, len(blocks), start.size * self.nodes)
         return self.always[side] * stakes + gains.ravel()[: start.size]
 
     def spending(self, rates: Floats, side: int, x: float) -> Floats:
