@@ -55,9 +55,10 @@ def test_every_evaluator_rounds_outwards():
             for t, share in zip(thresholds, shares, strict=True)
             if sum(itertools.compress(weights, outcome)) >= t
         )
-        part, precision = checker.Part([], d, weights, thresholds, shares), rng.randint(1, 7)
+        part = checker.Part([], d, weights, thresholds, shares)
+        point = checker.Point(0, checker.Precision.usual(rng.randint(1, 7)))
         for part.tabulated in (True, False):
-            low, high = (part.orders_low(0, 0, precision, up) for up in (False, True))
+            low, high = (part.orders_low(0, point, up) for up in (False, True))
             assert low <= exact <= high
             assert largest > 1 or high - low < UNIT // 100
 
@@ -195,10 +196,10 @@ def test_a_table_must_be_monotone():
     for entries in itertools.product("01", repeat=8):
         part = {"samples": [0, 1, 2], "table": "".join(entries), "shares": ["1"]}
         if all(entries[s] <= entries[s | bit] for s in range(8) for bit in (1, 2, 4)):
-            assert checker.read_part(part, [0] * 3).table == part["table"]
+            assert checker.Part.read(part, [0] * 3).table == part["table"]
         else:
             with pytest.raises(ValueError, match="monotone"):
-                checker.read_part(part, [0] * 3)
+                checker.Part.read(part, [0] * 3)
 
 
 def test_fuzzed_files_are_refused_or_prove_no_more(tmp_path):
@@ -227,7 +228,7 @@ def test_fuzzed_files_are_refused_or_prove_no_more(tmp_path):
         (b"[" * 200_000, "cannot read"),
         (b'{"version": 1' + b"0" * 100_000 + b"}", "cannot read"),
         (b'{"version": 1, "version": 1}', "repeated"),
-        (b'{"version": 2}', "version 1"),
+        (b'{"version": 3}', "version 1"),
         (b'{"version": NaN}', "version 1"),
         (b"[1]", "version 1"),
         (b" " * (checker.MAX_BYTES + 1), "above the limit"),

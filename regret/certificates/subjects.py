@@ -1,6 +1,7 @@
-"""A result in a certificate's terms: the claim, the problem, the rule and the adversary."""
+"""A result in a certificate's terms: the claim, criterion, problem, rule and adversary."""
 
-from dataclasses import dataclass
+import math
+import warnings
 from fractions import Fraction
 from typing import Any
 
@@ -8,8 +9,13 @@ import numpy as np
 
 from regret import _checks, checker
 from regret._checks import Floats
-from regret.analysis.criteria.absolute import WorstCase, certify
-from regret.checker import UNIT, Play, text
+from regret._results import WideBracketWarning
+from regret.analysis.criteria.absolute import WorstCase
+from regret.analysis.criteria.relative import RelativeWorstCase
+from regret.analysis.criteria.service import ServiceLevel
+from regret.analysis.worst import worst_case
+from regret.certificates import expected_regret
+from regret.checker import TOO_MUCH, UNIT, Play, text
 from regret.design.best_policy import Minimax
 from regret.design.designed import ERMDagger
 from regret.design.effective_size import EffectiveSampleSize
@@ -21,73 +27,116 @@ from regret.policies.parts import Thresholds, TruthTable
 from regret.problem import Newsvendor
 from regret.tails.choose import spread_out
 
-_RESULTS = (WorstCase, Tuning, Minimax, RankMixture, EffectiveSampleSize)
-
-
-@dataclass(frozen=True)
-class Witness:
-    """The solver's bracket, and the adversary behind its lower end."""
-
-    lower: float
-    upper: float
-    means: Floats
-    chances: Floats
+_DESIGNS = (Minimax, RankMixture, EffectiveSampleSize)
+_RESULTS = (WorstCase, RelativeWorstCase, ServiceLevel, Tuning, *_DESIGNS)
 
 
 def strongest(result: Any) -> Any:
-    """ERM†'s worst case as its design, whose lower side holds for all its rivals too."""
-    design = type(result) is WorstCase and type(result.policy) is ERMDagger
-    if design and result.d.size <= checker.MAX_SAMPLES:
-        return best_rank_mixture(result.d, result.problem, result.policy.ranks)
+    """`result`, checked. ERM†'s worst case becomes its design, which bounds its rivals too."""
+    if type(result) not in _RESULTS:
+        raise ValueError(
+            "a certificate covers one result under the Kolmogorov distance, from worst_case, "
+            "service_level, exceedance, tune, minimax, best_rank_mixture or "
+            f"effective_sample_size; a {type(result).__name__} has none"
+        )
+    if result.problem is None:
+        raise ValueError("this result was saved without its problem; compute it again")
+    _checks.whole(result.d.size, "the number of samples in a certificate", most=checker.MAX_SAMPLES)
+    if getattr(result, "upper", 0) == math.inf:
+        cure = "a larger slack" if _slack(result) is not None else "a lower confidence"
+        raise ValueError(f"an infinite bound has no certificate; {cure} may give a finite one")
+    policy = result.policy
+    if (
+        type(result) is WorstCase
+        and type(policy) is ERMDagger
+        and policy == ERMDagger(policy.ranks)
+    ):
+        return best_rank_mixture(result.d, result.problem, policy.ranks)
     return result
 
 
 def describe(result: Any) -> dict[str, Any]:
-    """The fields "claim", "problem" and "rule"."""
-    if type(result) not in _RESULTS:
-        raise ValueError(
-            "a certificate covers the absolute regret under the Kolmogorov distance, from "
-            "worst_case, tune, minimax, best_rank_mixture or effective_sample_size; "
-            f"a {type(result).__name__} has none"
-        )
-    if result.problem is None:
-        raise ValueError("this result was saved without its problem; compute it again")
+    """The keys "claim", "problem" and "rule"; and "criterion", unless it is regret in money."""
     d = result.d
-    _checks.whole(d.size, "the number of samples in a certificate", most=checker.MAX_SAMPLES)
-    claim, ranked = "minimax" if isinstance(result, Minimax) else "worst case", None
+    claim = "minimax" if isinstance(result, Minimax) else "worst case"
+    ranked = None
     if isinstance(result, RankMixture | EffectiveSampleSize):
         claim = "best rank mixture" if result.kind == "all" else "best adjacent ranks"
         ranked = np.sort(nearest_first(d)[: getattr(result, "k", None)]).tolist()
     rule = _rule(result.policy.build(d, result.problem), ranked)
-    return {"claim": claim, "problem": _problem(result.problem, d), "rule": rule}
+    criterion = _criterion(result, mixed=sum(len(part["shares"]) for part in rule) > 1)
+    return {
+        "claim": claim,
+        **({"criterion": criterion} if criterion != checker.IN_VERSION_1 else {}),
+        "problem": _problem(result.problem, d),
+        "rule": rule,
+    }
 
 
-def witness(result: Any, rtol: float) -> Witness:
-    """The result's own adversary, or a new one if it has none within `rtol`."""
-    d, problem = result.d, result.problem
+def _criterion(result: Any, mixed: bool) -> dict[str, str]:
+    name = "relative " * _is_relative(result) + "regret"
+    if isinstance(result, ServiceLevel):
+        name = "service level"
+    order = {"order": "mean" if mixed and not getattr(result, "randomized", True) else "draw"}
+    if (confidence := getattr(result, "confidence", None)) is not None:
+        return {"name": f"{name} at a confidence", **order, "confidence": text(units(confidence))}
+    if hasattr(result, "level"):
+        name = name.replace("regret", "exceedance")
+        return {"name": name, **order, "level": text(units(result.level))}
+    if isinstance(result, ServiceLevel):
+        return {"name": name, **order}
+    if (slack := _slack(result)) is not None:
+        return {"name": name, "slack": text(math.ceil(Fraction(repr(slack)) * UNIT))}
+    return {"name": name}
+
+
+def _is_relative(result: Any) -> bool:
+    return isinstance(result, RelativeWorstCase) or bool(getattr(result, "relative", False))
+
+
+def _slack(result: Any) -> float | None:
+    """None unless the result is an expected regret as a share."""
+    has_slack = _is_relative(result) and getattr(result, "slack", None) is not None
+    return float(result.slack) if has_slack else None
+
+
+def _narrowed(result: Any, rtol: float) -> Any:
+    """The worst case of the result's policy, anew if the result has no adversary within `rtol`."""
+    if not isinstance(result, Tuning) and result.upper <= result.lower * (1 + rtol):
+        return result
+    asked: dict[str, Any] = {"relative": _is_relative(result), "slack": _slack(result)}
+    with warnings.catch_warnings(action="ignore", category=WideBracketWarning):
+        return worst_case(result.policy, result.d, result.problem, rtol=rtol, **asked)
+
+
+def regret_witness(
+    result: Any, claim: checker.ExpectedRegret, rtol: float
+) -> expected_regret.Witness:
+    """The bracket and the adversary of an expected regret."""
+    if not isinstance(result, _DESIGNS):
+        result = _narrowed(result, rtol)
+        plays = _plays(np.array([result.mean]), np.ones(1), claim)
+        return expected_regret.Witness(result.lower, result.upper, plays)
+    design: Any = result
     if isinstance(result, EffectiveSampleSize):
-        best = best_rank_mixture(np.sort(d)[: result.k], problem, str(result.kind))
-        return Witness(best.lower, result.upper, best.adversary.means, best.adversary.probabilities)
-    if isinstance(result, Minimax | RankMixture):
-        adversary = result.adversary
-        return Witness(result.lower, result.upper, adversary.means, adversary.probabilities)
-    if isinstance(result, Tuning) or result.upper > result.lower * (1 + rtol):
-        result = certify(result.policy, d, problem, rtol)
-    return Witness(result.lower, result.upper, np.array([result.mean]), np.ones(1))
+        design = best_rank_mixture(np.sort(result.d)[: result.k], result.problem, str(result.kind))
+    plays = _plays(design.adversary.means, design.adversary.probabilities, claim)
+    return expected_regret.Witness(design.lower, result.upper, plays)
 
 
-def plays(found: Witness, subject: checker.Subject) -> list[Play]:
+def _plays(means: Floats, chances: Floats, claim: checker.ExpectedRegret) -> list[Play]:
     """The adversary's means as points on their sides, in the checker's order."""
-    low, high = subject.support
-    edges = [int(edge * UNIT) for edge in subject.edges]
-    chances: dict[tuple[int, int], float] = {}
-    for index, (mean, chance) in enumerate(zip(found.means, found.chances, strict=True)):
-        high_chance = Fraction(units(mean) - low, high - low)
-        side = 1 - index if subject.claim == "minimax" else int(high_chance < subject.edges[1])
-        x = min(max(units(float(high_chance if side else 1 - high_chance)), 0), edges[side])
-        chances[side, x] = chances.get((side, x), 0.0) + chance
-    shares = _summing_to_one(list(chances.values()))
-    return sorted((*point, share) for point, share in zip(chances, shares, strict=True))
+    low, high = claim.problem.support
+    edges = claim.problem.edges
+    merged: dict[tuple[int, int], float] = {}
+    for index, (mean, chance) in enumerate(zip(means, chances, strict=True)):
+        top_chance = Fraction(units(mean) - low, high - low)
+        side = 1 - index if claim.rivals == "minimax" else int(top_chance < edges[TOO_MUCH])
+        x = units(float(top_chance if side == TOO_MUCH else 1 - top_chance))
+        x = min(max(x, 0), int(edges[side] * UNIT))
+        merged[side, x] = merged.get((side, x), 0.0) + chance
+    shares = _summing_to_one(list(merged.values()))
+    return sorted(Play(*point, share) for point, share in zip(merged, shares, strict=True))
 
 
 def units(value: float) -> int:
@@ -141,7 +190,8 @@ def _part(part: Thresholds | TruthTable) -> dict[str, Any]:
         # No lattice tells nearly equal weights apart, but smaller ones give the same orders.
         smaller, threshold = spread_out(weights, int(thresholds[0]))
         if 2 * int(smaller[0]) < weights[0]:
-            weights, thresholds = smaller, np.array([threshold])
+            weights = smaller
+            thresholds = np.array([threshold])
     score = {"weights": weights[order].tolist(), "thresholds": thresholds.tolist()}
     return {
         "samples": part.samples[order].tolist(),

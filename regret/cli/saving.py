@@ -57,8 +57,8 @@ def check(args: argparse.Namespace, results: int = 1) -> None:
         return
     if results > 1:
         raise ValueError("a certificate proves one result: give one --policy")
-    if given.get("relative") or given.get("distance") == "wasserstein":
-        raise ValueError("a certificate covers the absolute regret under the Kolmogorov distance")
+    if given.get("distance") == "wasserstein":
+        raise ValueError("a certificate covers the Kolmogorov distance only")
     from regret.certificates.writer import check_width
 
     check_width(args.certificate_width)

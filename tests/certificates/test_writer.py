@@ -125,8 +125,8 @@ def test_nearly_equal_weights_are_written_as_smaller_ones_with_the_same_orders()
 
 
 def test_clustered_weights_get_a_wider_proof_and_a_warning(monkeypatch):
-    monkeypatch.setattr("regret.certificates.writer._QUICK_WORK", 0)
-    monkeypatch.setattr("regret.certificates.writer._PATIENT_WORK", 10**7)
+    monkeypatch.setattr("regret.certificates.effort.QUICK_WORK", 0)
+    monkeypatch.setattr("regret.certificates.effort.PATIENT_WORK", 10**7)
     weights = np.repeat([1, 2], [20, 5]) * (1 + 1e-7 * np.random.default_rng(3).random(25))
     result = regret.worst_case(policies.WeightedERM(weights), regret.constant(0.01, 25), Q9)
     with pytest.warns(regret.WideBracketWarning, match="certificate is valid"):
@@ -138,7 +138,7 @@ def test_results_without_a_certificate_are_refused():
     many = replace(regret.worst_case(erm, d, Q9), d=regret.drift(1e-7, 90_000))
     for result, cause in [
         (regret.worst_case(erm, d, Q9, distance="wasserstein"), "Kolmogorov"),
-        (regret.worst_case(erm, d, Q9, relative=True), "absolute"),
+        (regret.worst_case(erm, d, Q9, relative=True, slack=0), "infinite"),
         (regret.learning_curve(erm, d, Q9), "has none"),
         (replace(regret.minimax(d, Q9), problem=None), "compute it again"),
         (replace(many, d=regret.constant(0, 10**6)), "above the limit"),

@@ -74,6 +74,7 @@ def test_latex_keeps_text_as_text(tmp_path):
     [
         ("worst-case --underage 9 --overage 1 --support 500 --zeta 0.1 -n 16", "[0, 500]"),
         ("worst-case --q 0.9 --zeta 0.1 -n 5 --policy erm-dagger", "every mixture of ranks"),
+        ("worst-case --q 0.9 --zeta 0 -n 5 --relative", "plus a slack of 0,"),
         ("minimax --q 0.9 --drift 0.02 -n 6", "every policy"),
         ("ess --q 0.9 --zeta 0.1", "of the 14 samples"),
         ("tune nearest --q 0.9 --drift 0.005 -n 12", "of the 8 samples"),
@@ -124,7 +125,6 @@ def test_what_is_printed(run, line, shown):
         ("curve --q 0.9 --zeta 0.1 -n 3 --out a.doc", ".csv, .tex"),
         ("curve --q 0.9 --dissimilarities d.csv --out d.csv", "would overwrite"),
         ("curve --q 0.9 --zeta 0.1 -n 3 --policy erm --policy box:0.01", "box:0.01: "),
-        ("worst-case --q 0.9 --zeta 0.1 -n 3 --relative --certificate a", "absolute regret"),
         ("worst-case --q 0.9 --zeta 0.1 -n 3 --distance wasserstein --certificate a", "Kolmogorov"),
         (f"worst-case --q 0.9 --zeta 0.1 -n 3 {TWO} --certificate a", "one --policy"),
         ("minimax --q 0.9 --zeta 0.1 -n 3 --certificate a --certificate-width 0", "width must"),
