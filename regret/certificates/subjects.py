@@ -25,7 +25,7 @@ from regret.policies import Rule
 from regret.policies.base import nearest_first
 from regret.policies.parts import Thresholds, TruthTable
 from regret.problem import Newsvendor
-from regret.tails.choose import spread_out
+from regret.tails.choose import without_common_weight
 
 _DESIGNS = (Minimax, RankMixture, EffectiveSampleSize)
 _RESULTS = (WorstCase, RelativeWorstCase, ServiceLevel, Tuning, *_DESIGNS)
@@ -188,7 +188,7 @@ def _part(part: Thresholds | TruthTable) -> dict[str, Any]:
     weights = part.weights
     if weights.size > checker.MAX_TABULATED and thresholds.size == 1:
         # No lattice tells nearly equal weights apart, but smaller ones give the same orders.
-        smaller, threshold = spread_out(weights, int(thresholds[0]))
+        smaller, threshold = without_common_weight(weights, int(thresholds[0]))
         if 2 * int(smaller[0]) < weights[0]:
             weights = smaller
             thresholds = np.array([threshold])

@@ -1,4 +1,9 @@
-"""Separable policies: what each orders, and the rule that its analysis rests on."""
+"""Separable policies: what each orders, and the rule that its analysis rests on.
+
+A policy is separable if whether its order is at most y depends only on which demands are
+(Besbes, Ma and Mouchtaki, Definition 4). Given the dissimilarities, a `Policy` builds a `Rule`,
+and that one object both places the order and evaluates P. To add a policy, see `Policy`.
+"""
 
 from regret.policies.base import Policy, SupportEndWarning
 from regret.policies.counting import CountingPolicy

@@ -16,7 +16,10 @@ from regret.problem import Newsvendor
 
 
 class SupportEndWarning(UserWarning):
-    """Part of an order comes from an end of the support, not from the data."""
+    """Part of an order comes from an end of the support, not from the data.
+
+    Such an order moves with the `support` that was given, so that should be a true bound on demand.
+    """
 
 
 # What a class may claim about its own `build`, so that curves and sample sizes can cut work short.
@@ -24,7 +27,21 @@ _CLAIMS = ("reads_dissimilarities", "ranks_on_prefixes", "settles_at")
 
 
 class Policy(ABC):
-    """A way to turn past demands into an order. A new policy needs only `build`."""
+    """A way to turn past demands into an order. A new policy needs only `build`.
+
+    Every analysis then works on it. `reads_dissimilarities`, `ranks_on_prefixes` and `settles_at`
+    are optional claims that make curves and sample sizes quicker.
+
+    Examples
+    --------
+    >>> import regret
+    >>> from regret.policies import Policy, Rule
+    >>> class InverseWeights(Policy):
+    ...     def build(self, d, problem):
+    ...         return Rule.weighted(1 / (d + 0.01), problem.q)
+    >>> InverseWeights().order([3, 9, 5], [0, 0.1, 0.2], regret.Newsvendor(0.9, support=10))
+    5.0
+    """
 
     def __init_subclass__(cls, **options: Any) -> None:
         """A class that replaces a working `build` does not inherit the claims made about it."""
@@ -43,16 +60,76 @@ class Policy(ABC):
 
     @abstractmethod
     def build(self, d: Floats, problem: Newsvendor) -> Rule:
-        """This policy's rule for dissimilarities that have been checked."""
+        """This policy's rule. Subclasses write it; users call `rule`, which checks the input.
+
+        Parameters
+        ----------
+        d : ndarray
+            The samples' dissimilarities, already checked, in the user's order.
+        problem : Newsvendor
+            The costs and the support.
+
+        Returns
+        -------
+        Rule
+            On at most `d.size` samples. `Policy` has an example.
+        """
 
     def rule(self, d: ArrayLike, problem: Newsvendor) -> Rule:
-        """What this policy does when the samples have dissimilarities `d`."""
+        """What this policy does when the samples have dissimilarities `d`.
+
+        Parameters
+        ----------
+        d : array_like
+            For each sample, a bound on the Kolmogorov distance from its law to the future's.
+        problem : Newsvendor
+            The costs and the support.
+
+        Returns
+        -------
+        Rule
+
+        Examples
+        --------
+        >>> import regret
+        >>> regret.policies.ERM().rule(regret.constant(0, 20), regret.Newsvendor(0.9)).single_rank
+        18
+        """
         return checked_rule(self, *check_setting(d, problem))
 
     def order(self, demands: ArrayLike, d: ArrayLike, problem: Newsvendor) -> float:
-        """The order after seeing `demands`, one for each dissimilarity in `d`.
+        """The order after seeing `demands`.
 
         A randomized policy orders the mean of its orders, which has the same worst case.
+
+        Parameters
+        ----------
+        demands : array_like
+            Past demands, within the support and **in the order of** `d`. `regret.drift` rises
+            with age, so under drift give the **newest first**.
+        d : array_like
+            For each sample, a bound on the Kolmogorov distance from its law to the future's.
+        problem : Newsvendor
+            The costs and the support.
+
+        Returns
+        -------
+        float
+            In demand's units.
+
+        Warns
+        -----
+        SupportEndWarning
+            If part of the order comes from an end of the support.
+
+        Examples
+        --------
+        >>> import regret
+        >>> oldest_first = [90, 80, 30, 20]
+        >>> problem = regret.Newsvendor(0.9, support=100)
+        >>> policy = regret.policies.NearestNeighbors(2)
+        >>> policy.order(oldest_first[::-1], regret.drift(0.01, 4), problem)
+        30.0
         """
         d, problem = check_setting(d, problem)
         values = problem.check_demands(demands)
@@ -67,18 +144,74 @@ class Policy(ABC):
         return float(rule.orders(values[None], problem.support)[0])
 
     def on_first(self, n: int) -> "Policy":
-        """This policy when only the first `n` samples have come, as on a learning curve."""
+        """This policy when only the first `n` samples have come, as on a learning curve.
+
+        Parameters
+        ----------
+        n : int
+            The number of samples.
+
+        Returns
+        -------
+        Policy
+            Itself, unless its settings name samples or ranks that are not there yet.
+
+        Examples
+        --------
+        >>> from regret.policies import WeightedERM
+        >>> WeightedERM([3, 2, 1]).on_first(2)
+        WeightedERM([3, 2])
+        """
         return self
 
     def ranks_on_prefixes(self, d: Floats, problem: Newsvendor) -> tuple[Ints, Ints] | None:
-        """(k, r) for each n, if on d[:n] this orders rank r of the first k: a curve's fast path."""
+        """A claim that on each `d[:n]` this orders one rank of the first samples.
+
+        Parameters
+        ----------
+        d : ndarray
+            The samples' dissimilarities, already checked.
+        problem : Newsvendor
+            The costs and the support.
+
+        Returns
+        -------
+        tuple of ndarray, or None
+            For each n, how many samples it uses and which rank. None claims nothing.
+
+        Examples
+        --------
+        >>> import regret
+        >>> regret.policies.ERM().ranks_on_prefixes(regret.constant(0, 3), regret.Newsvendor(0.5))
+        (array([1, 2, 3]), array([1, 1, 2]))
+        """
         return None
 
     def settles_at(self) -> int | None:
-        """A number of equally dissimilar samples past which more change nothing, if any."""
+        """A claim that past some number, more equally dissimilar samples change nothing.
+
+        Returns
+        -------
+        int or None
+            That number. None claims nothing.
+
+        Examples
+        --------
+        >>> from regret.policies import NearestNeighbors
+        >>> NearestNeighbors(8).settles_at()
+        8
+        """
         return None
 
     def describe_as_json(self) -> dict[str, Any]:
+        """The policy's name and settings, as `--json` prints them.
+
+        Examples
+        --------
+        >>> from regret.policies import NearestNeighbors
+        >>> NearestNeighbors(8).describe_as_json()
+        {'name': 'NearestNeighbors', 'k': 8}
+        """
         fields: Any = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
         settings = {field.name: getattr(self, field.name) for field in fields if field.repr}
         return {"name": type(self).__name__, **settings}

@@ -15,8 +15,21 @@ from regret.problem import Newsvendor
 class CountingPolicy(OrdinalPolicy):
     """Order the least y at which `kappa(b)` is true, where b[i] is 1 if demand i is at most y.
 
-    `b` is an integer array in the order of `d`, for at most 20 samples. `kappa` must be
-    monotone: turning a 0 into a 1 never turns it off. That is checked on every outcome.
+    Every deterministic separable policy has this form (Besbes, Ma and Mouchtaki, Definition 4).
+
+    Parameters
+    ----------
+    kappa : callable
+        The counting function. It takes an integer array in the order of `d`, for at most 20
+        samples. It must be monotone: turning a 0 into a 1 never turns it off. That is checked on
+        every outcome.
+
+    Examples
+    --------
+    >>> import regret
+    >>> policy = regret.policies.CountingPolicy(lambda b: b[0] and (b[2] or b[3]))
+    >>> policy.order([20, 30, 80, 90], regret.drift(0.01, 4), regret.Newsvendor(0.9, support=100))
+    80.0
     """
 
     kappa: Callable[[Ints], object]

@@ -13,7 +13,24 @@ from regret.problem import Newsvendor
 
 @dataclass(frozen=True, init=False)
 class Mixture(Policy):
-    """(probability, policy) pairs. It orders the mean of their orders, so it needs no dice."""
+    """Follow one of several policies at random; or rather, order the mean of their orders.
+
+    The loss is convex in the order and linear against the worst demand, which takes two values. So
+    the mean has exactly the worst-case expected regret of the random choice.
+
+    Parameters
+    ----------
+    components : iterable of (float, Policy)
+        Probabilities, which sum to 1, with their policies.
+
+    Examples
+    --------
+    >>> import regret
+    >>> from regret.policies import Mixture, OrderStatistic
+    >>> policy = Mixture([(0.25, OrderStatistic(1)), (0.75, OrderStatistic(2))])
+    >>> policy.order([20, 40], [0, 0], regret.Newsvendor(0.5, support=100))
+    35.0
+    """
 
     components: tuple[tuple[float, Policy], ...]
 

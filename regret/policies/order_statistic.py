@@ -14,9 +14,23 @@ from regret.problem import Newsvendor
 
 @dataclass(frozen=True, init=False)
 class OrderStatistic(OrdinalPolicy):
-    """The `rank`-th smallest of k demands: all, the `nearest` k, or those indexed by `subset`.
+    """The `rank`-th smallest of k demands: by default, of all of them.
 
-    Rank 0 orders the bottom of the support, and rank k + 1 its top.
+    Parameters
+    ----------
+    rank : int
+        From 1 to k. Rank 0 orders the bottom of the support, and rank k + 1 its top.
+    subset : array_like, optional
+        Use only the samples with these indices, counted from 0; or those of a Boolean mask.
+    nearest : int, optional
+        Use only this many of the least dissimilar samples.
+
+    Examples
+    --------
+    >>> import regret
+    >>> policy = regret.policies.OrderStatistic(2, subset=[0, 2, 3])
+    >>> policy.order([20, 30, 80, 90], regret.drift(0.01, 4), regret.Newsvendor(0.9, support=100))
+    80.0
     """
 
     rank: int

@@ -34,7 +34,8 @@ class Thresholds:
 
     def checked(self, size: int) -> "Thresholds":
         """A copy on arrays of its own, refused unless it is what the proofs assume."""
-        samples, weights = _samples(self.samples, size), whole_numbers(self.weights, "weights")
+        samples = _samples(self.samples, size)
+        weights = whole_numbers(self.weights, "weights")
         thresholds = whole_numbers(self.thresholds, "thresholds")
         if weights.size != samples.size:
             raise ValueError(f"a rule has {weights.size} weights for {samples.size} samples")
@@ -75,7 +76,8 @@ class TruthTable:
 
     def checked(self, size: int) -> "TruthTable":
         """A copy on arrays of its own, refused unless it is what the proofs assume."""
-        samples, table = _samples(self.samples, size), check_table(self.table)
+        samples = _samples(self.samples, size)
+        table = check_table(self.table)
         if table.size != 2**samples.size:
             raise ValueError(
                 f"a table of {table.size} outcomes does not fit {samples.size} samples"
@@ -133,7 +135,8 @@ def check_table(values: ArrayLike) -> NDArray[np.bool_]:
         )
     if given.dtype != bool and not np.isin(given, (0, 1)).all():
         raise ValueError("a truth table must hold only 0 and 1")
-    table, bits = given.astype(bool), np.arange(n - 1, -1, -1)
+    table = given.astype(bool)
+    bits = np.arange(n - 1, -1, -1)
     for bit in bits:
         pairs = table.reshape(-1, 2, 2**bit)
         falls = np.argwhere(pairs[:, 0] & ~pairs[:, 1])
@@ -198,11 +201,14 @@ _WEIGHT_FAULTS = {
 
 @kernel
 def _weights_fault(weights: Ints, thresholds: Ints) -> int:
-    total, rough = 0, 0.0
+    """A key of `_WEIGHT_FAULTS`, or 0. It is compiled since a curve checks thousands of rules."""
+    total = 0
+    rough = 0.0
     for i in range(weights.size):
         if weights[i] < 1 or (i > 0 and weights[i] > weights[i - 1]):
             return 1
-        total, rough = total + weights[i], rough + weights[i]
+        total = total + weights[i]
+        rough = rough + weights[i]
     if rough > _MOST_WEIGHT:
         return 2
     for threshold in thresholds:

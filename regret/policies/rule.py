@@ -35,11 +35,27 @@ class Rule:
     P(p) is the chance that the order is at or below a point, when sample i is with chance pᵢ.
     Build one with `weighted`, `ranks`, `thresholds`, `counting` or `mix`. However it is made,
     what the proofs assume is checked then, on copies of the arrays given.
+
+    Attributes
+    ----------
+    size : int
+        The number of samples.
+    parts : tuple
+        The deterministic rules that it mixes, each with its shares.
+    bottom, top : float
+        The chances of ordering each end of the support.
+
+    Examples
+    --------
+    >>> from regret.policies import Rule
+    >>> rule = Rule.weighted([2, 0, 1], 0.9)
+    >>> rule.size, rule.used.tolist(), rule.end_share
+    (3, [0, 2], 0.0)
     """
 
     size: int
     parts: tuple[Part, ...] = ()
-    bottom: float = 0.0  # chance of ordering the bottom of the support
+    bottom: float = 0.0
     top: float = 0.0
     _tails: dict[bool, list[tuple[Ints, float, Tail]]] = field(
         default_factory=dict, init=False, repr=False
@@ -57,12 +73,31 @@ class Rule:
             raise ValueError(f"a rule's shares must sum to 1, not {total:.10g}")
         if abs(total - 1) > 4 * EPS:  # more than `probability` allows for
             parts = tuple(replace(part, shares=part.shares / total) for part in parts)
-            bottom, top = bottom / total, top / total
+            bottom = bottom / total
+            top = top / total
         vars(self).update(size=size, parts=parts, bottom=bottom, top=top)
 
     @classmethod
     def weighted(cls, weights: ArrayLike, level: float) -> "Rule":
-        """The `level`-quantile of the samples under non-negative `weights`, not all zero."""
+        """Order the least demand at which the cumulated weight reaches `level` of the total.
+
+        Parameters
+        ----------
+        weights : array_like
+            One for each sample; none negative, and not all zero.
+        level : float
+            From 0 to 1. A sum within a relative 1e-12 of the threshold reaches it.
+
+        Returns
+        -------
+        Rule
+
+        Examples
+        --------
+        >>> from regret.policies import Rule
+        >>> Rule.weighted([0.1] * 10, 0.7).single_rank
+        7
+        """
         values = _checks.non_negative_vector(weights, "weights")
         if not values.any():
             raise NoSampleError("the weights are all zero: at least one must be positive")
@@ -76,8 +111,31 @@ class Rule:
     def ranks(
         cls, size: int, samples: ArrayLike, ranks: ArrayLike, shares: ArrayLike = 1.0
     ) -> "Rule":
-        """Order statistics of k `samples`; rank 0 is the support's bottom and k + 1 its top."""
-        chosen, ranks = whole_numbers(samples, "samples"), whole_numbers(ranks, "ranks")
+        """Order an order statistic of k samples, or mix several.
+
+        Parameters
+        ----------
+        size : int
+            The number of samples in all.
+        samples : array_like
+            The indices of the k that are used.
+        ranks : int or array_like
+            From 1 to k. Rank 0 is the support's bottom, and k + 1 its top.
+        shares : float or array_like
+            Each rank's probability.
+
+        Returns
+        -------
+        Rule
+
+        Examples
+        --------
+        >>> from regret.policies import Rule
+        >>> Rule.ranks(5, [0, 1, 2], [3, 4], [0.75, 0.25]).top
+        0.25
+        """
+        chosen = whole_numbers(samples, "samples")
+        ranks = whole_numbers(ranks, "ranks")
         chosen.sort()
         if not all(0 <= rank <= chosen.size + 1 for rank in ranks.tolist()):
             raise ValueError(
@@ -97,19 +155,76 @@ class Rule:
         thresholds: ArrayLike,
         shares: ArrayLike = 1.0,
     ) -> "Rule":
-        """Thresholds on whole `weights`, mixed by `shares`."""
+        """Order the least demand whose cumulated whole weight reaches a threshold, or mix several.
+
+        Parameters
+        ----------
+        size : int
+            The number of samples in all.
+        samples, weights : array_like
+            The indices of those that are used, and their whole weights.
+        thresholds : int or array_like
+            One below 1 orders the support's bottom, and one above the weights' sum its top.
+        shares : float or array_like
+            Each threshold's probability.
+
+        Returns
+        -------
+        Rule
+
+        Examples
+        --------
+        >>> from regret.policies import Rule
+        >>> Rule.thresholds(4, [0, 3], [2, 1], 3).used.tolist()
+        [0, 3]
+        """
         return cls(size, *_sorted_split(samples, weights, thresholds, shares))
 
     @classmethod
     def mix_thresholds(
         cls, size: int, groups: Iterable[tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike]]
     ) -> "Rule":
-        """Groups of (samples, weights, thresholds, shares), whose shares together sum to 1."""
+        """Mix thresholds on several sets of weights.
+
+        Parameters
+        ----------
+        size : int
+            The number of samples in all.
+        groups : iterable of (samples, weights, thresholds, shares)
+            Each as for `thresholds`. The shares of all groups together sum to 1.
+
+        Returns
+        -------
+        Rule
+
+        Examples
+        --------
+        >>> from regret.policies import Rule
+        >>> len(Rule.mix_thresholds(2, [([0], [1], 1, 0.5), ([0, 1], [2, 1], 3, 0.5)]).parts)
+        2
+        """
         return cls(size, *_merged((1.0, _sorted_split(*group)) for group in groups))
 
     @classmethod
     def counting(cls, table: ArrayLike) -> "Rule":
-        """The rule with this monotone truth table (see `parts.tabulate`)."""
+        """The rule with a monotone truth table.
+
+        Parameters
+        ----------
+        table : array_like
+            For each of the 2ⁿ outcomes, whether the order is at or below a point. The index's
+            bits say which samples are, with the first sample highest.
+
+        Returns
+        -------
+        Rule
+
+        Examples
+        --------
+        >>> from regret.policies import Rule
+        >>> Rule.counting([0, 0, 0, 1]).size  # the larger of two
+        2
+        """
         table = check_table(table)
         size = table.size.bit_length() - 1
         if table[0] or not table[-1]:
@@ -118,7 +233,23 @@ class Rule:
 
     @classmethod
     def mix(cls, components: Iterable[tuple[float, "Rule"]]) -> "Rule":
-        """Follow each rule with its probability. Parts with equal weights share one evaluation."""
+        """Follow each rule with its probability. Parts with equal weights share one evaluation.
+
+        Parameters
+        ----------
+        components : iterable of (float, Rule)
+            Probabilities, which sum to 1, with rules of one size.
+
+        Returns
+        -------
+        Rule
+
+        Examples
+        --------
+        >>> from regret.policies import Rule
+        >>> Rule.mix([(0.5, Rule.ranks(1, [0], 0)), (0.5, Rule.ranks(1, [0], 1))]).bottom
+        0.5
+        """
         pairs = [(_checks.non_negative(share, "a probability"), rule) for share, rule in components]
         if not pairs or not all(isinstance(rule, Rule) for _, rule in pairs):
             raise ValueError("Rule.mix takes one or more (probability, rule) pairs")
@@ -158,7 +289,18 @@ class Rule:
         return None
 
     def on_used(self) -> "Rule":
-        """The same rule for data that hold only the samples of `used`."""
+        """The same rule for data that hold only the samples of `used`.
+
+        Returns
+        -------
+        Rule
+
+        Examples
+        --------
+        >>> from regret.policies import Rule
+        >>> Rule.weighted([2, 0, 1], 0.9).on_used().size
+        2
+        """
         return self if self.used.size == self.size else self._compact
 
     @cached_property
@@ -167,10 +309,29 @@ class Rule:
         return Rule(self.used.size, tuple(parts), self.bottom, self.top)
 
     def orders(self, demands: Floats, support: tuple[ArrayLike, ArrayLike]) -> Floats:
-        """The mixture's mean order for each row of `demands`, which are not checked.
+        """The mixture's mean order for many histories at once.
 
-        The mean has exactly the worst case of the mixture itself. Each end of the support is a
-        number, or an array with one a row. Columns outside `used` are not read.
+        The mean has exactly the worst case of the mixture itself.
+
+        Parameters
+        ----------
+        demands : ndarray
+            A row for each history and a column for each sample. The values are not checked, and
+            columns outside `used` are not read.
+        support : (low, high)
+            Each end is a number, or an array with one a row.
+
+        Returns
+        -------
+        ndarray
+            One order a row, in demand's units.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from regret.policies import Rule
+        >>> Rule.weighted([1, 1, 1], 0.5).orders(np.array([[1, 5, 3], [9, 7, 8]]), (0, 10))
+        array([3., 8.])
         """
         low, high = (np.asarray(end, dtype=float) for end in support)
         orders = np.zeros(len(demands)) + self.bottom * low + self.top * high
@@ -183,10 +344,30 @@ class Rule:
     def probability(
         self, p: Floats, tolerance: float | Floats = 1e-4, thorough: bool = False
     ) -> tuple[Floats, Floats]:
-        """Lower and upper bounds on P at each row of `p`, which has one column a sample.
+        """Bounds on P that hold whatever the rounding.
 
-        They differ by rounding alone where an exact method is in reach, and otherwise by about
-        `tolerance`. `thorough` looks harder for an exact method.
+        Parameters
+        ----------
+        p : ndarray
+            A row for each point, with each sample's chance of lying at or below it.
+        tolerance : float or ndarray
+            About how far apart the bounds may be. Where P can be computed exactly, they differ by
+            rounding alone.
+        thorough : bool
+            Spend more time and memory on finding an exact method.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            One value a row.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from regret.policies import Rule
+        >>> lower, upper = Rule.ranks(2, [0, 1], 2).probability(np.array([[0.5, 0.4]]))
+        >>> lower.round(9), upper.round(9)
+        (array([0.2]), array([0.2]))
         """
         tolerances = np.zeros(len(p)) + tolerance
         low, high = np.full((2, len(p)), self.bottom)
@@ -198,7 +379,24 @@ class Rule:
         return np.maximum(low - rounding, 0.0), np.minimum(high + rounding, 1.0)
 
     def finest(self, thorough: bool = False) -> float:
-        """The least `tolerance` that `probability` can use; 0 where it is exact."""
+        """The least `tolerance` that `probability` can use.
+
+        Parameters
+        ----------
+        thorough : bool
+            As for `probability`.
+
+        Returns
+        -------
+        float
+            0 where P is exact.
+
+        Examples
+        --------
+        >>> from regret.policies import Rule
+        >>> Rule.weighted([3, 2, 1], 0.9).finest()
+        0.0
+        """
         return max((tail.finest for *_, tail in self._evaluators(thorough)), default=0.0)
 
     def _evaluators(self, thorough: bool) -> list[tuple[Ints, float, Tail]]:
@@ -214,7 +412,9 @@ class Rule:
 def _sorted_split(
     samples: ArrayLike, weights: ArrayLike, thresholds: ArrayLike, shares: ArrayLike
 ) -> _Pieces:
-    samples, weights = whole_numbers(samples, "samples"), whole_numbers(weights, "weights")
+    """`_split` for weights in any order; samples of weight 0 are left out."""
+    samples = whole_numbers(samples, "samples")
+    weights = whole_numbers(weights, "weights")
     if weights.size != samples.size:
         raise ValueError(f"a rule has {weights.size} weights for {samples.size} samples")
     if (weights < 0).any():
@@ -234,15 +434,19 @@ def _split(
     bottom = sum(share for threshold, share in pairs if threshold < 1)
     top = sum(share for threshold, share in pairs if threshold > total)
     inner = [(threshold, share) for threshold, share in pairs if 1 <= threshold <= total and share]
+    if not inner:
+        return (), bottom, top
     columns: Any = zip(*inner, strict=True)  # `Rule` makes arrays of them as it checks them
-    return (Thresholds(samples, weights, *columns),) if inner else (), bottom, top
+    return (Thresholds(samples, weights, *columns),), bottom, top
 
 
 def _merged(components: Iterable[tuple[float, _Pieces]]) -> _Pieces:
+    """The mixture of `components`, with one part for each set of samples and weights."""
     merged: dict[object, Part] = {}
     bottom = top = 0.0
     for share, (parts, low, high) in components:
-        bottom, top = bottom + share * low, top + share * high
+        bottom = bottom + share * low
+        top = top + share * high
         for part in parts:
             part = replace(part, shares=np.multiply(share, part.shares))
             if isinstance(part, TruthTable):

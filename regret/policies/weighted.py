@@ -1,4 +1,7 @@
-"""Policies that order a weighted quantile of the demands (weighted ERM)."""
+"""Policies that order a weighted quantile of the demands (weighted ERM).
+
+Such an order minimizes the weighted mean of the past losses (Besbes, Ma and Mouchtaki).
+"""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +19,17 @@ from regret.problem import Newsvendor, quantile_rank
 
 @dataclass(frozen=True)
 class ERM(OrdinalPolicy):
-    """The empirical q-quantile of all samples."""
+    """Empirical risk minimization, also called SAA: the empirical q-quantile of all n samples.
+
+    That is the ⌈qn⌉-th smallest demand, whatever the dissimilarities.
+
+    Examples
+    --------
+    >>> import regret
+    >>> policy = regret.policies.ERM()
+    >>> policy.order([20, 30, 80, 90], regret.drift(0.01, 4), regret.Newsvendor(0.5, support=100))
+    30.0
+    """
 
     def build(self, d: Floats, problem: Newsvendor) -> Rule:
         return Rule.ranks(d.size, np.arange(d.size), quantile_rank(problem.q, d.size))
@@ -28,7 +41,20 @@ class ERM(OrdinalPolicy):
 
 @dataclass(frozen=True)
 class NearestNeighbors(OrdinalPolicy):
-    """ERM on the `k` least dissimilar samples, or on all of them if there are fewer."""
+    """ERM on the `k` least dissimilar samples, or on all of them if there are fewer.
+
+    Parameters
+    ----------
+    k : int
+        How many samples to use. Among equally dissimilar ones, the earlier count as nearer.
+
+    Examples
+    --------
+    >>> import regret
+    >>> policy = regret.policies.NearestNeighbors(3)
+    >>> policy.order([20, 30, 80, 90], regret.drift(0.01, 4), regret.Newsvendor(0.9, support=100))
+    80.0
+    """
 
     k: int
 
@@ -51,7 +77,23 @@ class NearestNeighbors(OrdinalPolicy):
 
 @dataclass(frozen=True)
 class ExponentialWeights(OrdinalPolicy):
-    """The `threshold`-quantile (q by default) under weights `gamma` ** i, nearest first."""
+    """The weighted quantile with weight `gamma` ** i on the i-th least dissimilar sample.
+
+    Parameters
+    ----------
+    gamma : float
+        The decay from one sample to the next, in (0, 1].
+    threshold : float, optional
+        The share of the weight that must lie at or below the order; by default the critical
+        ratio q. With few samples that count, another often has a smaller worst case.
+
+    Examples
+    --------
+    >>> import regret
+    >>> policy = regret.policies.ExponentialWeights(0.5, threshold=0.75)
+    >>> policy.order([20, 30, 80, 90], regret.drift(0.01, 4), regret.Newsvendor(0.9, support=100))
+    30.0
+    """
 
     gamma: float
     threshold: float | None = None
@@ -78,7 +120,25 @@ class ExponentialWeights(OrdinalPolicy):
 
 @dataclass(frozen=True)
 class KernelWeights(Policy):
-    """Weight K(d / `bandwidth`), for the box, triangular, epanechnikov, tricubic or gaussian K."""
+    """The weighted quantile with weight K(d / `bandwidth`) on a sample of dissimilarity d.
+
+    Parameters
+    ----------
+    kernel : {"box", "triangular", "epanechnikov", "tricubic", "gaussian"}
+        The function K. All but the last give no weight beyond the bandwidth.
+    bandwidth : float
+        In the units of the dissimilarities.
+    threshold : float, optional
+        The share of the weight that must lie at or below the order; by default the critical
+        ratio q. With few samples that count, another often has a smaller worst case.
+
+    Examples
+    --------
+    >>> import regret
+    >>> policy = regret.policies.KernelWeights("triangular", 0.04)
+    >>> policy.order([20, 30, 80, 90], regret.drift(0.01, 4), regret.Newsvendor(0.9, support=100))
+    80.0
+    """
 
     kernel: str
     bandwidth: float
@@ -105,7 +165,23 @@ class KernelWeights(Policy):
 
 @dataclass(frozen=True, eq=False, init=False)
 class WeightedERM(OrdinalPolicy):
-    """The quantile at level `threshold` (q by default) under `weights`, one for each sample."""
+    """The weighted quantile under weights that you give.
+
+    Parameters
+    ----------
+    weights : array_like
+        One for each sample, in the order of `d`. None is negative; only their ratios matter.
+    threshold : float, optional
+        The share of the weight that must lie at or below the order; by default the critical
+        ratio q. With few samples that count, another often has a smaller worst case.
+
+    Examples
+    --------
+    >>> import regret
+    >>> policy = regret.policies.WeightedERM([5, 4, 1, 0])
+    >>> policy.order([20, 30, 80, 90], regret.drift(0.01, 4), regret.Newsvendor(0.9, support=100))
+    30.0
+    """
 
     weights: Floats
     threshold: float | None

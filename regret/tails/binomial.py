@@ -5,17 +5,18 @@ function's accuracy has to be trusted.
 """
 
 from regret._checks import Floats
-from regret._compile import kernel
+from regret._compile import inner, kernel
 from regret.tails.base import EPS
 
 _NEGLIGIBLE = 1e-18
 _OVERWHELMING = 1e40
 
 
-@kernel
+@inner
 def _terms_above(n: int, start: int, odds: float) -> tuple[float, int]:
     """Σ pmf(k) / pmf(start) over k > start, cut short once overwhelming; and the terms summed."""
-    term, total = 1.0, 0.0
+    term = 1.0
+    total = 0.0
     for k in range(start, n):
         ratio = odds * (n - k) / (k + 1)
         term *= ratio

@@ -13,6 +13,7 @@ from regret.tails.diagram import Diagram, threshold_needs
 MAX_UNEQUAL_WEIGHTS = 200_000
 
 _QUICK_LATTICE_STEPS = 1e6
+_QUICK_LATTICE_CELLS = 20_000  # a whole search on so few costs about as much as building a diagram
 _MOST_LATTICE_STEPS = 2e8
 _MOST_LATTICE_CELLS = 4e6
 _STEPS_A_NODE = 8  # a diagram's node takes about as long as this many steps of the lattice
@@ -38,6 +39,8 @@ def weighted_tails(
         steps <= _MOST_LATTICE_STEPS * (10 if thorough else 1)
         and lattice.cells(weights, thresholds) <= _MOST_LATTICE_CELLS
     )
+    if lattice_fits and steps <= _QUICK_LATTICE_CELLS * weights.size:
+        return [(1.0, lattice.LatticeTail(weights, thresholds, shares))]
     if lattice_fits:  # then diagrams, of up to 64 · widest nodes, must be quicker to be worth it
         widest = min(widest, int(steps / (64 * _STEPS_A_NODE * thresholds.size)))
     tails = [_diagram_or_fourier(weights, int(threshold), widest) for threshold in thresholds]
@@ -47,7 +50,7 @@ def weighted_tails(
 
 
 def _diagram_or_fourier(weights: Ints, threshold: int, widest: int) -> Tail:
-    weights, threshold = spread_out(weights, threshold)
+    weights, threshold = without_common_weight(weights, threshold)
     if weights[0] == 1:
         return lattice.LatticeTail(weights, np.array([threshold]), np.ones(1))
     needs, complete = threshold_needs(weights, threshold, widest)
@@ -55,18 +58,20 @@ def _diagram_or_fourier(weights: Ints, threshold: int, widest: int) -> Tail:
         return Diagram.from_needs(weights, needs)
     # Weights that dwarf the rest make atoms, which Fourier inversion resolves slowly.
     depth = max(i for i, layer in enumerate(needs) if layer.size == 1)
-    rest = ClusteredTail(*spread_out(weights[depth:], int(needs[depth][0])))
+    rest = ClusteredTail(*without_common_weight(weights[depth:], int(needs[depth][0])))
     return _HeadAndRest(Diagram.from_needs(weights, needs[: depth + 1]), rest)
 
 
-def spread_out(weights: Ints, threshold: int) -> tuple[Ints, int]:
+def without_common_weight(weights: Ints, threshold: int) -> tuple[Ints, int]:
     """The same event, with what nearly equal weights have in common taken off.
 
     Their sums cluster, a cluster for each count of successes. If at most one count leaves the
     outcome open, the clusters can be moved together until the next ones touch the threshold.
     """
-    most, least = (np.append(0, np.cumsum(ordered)) for ordered in (weights, weights[::-1]))
-    possible, certain = int(most.searchsorted(threshold)), int(least.searchsorted(threshold))
+    most = np.append(0, np.cumsum(weights))  # the largest sum of each count of successes
+    least = np.append(0, np.cumsum(weights[::-1]))
+    possible = int(most.searchsorted(threshold))
+    certain = int(least.searchsorted(threshold))
     if certain == possible:
         return np.ones_like(weights), possible
     if certain > possible + 1:

@@ -12,7 +12,8 @@ from regret._checks import Floats, Ints
 from regret.tails.fourier import FourierTail
 from regret.tails.window import Pooling
 
-_TRIAL_TOLERANCE, _TRIAL_DEGREE = 1e-4, 2**14
+_TRIAL_TOLERANCE = 1e-4
+_TRIAL_DEGREE = 2**14
 _ROUGH_TOLERANCE = 0.02
 _TOO_WIDE = 3  # times the tolerance
 _FINE_GRAINED = 1e5  # a shorter vector of weights has sums that inversion tells apart one by one
@@ -22,7 +23,8 @@ class ClusteredTail:
     """Pr[Σ wᵢBᵢ ≥ threshold], for weights sorted largest first."""
 
     def __init__(self, weights: Ints, threshold: int) -> None:
-        self.weights, self.threshold = weights, threshold
+        self.weights = weights
+        self.threshold = threshold
         self.plain = FourierTail(weights, threshold)
         self.finest = self.plain.finest
         self.clustered = False
@@ -43,10 +45,12 @@ class ClusteredTail:
         low, high = self.plain.bracket(p, max(tolerance, _ROUGH_TOLERANCE))
         if high - low > tolerance and self._pooling and (window := self._pooling.at(p, tolerance)):
             below, above = window.bracket(tolerance)
-            low, high = max(low, below), min(high, above)
+            low = max(low, below)
+            high = min(high, above)
         if high - low > _TOO_WIDE * tolerance:
             below, above = self.plain.bracket(p, tolerance)
-            low, high = max(low, below), min(high, above)
+            low = max(low, below)
+            high = min(high, above)
         return low, high
 
     @cached_property
@@ -56,7 +60,9 @@ class ClusteredTail:
             return None
         p = np.full(self.weights.size, self.threshold / self.weights.sum())
         low, high = self.plain.bracket(p, _TRIAL_TOLERANCE)
-        best, narrowest, tried = None, high - low, set()
+        best = None
+        narrowest = high - low
+        tried = set()
         gap = int(self.weights[0]) // 256
         while gap and narrowest > _TRIAL_TOLERANCE:
             pooling = Pooling(self.weights, self.threshold, gap)
@@ -66,6 +72,7 @@ class ClusteredTail:
                 tried.add(shape)
                 below, above = window.bracket(_TRIAL_TOLERANCE, _TRIAL_DEGREE)
                 if above - below < narrowest / 2:
-                    best, narrowest = pooling, above - below
+                    best = pooling
+                    narrowest = above - below
             gap //= 16
         return best

@@ -17,7 +17,7 @@ from regret.tails.base import EPS
 Links = NDArray[np.int32]
 
 # In every layer, positions 0 and 1 stand for "no" and "yes"; its own nodes follow.
-NO, YES, FIRST = 0, 1, 2
+NO, YES, FIRST = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +95,8 @@ def threshold_needs(weights: Ints, threshold: int, widest: int) -> tuple[list[In
     grows past `widest`, or all past 64 times that, only the layers from the top are returned.
     """
     collected = np.concatenate([[0], np.cumsum(weights)])
-    top, bottom = [np.array([threshold], np.int64)], [np.zeros(1, np.int64)]
+    top = [np.array([threshold], np.int64)]
+    bottom = [np.zeros(1, np.int64)]
     nodes = 0
     while len(top) + len(bottom) <= weights.size:
         if top[-1].size <= bottom[-1].size:
@@ -127,13 +128,15 @@ def _evaluate(links: Links, starts: Ints, p: Floats, value: Floats) -> None:
     widest = 1
     for i in range(starts.size - 1):
         widest = max(widest, starts[i + 1] - starts[i])
-    below, here = np.empty(widest + FIRST), np.empty(widest + FIRST)
+    below = np.empty(widest + FIRST)
+    here = np.empty(widest + FIRST)
     below[NO] = here[NO] = 0.0
     below[YES] = here[YES] = 1.0
     for row in range(len(p)):
         below[FIRST] = value[row]
         for i in range(starts.size - 2, -1, -1):
-            hit, miss = p[row, i], 1 - p[row, i]
+            hit = p[row, i]
+            miss = 1 - p[row, i]
             layer = links[starts[i] : starts[i + 1]]
             for j in range(len(layer)):
                 here[j + FIRST] = miss * below[layer[j, 0]] + hit * below[layer[j, 1]]

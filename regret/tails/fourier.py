@@ -4,14 +4,18 @@ With X = (S − t) / L almost surely in [−1, 1), the event S ≥ t has the ind
 ½ + X − ψ(X), where ψ is the sawtooth. Vaaler (1985, Theorem 18) gives a trigonometric polynomial
 of degree K within a Fejér kernel of ψ everywhere. Their expectations need the characteristic
 function at K frequencies, and leave a bracket about L · density / K wide, whatever n is.
+
+A *turn* is an angle as a share of the full circle. A *lane* is one of the frequencies that are
+handled together, so that the compiler can vectorize across them.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret._compile import in_threads, kernel
+from regret._compile import in_threads, inner, kernel
 from regret.tails.base import EPS
 
 LANES = 64  # frequencies handled together
@@ -32,45 +36,65 @@ class FourierTail:
 
     def bracket(self, p: Floats, tolerance: float) -> tuple[float, float]:
         """Bounds for one row of chances."""
-        w, n, total = self.weights, p.size, self.weights.sum()
+        w = self.weights
+        n = p.size
+        total = self.weights.sum()
         tolerance = min(max(tolerance, self.finest), 0.25)
-        drift = float(w @ p) - self.threshold
-        drift_error = 2 * EPS * (n + 2) * total
+        offset = float(w @ p) - self.threshold  # of the sum's mean
+        offset_error = 2 * EPS * (n + 2) * total
         variance = float((w * w) @ (p * (1 - p))) * (1 + 4 * EPS * n) + 1e-300
 
-        distance = max(abs(drift) - drift_error, 0.0)
-        far_side = math.exp(-(distance**2) / (2 * (variance + distance / 3))) + 8 * EPS
+        far_side = bernstein_tail(variance, max(abs(offset) - offset_error, 0.0))
         if far_side <= tolerance:  # Bernstein's inequality is enough
-            return (1 - far_side, 1.0) if drift > 0 else (0.0, far_side)
+            return (1 - far_side, 1.0) if offset > 0 else (0.0, far_side)
 
         outside = tolerance / 64
-        log = -math.log(outside)
-        period = abs(drift) + drift_error + log / 3 + math.sqrt(log**2 / 9 + 2 * variance * log)
+        period = abs(offset) + offset_error + bernstein_radius(variance, outside)
         whole_range = 1.1 * max(self.threshold, total - self.threshold)
         if whole_range < period:
-            period, outside = whole_range, 0.0
+            period = whole_range
+            outside = 0.0
         # A normal density only sizes the work; the bracket holds whatever the degree.
-        density = 0.4 / math.sqrt(max(variance, 0.01)) * math.exp(-min(drift**2 / variance / 4, 2))
+        density = 0.4 / math.sqrt(max(variance, 0.01)) * math.exp(-min(offset**2 / variance / 4, 2))
         degree = min(max(1.25 * period * density, 0.25) / tolerance, self.most_frequencies)
         blocks = math.ceil(degree / LANES)
         degree = blocks * LANES
 
-        turns = w / period
-        lanes = lane_table(np.append(turns, -self.threshold / period))
+        turns = np.append(w, -self.threshold) / period
+        lanes = lane_table(turns)
         sums = np.zeros((blocks, 3))
         negligible = tolerance / 200
 
         def task(start: int, stop: int) -> None:
-            shift = -self.threshold / period
-            _sum_blocks(p, turns, shift, lanes, degree, negligible, start, sums[start:stop])
+            _sum_blocks(p, turns, lanes, degree, negligible, start, sums[start:stop])
 
         in_threads(task, blocks, degree * self.steps_a_frequency)
         sawtooth, fejer, skipped = sums.sum(axis=0)
-        value = 0.5 + drift / period + sawtooth
+        value = 0.5 + offset / period + sawtooth
         harmonic = 2 + math.log(degree)
         rounding = EPS * (32 * degree * total / period + 1024 * (n + LANES) * harmonic)
-        error = (0.5 + fejer) / (degree + 1) + skipped + 2 * outside + drift_error / period
+        error = (0.5 + fejer) / (degree + 1) + skipped + 2 * outside + offset_error / period
         return value - error - rounding, value + error + rounding
+
+
+def bernstein_tail(variance: Any, distance: Any) -> Any:
+    """A bound on the chance that a sum of terms within ±1 passes its mean by `distance`."""
+    return np.exp(-(distance**2) / (2 * (variance + distance / 3))) + 8 * EPS
+
+
+def bernstein_radius(variance: Any, chance: float) -> Any:
+    """The distance at which `bernstein_tail` falls to `chance`."""
+    log = -math.log(chance)
+    return log / 3 + np.sqrt(log**2 / 9 + 2 * variance * log)
+
+
+@inner
+def vaaler_coefficient(frequency: int, degree: int) -> float:
+    """The weight of a frequency's sine in Vaaler's polynomial for the sawtooth."""
+    t = frequency / (degree + 1)
+    rest = (degree + 1 - frequency) / (degree + 1)
+    cotangent = 1 / math.tan(math.pi * t) if t < 0.5 else -1 / math.tan(math.pi * rest)
+    return (math.pi * t * rest * cotangent + t) / (math.pi * frequency)
 
 
 @kernel
@@ -79,9 +103,11 @@ def lane_table(turns: Floats) -> Floats:
     table = np.empty((turns.size, 2, LANES))
     for i in range(turns.size):
         angle = 2 * math.pi * turns[i]
-        step, value = complex(math.cos(angle), math.sin(angle)), complex(1, 0)
+        step = complex(math.cos(angle), math.sin(angle))
+        value = complex(1, 0)
         for lane in range(LANES):
-            table[i, 0, lane], table[i, 1, lane] = value.real, value.imag
+            table[i, 0, lane] = value.real
+            table[i, 1, lane] = value.imag
             value *= step
     return table
 
@@ -90,19 +116,23 @@ def lane_table(turns: Floats) -> Floats:
 def _sum_blocks(
     p: Floats,
     turns: Floats,
-    shift: float,
     lanes: Floats,
     degree: int,
     negligible: float,
     first_block: int,
     sums: Floats,
 ) -> None:
-    """For each block of frequencies: its terms of Vaaler's and Fejér's sums, or a bound on both."""
-    real, imag = np.empty(LANES), np.empty(LANES)
+    """For each block of frequencies: its terms of Vaaler's and Fejér's sums, or a bound on both.
+
+    `turns` and `lanes` have a row for each sample, and a last one for the threshold.
+    """
+    real = np.empty(LANES)
+    imag = np.empty(LANES)
     for block in range(len(sums)):
         first = (first_block + block) * LANES + 1
-        real[:], imag[:] = 1.0, 0.0
-        multiply(real, imag, 1.0, first * shift, lanes[p.size])
+        real[:] = 1.0
+        imag[:] = 0.0
+        multiply(real, imag, 1.0, first * turns[p.size], lanes[p.size])
         modulus = 1.0
         for i in range(p.size):
             multiply(real, imag, p[i], first * turns[i], lanes[i])
@@ -119,23 +149,26 @@ def _sum_blocks(
         add_terms(real, imag, first, degree, sums[block])
 
 
-@kernel
+@inner
 def add_terms(real: Floats, imag: Floats, first: int, degree: int, sums: Floats) -> None:
     """Add the frequencies from `first` on to Vaaler's sum, `sums[0]`, and Fejér's, `sums[1]`."""
     for lane in range(LANES):
-        j = first + lane
-        t, rest = j / (degree + 1), (degree + 1 - j) / (degree + 1)
-        cotangent = 1 / math.tan(math.pi * t) if t < 0.5 else -1 / math.tan(math.pi * rest)
-        sums[0] += (math.pi * t * rest * cotangent + t) * imag[lane] / (math.pi * j)
-        sums[1] += rest * real[lane]
+        frequency = first + lane
+        sums[0] += vaaler_coefficient(frequency, degree) * imag[lane]
+        sums[1] += (degree + 1 - frequency) / (degree + 1) * real[lane]
 
 
-@kernel
+@inner
 def multiply(real: Floats, imag: Floats, p: float, turn: float, lanes: Floats) -> None:
     """Multiply lane l by 1 − p + p · exp(2πi · turn) · lanes[l]."""
     angle = 2 * math.pi * (turn - np.rint(turn))
-    cos, sin, miss = p * math.cos(angle), p * math.sin(angle), 1 - p
+    cos = p * math.cos(angle)
+    sin = p * math.sin(angle)
+    miss = 1 - p
     for lane in range(LANES):
         a = miss + cos * lanes[0, lane] - sin * lanes[1, lane]
         b = cos * lanes[1, lane] + sin * lanes[0, lane]
-        real[lane], imag[lane] = real[lane] * a - imag[lane] * b, real[lane] * b + imag[lane] * a
+        x = real[lane]
+        y = imag[lane]
+        real[lane] = x * a - y * b
+        imag[lane] = x * b + y * a

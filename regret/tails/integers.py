@@ -16,7 +16,12 @@ def as_integers(weights: Floats) -> Ints:
 
     Either way they move by far less than the tie rule's tolerance.
     """
-    shares = weights / weights.max()
+    largest = weights.max()
+    if 1 < largest <= _LARGEST_DENOMINATOR and largest % 1 == 0:
+        whole = weights.astype(np.int64)
+        if (whole == weights).all():
+            return whole // np.gcd.reduce(whole)
+    shares = weights / largest
     denominator = _common_denominator(shares)
     if denominator is None:
         return np.rint(np.ldexp(shares, 62 - math.frexp(shares.sum())[1])).astype(np.int64)

@@ -11,7 +11,14 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret._compile import in_threads, kernel
 from regret.tails.base import EPS
-from regret.tails.fourier import LANES, lane_table, multiply
+from regret.tails.fourier import (
+    LANES,
+    bernstein_radius,
+    bernstein_tail,
+    lane_table,
+    multiply,
+    vaaler_coefficient,
+)
 
 _MOST_FREQUENCIES = 2e6
 
@@ -24,25 +31,27 @@ def prefix_tails(
     They hold for any v with Σ |vᵢ − weightsᵢ| ≤ moved[j], and are about `tolerance` apart.
     No weight is above 1.
     """
-    w, p = weights[: sizes[-1]], p[: sizes[-1]]
+    w = weights[: sizes[-1]]
+    p = p[: sizes[-1]]
     terms = np.array([w, w * p, w * w * p * (1 - p)])
     total, mean, variance = terms.cumsum(axis=1)[:, sizes - 1]
-    drift, drift_error = mean - thresholds, 2 * EPS * (sizes + 4) * total + moved
+    offset = mean - thresholds
+    offset_error = 2 * EPS * (sizes + 4) * total + moved
     variance = variance * (1 + 4 * EPS * sizes) + 1e-300
 
-    distance = np.maximum(np.abs(drift) - drift_error, 0.0)
-    far_side = np.exp(-(distance**2) / (2 * (variance + distance / 3))) + 8 * EPS  # Bernstein
-    low, high = np.where(drift > 0, 1 - far_side, 0.0), np.where(drift > 0, 1.0, far_side)
+    far_side = bernstein_tail(variance, np.maximum(np.abs(offset) - offset_error, 0.0))
+    low = np.where(offset > 0, 1 - far_side, 0.0)
+    high = np.where(offset > 0, 1.0, far_side)
     rows = np.flatnonzero(far_side > tolerance)
     if rows.size == 0:
         return low, high
 
-    sizes, drift, drift_error, variance = (a[rows] for a in (sizes, drift, drift_error, variance))
+    sizes, offset, offset_error, variance = (
+        a[rows] for a in (sizes, offset, offset_error, variance)
+    )
     outside = tolerance / 64
-    log = -math.log(outside)
-    spans = np.abs(drift) + drift_error + log / 3 + np.sqrt(log**2 / 9 + 2 * variance * log)
-    period = float(spans.max())
-    density = 0.4 / np.sqrt(variance.clip(0.01)) * np.exp(-(drift**2 / variance / 4).clip(max=2))
+    period = float(np.max(np.abs(offset) + offset_error + bernstein_radius(variance, outside)))
+    density = 0.4 / np.sqrt(variance.clip(0.01)) * np.exp(-(offset**2 / variance / 4).clip(max=2))
     degree = min(max(1.25 * period * density.max(), 0.25) / tolerance, _MOST_FREQUENCIES)
     blocks = math.ceil(degree / LANES)
     degree = blocks * LANES
@@ -52,21 +61,18 @@ def prefix_tails(
     parts: list[tuple[int, Floats]] = []
 
     def task(start: int, stop: int) -> None:
-        parts.append(
-            (start, _sum_blocks(p, turns, lanes, sizes, degree, tolerance / 8, start, stop))
-        )
+        sums = _sum_blocks(p, turns, lanes, sizes, degree, tolerance / 8, (start, stop))
+        parts.append((start, sums))
 
     in_threads(task, blocks, degree * min(sizes[-1] + rows.size, 150))
     sawtooth, fejer, skipped = np.sum([sums for _, sums in sorted(parts)], axis=0)
-    value = 0.5 + drift / period + sawtooth
+    value = 0.5 + offset / period + sawtooth
     harmonic = 2 + math.log(degree)
     phases = 32 * EPS * total[rows] + 8 * moved[rows]
     rounding = degree * phases / period + EPS * (1024 * (sizes + LANES) + degree) * harmonic
-    error = 0.5 / (degree + 1) + fejer + skipped + 2 * outside + drift_error / period + rounding
-    low[rows], high[rows] = (
-        np.maximum(low[rows], value - error),
-        np.minimum(high[rows], value + error),
-    )
+    error = 0.5 / (degree + 1) + fejer + skipped + 2 * outside + offset_error / period + rounding
+    low[rows] = np.maximum(low[rows], value - error)
+    high[rows] = np.minimum(high[rows], value + error)
     return low, high
 
 
@@ -78,24 +84,27 @@ def _sum_blocks(
     sizes: Ints,
     degree: int,
     negligible: float,
-    start: int,
-    stop: int,
+    blocks: tuple[int, int],
 ) -> Floats:
     """Rows of Vaaler's sum, Fejér's term and a bound on what was skipped; a column a size.
 
     `turns` and `lanes` have a row for each sample, and then one for each size's threshold.
     """
-    n, count = sizes[-1], sizes.size
-    sums, skipped = np.zeros((count, 2, LANES)), np.zeros(count + 1)
-    real, imag, vaaler, fejer = np.empty(LANES), np.empty(LANES), np.empty(LANES), np.empty(LANES)
-    for block in range(start, stop):
+    n = sizes[-1]
+    count = sizes.size
+    sums = np.zeros((count, 2, LANES))
+    skipped = np.zeros(count + 1)
+    real = np.empty(LANES)
+    imag = np.empty(LANES)
+    vaaler = np.empty(LANES)
+    fejer = np.empty(LANES)
+    for block in range(*blocks):
         first = block * LANES + 1
         for lane in range(LANES):
-            j = first + lane
-            t, rest = j / (degree + 1), (degree + 1 - j) / (degree + 1)
-            cotangent = 1 / math.tan(math.pi * t) if t < 0.5 else -1 / math.tan(math.pi * rest)
-            vaaler[lane] = (math.pi * t * rest * cotangent + t) / (math.pi * j)
-            fejer[lane], real[lane], imag[lane] = rest / (degree + 1), 1.0, 0.0
+            vaaler[lane] = vaaler_coefficient(first + lane, degree)
+            fejer[lane] = (degree + 1 - first - lane) / (degree + 1) / (degree + 1)
+            real[lane] = 1.0
+            imag[lane] = 0.0
         row = 0
         for i in range(n):
             multiply(real, imag, p[i], first * turns[i], lanes[i])
@@ -109,14 +118,18 @@ def _sum_blocks(
             while row < count and sizes[row] == i + 1:
                 turn = first * turns[n + row]
                 angle = 2 * math.pi * (turn - np.rint(turn))
-                cos, sin, table, into = math.cos(angle), math.sin(angle), lanes[n + row], sums[row]
+                cos = math.cos(angle)
+                sin = math.sin(angle)
+                table = lanes[n + row]
+                into = sums[row]
                 for lane in range(LANES):
                     a = cos * table[0, lane] - sin * table[1, lane]
                     b = cos * table[1, lane] + sin * table[0, lane]
                     into[0, lane] += vaaler[lane] * (real[lane] * b + imag[lane] * a)
                     into[1, lane] += fejer[lane] * (real[lane] * a - imag[lane] * b)
                 row += 1
-    totals, so_far = np.zeros((3, count)), 0.0
+    totals = np.zeros((3, count))
+    so_far = 0.0
     for row in range(count):
         so_far += skipped[row]
         totals[2, row] = so_far

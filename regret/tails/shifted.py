@@ -1,11 +1,12 @@
-"""The count of successes among coins with chances c + eᵢ, for many c and a growing set of coins.
+"""The count of successes at chances c + eᵢ, for many c and a growing set of samples.
 
 With u = exp(it) − 1 and v = u / (1 + cu), the count's characteristic function is
 
     (1 + cu)ᵐ · exp(Σₖ (−1)ᵏ⁺¹ vᵏ Σᵢ eᵢᵏ / k).
 
 The power sums do not depend on c, and a dozen frequencies invert it, so an evaluation takes the
-same few microseconds however many coins there are.
+same few microseconds however many samples there are. "Power sums" in docs/methods.md lists the
+terms of its error.
 """
 
 import math
@@ -21,13 +22,13 @@ POWERS = 32
 NEAR = 4  # Pr[S = k] is given for k from need − 2 to need + 1
 
 _NEGLIGIBLE = 1e-15
-FAR_ERROR = 2 * _NEGLIGIBLE  # when the threshold is out of reach, by a margin of `NEAR` successes
+FAR_ERROR = 2 * _NEGLIGIBLE  # when the threshold is `NEAR` successes past all likely counts
 _LOG = -math.log(_NEGLIGIBLE)
 
 
 @kernel
 def add_powers(sums: Ints, share: float, unit: float) -> None:
-    """Add a coin to the power sums, or with `unit` negated take it out.
+    """Add a sample to the power sums, or with `unit` negated take it out.
 
     `sums[k]` is Σ shareᵏ in whole multiples of 1 / `unit`, so that taking out leaves no trace.
     """
@@ -43,27 +44,32 @@ def count_by_series(
 ) -> tuple[float, float]:
     """Pr[S ≥ need], and a bound on its error and on that of each chance written to `near`.
 
-    Coin i has the chance c + `span` · shareᵢ, which is at most c + `widest`. The error is
+    Sample i has the chance c + `span` · shareᵢ, which is at most c + `widest`. The error is
     infinite where the series does not converge.
     """
-    m, first, second = sums[0] / unit, sums[1] / unit * span, sums[2] / unit * span**2
+    m = sums[0] / unit
+    first = sums[1] / unit * span
+    second = sums[2] / unit * span**2
     coarse = m / unit  # what the sums lost to being whole
-    doubt = 8 * EPS * m + 2 * coarse
+    moment_error = 8 * EPS * m + 2 * coarse
     variance = m * c * (1 - c) + (1 - 2 * c) * first - second
     excess = m * c + first - need + 0.5
-    reach = _LOG / 3 + math.sqrt(_LOG**2 / 9 + 2 * (variance + doubt) * _LOG) + doubt  # Bernstein
+    # By Bernstein's inequality, the count is all but surely this near its mean.
+    radius = _LOG / 3 + math.sqrt(_LOG**2 / 9 + 2 * (variance + moment_error) * _LOG) + moment_error
     for k in range(NEAR):
         near[k] = 0.0
-    if abs(excess) > reach + NEAR:
+    if abs(excess) > radius + NEAR:
         return 1.0 if excess > 0 else 0.0, FAR_ERROR
 
     # Within ±half of the threshold, the tail is a square wave with odd harmonics only.
-    half = 2 * math.ceil((abs(excess) + reach + NEAR) / 2)
-    tail, error = 0.5, 4 * _NEGLIGIBLE
+    half = 2 * math.ceil((abs(excess) + radius + NEAR) / 2)
+    tail = 0.5
+    error = 4 * _NEGLIGIBLE
     for j in range(1, half, 2):
         t = math.pi * j / half
-        sine, cosine = math.sin(t / 2), math.cos(t / 2)
-        envelope = math.exp(-2 * (variance - doubt) * sine**2)  # at least |φ|, from here on
+        sine = math.sin(t / 2)
+        cosine = math.cos(t / 2)
+        envelope = math.exp(-2 * (variance - moment_error) * sine**2)  # at least |φ|, from here on
         if envelope < _NEGLIGIBLE:
             return tail, error + envelope * (2 + math.log(half))
         u = complex(-2 * sine**2, 2 * sine * cosine)
@@ -74,19 +80,22 @@ def count_by_series(
             return tail, math.inf
         turn = math.atan2(c * u.imag, 1 + c * u.real)
         exponent = complex(m / 2 * math.log1p(-fall), m * turn - t * (need - 0.5))
-        off = 64 * EPS * (m + NEAR) * t / (1 - fall) / (1 - ratio)
-        step, power, modulus = -span * u / (1 + c * u), complex(-1, 0), 1.0
+        exponent_error = 64 * EPS * (m + NEAR) * t / (1 - fall) / (1 - ratio)
+        step = -span * u / (1 + c * u)
+        power = complex(-1, 0)
+        modulus = 1.0
         for k in range(1, POWERS + 1):
-            power, modulus = power * step, modulus * size * span
-            off += coarse * modulus
+            power = power * step
+            modulus = modulus * size * span
+            exponent_error += coarse * modulus
             term = sums[k] / unit / k
             if k == POWERS or term * modulus * envelope < _NEGLIGIBLE:
-                off += (term + coarse) * modulus / (1 - ratio)
+                exponent_error += (term + coarse) * modulus / (1 - ratio)
                 break
             exponent += term * power
         value = math.exp(exponent.real) * complex(math.cos(exponent.imag), math.sin(exponent.imag))
         tail += value.imag / (half * sine)
-        error += 2 * envelope * math.expm1(off) / (half * sine) + 32 * EPS
+        error += 2 * envelope * math.expm1(exponent_error) / (half * sine) + 32 * EPS
         value *= complex(cosine, sine) * (1 + u)
         for k in range(NEAR):
             near[k] += 2 * value.real / half

@@ -11,7 +11,7 @@ from regret.tails.choose import weighted_tails
 from regret.tails.diagram import Diagram, threshold_needs
 from regret.tails.fourier import FourierTail
 from regret.tails.integers import as_integers
-from regret.tails.lattice import LatticeTail, rank_brackets, sum_laws
+from regret.tails.lattice import LatticeTail, sum_laws
 
 ONE = np.ones(1)
 
@@ -89,9 +89,28 @@ def test_long_recursions_match_scipy():
     p = np.random.default_rng(1).uniform(0.8, 1, (2, 900))
     laws, error = sum_laws(p, np.ones(900, np.int64))
     assert np.abs(laws[0] - stats.poisson_binom.pmf(np.arange(901), p[0])).sum() <= error
-    low, high = rank_brackets(p, np.array([900, 500]), np.array([810, 440]))
-    truth = [stats.poisson_binom.sf(809, p[0]), stats.poisson_binom.sf(439, p[1, :500])]
+    low, high = LatticeTail(np.ones(900, np.int64), np.array([810]), ONE).bracket(p, ONE)
+    truth = [stats.poisson_binom.sf(809, row) for row in p]
     assert np.all(low <= truth) and np.all(truth <= high) and np.all(high - low < 1e-11)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_runs_of_equal_weights_match_the_plain_recursion(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.integers(1, 300, 5) * np.array([1, 1, 1, 1, 1 + 100 * (seed % 4 == 0)])
+    weights = np.sort(values.repeat([150, 90, 33, 2, 1]))[:: (-1) ** seed].copy()
+    level = rng.uniform(0.15, 0.85)
+    thresholds, shares = int(level * weights.sum()) + np.array([0, 7]), np.array([0.25, 0.75])
+    p = (level + rng.normal(0, 0.05, (7, 1)) + rng.uniform(0, 0.02, weights.size)).clip(0, 1)
+    p[0], p[1], p[2, :150] = 0, 1, 1
+    law = np.zeros((len(p), weights.sum() + 1))
+    law[:, 0] = 1
+    for weight, chance in zip(weights, p.T[:, :, None], strict=True):
+        law = (1 - chance) * law + chance * np.roll(law, weight, axis=1)
+    truth = sum(share * law[:, t:].sum(axis=1) for share, t in zip(shares, thresholds, strict=True))
+    tail = LatticeTail(weights, thresholds, shares)
+    assert tail.borders is not None
+    assert_brackets(tail, p, truth, 1e-10)
 
 
 def test_weights_with_a_common_unit_become_small_integers():
