@@ -11,7 +11,17 @@ from regret._checks import Floats
 
 @dataclass(frozen=True, eq=False)
 class Instance:
-    """Demand takes the values `points`: with `future_masses`, or `past_masses[i]` in sample i."""
+    """Discrete laws of demand, one for the future and one for each sample.
+
+    Attributes
+    ----------
+    points : ndarray of shape (values,)
+        The values that demand takes, in units.
+    future_masses : ndarray of shape (values,)
+        Their chances in the future.
+    past_masses : ndarray of shape (n, values)
+        Their chances in each sample, in the order of `d`.
+    """
 
     points: Floats
     future_masses: Floats

@@ -1,4 +1,9 @@
-"""P as a polynomial, and the worst case as an algebraic number, in exact arithmetic."""
+"""P as a polynomial, and the worst case as an algebraic number, in exact arithmetic.
+
+By Theorem 1 of Besbes, Ma and Mouchtaki, the worst case is the largest of (edge − x) · H(x) on two
+intervals (see `branches`). Between the points where some x + dᵢ gets to 1 that is a polynomial, so
+its maximum is at such a point or at a root of the derivative.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -19,7 +24,30 @@ MAX_EXACT_SAMPLES = 20
 def polynomial(policy: Policy, d: ArrayLike, problem: Newsvendor) -> sympy.Expr:
     """P(h1, …, hn): the chance that the order is at most y, when sample i is with chance hi.
 
-    It is built from the policy's counting function, which may use at most 16 samples.
+    Parameters
+    ----------
+    policy : Policy
+        It may use at most 16 samples.
+    d : array_like of shape (n,)
+        Each sample's dissimilarity.
+    problem : Newsvendor
+        The costs, and the support of demand.
+
+    Returns
+    -------
+    sympy.Expr
+        A polynomial with rational coefficients. `h1` belongs to the first sample of `d`.
+
+    References
+    ----------
+    Besbes, Ma and Mouchtaki, *From Contextual Data to Newsvendor Decisions*, Section 3.
+
+    Examples
+    --------
+    >>> import regret
+    >>> median = regret.policies.OrderStatistic(2)
+    >>> regret.polynomial(median, regret.constant(0, 3), regret.Newsvendor(q=0.5))
+    -2*h1*h2*h3 + h1*h2 + h1*h3 + h2*h3
     """
     rule = _small_rule(policy, d, problem, MAX_POLYNOMIAL_SAMPLES)
     ring, *chances = sympy.ring([f"h{i + 1}" for i in rule.used] or ["h1"], sympy.QQ)
@@ -27,9 +55,33 @@ def polynomial(policy: Policy, d: ArrayLike, problem: Newsvendor) -> sympy.Expr:
 
 
 def exact_worst_case(policy: Policy, d: ArrayLike, problem: Newsvendor) -> sympy.Expr:
-    """The worst-case regret as an exact algebraic number, for a policy on at most 20 samples.
+    """The worst-case expected regret as an exact algebraic number.
 
     Every input is read as the simple fraction that it stands for: 0.1 is 1/10.
+
+    Parameters
+    ----------
+    policy : Policy
+        It may use at most 20 samples.
+    d : array_like of shape (n,)
+        Each sample's dissimilarity.
+    problem : Newsvendor
+        The costs, and the support of demand.
+
+    Returns
+    -------
+    sympy.Expr
+        In money. `.evalf(50)` gives 50 digits.
+
+    References
+    ----------
+    Besbes, Ma and Mouchtaki, *From Contextual Data to Newsvendor Decisions*, Theorem 1.
+
+    Examples
+    --------
+    >>> import regret
+    >>> regret.exact_worst_case(regret.policies.ERM(), [0.1], regret.Newsvendor(q=0.9))
+    1/4
     """
     d, problem = check_setting(d, problem)
     rule = _small_rule(policy, d, problem, MAX_EXACT_SAMPLES)
@@ -51,13 +103,14 @@ def exact_worst_case(policy: Policy, d: ArrayLike, problem: Newsvendor) -> sympy
                 error = 1 - _probability(rule, [1 - chance for chance in tempting], ring)
             regret = sympy.Poly(((edge - x) * error).as_expr(), *ring.symbols)
             candidates += [regret.eval(start), *_stationary_values(regret, start, stop)]
-    width = _rational(problem.support[1]) - _rational(problem.support[0])
-    return costs * width * max(candidates, key=lambda value: value.evalf(40))
+    low, high = map(_rational, problem.support)
+    return costs * (high - low) * max(candidates, key=lambda value: value.evalf(40))
 
 
 def _stationary_values(regret: sympy.Poly, start: Any, stop: Any) -> list[sympy.Expr]:
     values = []
-    for factor, _ in regret.diff().factor_list()[1]:
+    _, factors = regret.diff().factor_list()
+    for factor, _ in factors:
         reduced = regret.rem(factor)  # equal at the factor's roots, and shorter
         roots = [root for root in factor.real_roots() if start < root < stop]
         values += [reduced.as_expr().subs(regret.gen, root).expand() for root in roots]

@@ -1,10 +1,9 @@
 """What can an estimator lose at one context?"""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 
 from regret import _checks
@@ -44,13 +43,57 @@ def audit(
     The estimator is trained on the contexts `X` and on independent demands, the i-th from a law
     within `d[i]` of the future one. A weighted quantile whose weights have not seen those demands
     gets a certified bracket. Anything else is refitted about 5 · `draws` times, in search of a
-    bad instance: its regret is a lower bound, exact if it has at most `draws` outcomes, and
-    otherwise true with probability `confidence`. An estimator's unset seeds are fixed first.
-    The robust orders on fixed weights also get a proved upper bound.
+    bad instance, whose regret is a lower bound. The robust orders on fixed weights also get a
+    proved upper bound.
 
     A plain function from the demands to an order needs no contexts: `audit(function, d, problem)`.
-    `jobs` processes share the fits (-1: every core), with the same result. If the first fits show
-    that the rest will take over a minute, a `SlowWarning` says how long.
+
+    Parameters
+    ----------
+    estimator : regressor or callable
+        What to audit. Its unset seeds are fixed first.
+    X : array_like of shape (n, features)
+        The context of each past sample.
+    x0 : array_like of shape (features,)
+        The context of the order.
+    d : array_like of shape (n,)
+        Each sample's dissimilarity, in the order of the rows of `X`.
+    problem : Newsvendor
+        The costs, and the support of demand.
+    draws : int, default 4096
+        From 64 to 2²⁰. An instance with at most this many outcomes is valued exactly, and any
+        other by this many draws.
+    confidence : float, default 0.999
+        The chance that a lower bound from draws holds.
+    random_state : int or Generator, default 0
+        The seed of the search.
+    progress : callable, optional
+        Called with (done, total).
+    jobs : int, optional
+        How many processes share the fits (-1: every core). The result is the same.
+
+    Returns
+    -------
+    Audit
+        `lower`, `upper` (or None) in money, and the `instance` that loses `lower`.
+
+    Warns
+    -----
+    SlowWarning
+        If the first fits show that the rest will take over a minute.
+
+    References
+    ----------
+    Besbes, Ma and Mouchtaki, *From Contextual Data to Newsvendor Decisions*, Theorem 2.
+
+    Examples
+    --------
+    >>> import regret
+    >>> problem, d = regret.Newsvendor(q=0.9), regret.drift(0.01, 8)
+    >>> model = regret.robust.WeightedNewsvendor(0.9, 0.1, regret.robust.KernelWeights(bandwidth=4))
+    >>> found = regret.audit(model, range(1, 9), 0, d, problem)
+    >>> found.method, round(found.upper, 4)
+    ('theorem', 0.0407)
     """
     is_estimator = all(hasattr(estimator, method) for method in _METHODS)
     if isinstance(estimator, type) or not (is_estimator or callable(estimator)):
@@ -59,7 +102,8 @@ def audit(
             f"demands, not {estimator!r}; for a policy, use worst_case"
         )
     if not is_estimator and d is None:  # the arguments stand two places early
-        X, x0, d, problem = None, None, X, x0 if problem is None else problem
+        d = X
+        problem = x0 if problem is None else problem
     if d is None or problem is None or (is_estimator and (X is None or x0 is None)):
         raise ValueError("call audit(estimator, X, x0, d, problem), or audit(function, d, problem)")
     d, problem = check_setting(d, problem)
@@ -78,7 +122,7 @@ def audit(
     X, x0 = _tables(X, x0)
     _checks.same_length(X.shape[0], "rows of X", d.size)
 
-    estimator, X, x0 = theory.past_scalers(estimator, X, x0)
+    estimator, X, x0 = theory.after_scalers(estimator, X, x0)
     if certified := theory.exact_audit(estimator, X, x0, d, problem):
         return certified
     _checks.whole(d.size, "the number of samples to search over", most=MAX_SEARCHED_SAMPLES)
@@ -88,7 +132,7 @@ def audit(
     random = np.random.default_rng(random_state)
     planned = 5 * draws
     with workers(jobs):
-        box = BlackBox(estimator, X, x0, problem, random, progress, planned, effective_n_jobs(None))
+        box = BlackBox(estimator, X, x0, problem, random, progress, planned)
         search = Search(box, d, problem.q, draws, random)
         regret, worst, simulated = _worst_found(search, confidence)
     if progress:
@@ -103,15 +147,21 @@ def audit(
     return Audit(lower, upper, instance, "enumeration")
 
 
-def _worst_found(search: Search, confidence: float) -> tuple[float, Candidates, bool]:
-    """The highest regret established, its instance, and whether it rests on simulation."""
+class _Found(NamedTuple):
+    regret: float
+    instance: Candidates
+    simulated: bool
+
+
+def _worst_found(search: Search, confidence: float) -> _Found:
+    """The highest regret that can be established."""
     finalists = search.finalists()
-    found = [(each.regret, each.instance, False) for each in finalists if each.exact]
+    found = [_Found(each.regret, each.instance, False) for each in finalists if each.exact]
     pilots = [simulation.run_pilot(search, f.instance) for f in finalists if not f.exact]
     # A pilot can miss a richer law's rare outcomes, so the best Bernoulli law is never dropped
     # in its favour. The instances that get fresh draws share the risk of being wrong.
     chosen = []
-    to_beat = max((regret for regret, *_ in found), default=-np.inf)
+    to_beat = max((each.regret for each in found), default=-np.inf)
     for bernoulli in (True, False):
         rivals = [pilot for pilot in pilots if (pilot.instance.points.size == 2) == bernoulli]
         best = max(rivals, key=lambda pilot: pilot.cautious, default=None)
@@ -120,10 +170,10 @@ def _worst_found(search: Search, confidence: float) -> tuple[float, Candidates, 
             to_beat = best.cautious
     for pilot in chosen:
         bound = simulation.confirmed_regret(search, pilot, 1 - (1 - confidence) / len(chosen))
-        found.append((bound, pilot.instance, True))
+        found.append(_Found(bound, pilot.instance, True))
     # Among equals to within rounding, the earliest has the fewest points.
-    highest = max(regret for regret, *_ in found)
-    return next(each for each in found if each[0] >= highest * (1 - 1e-9))
+    highest = max(each.regret for each in found)
+    return next(each for each in found if each.regret >= highest * (1 - 1e-9))
 
 
 def _tables(X: Any, x0: Any) -> tuple[Any, Any]:

@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from joblib import effective_n_jobs
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, clone
 
@@ -60,7 +61,6 @@ class BlackBox:
         random: np.random.Generator,
         progress: Progress | None,
         planned: int,
-        workers: int,
     ) -> None:
         self._together = keeps_products_apart(estimator)
         estimator = clone(estimator)
@@ -74,16 +74,18 @@ class BlackBox:
         self._known: dict[int, float] = {}
         self._at_once = _AT_ONCE if self._together else 1
         self.repeatable = False
+        self._try_out(np.shape(X)[0], random)
 
-        samples = np.shape(X)[0]
+    def _try_out(self, samples: int, random: np.random.Generator) -> None:
+        """Time a few fits, see whether they repeat, and size the tasks to their pace."""
         trials = (random.random((8, samples)) < np.linspace(0.05, 0.95, 8)[:, None]).astype(float)
         first = [self._fit(trials[:1])]  # not timed: it may import or compile
         start = time.perf_counter()
         first.append(self._fit(trials[1:4]))
         seconds = (time.perf_counter() - start) / 3
         # Few samples have few outcomes, on the two, three and five points that are searched.
-        few = 2**samples + 16 * 3**samples + 5**samples if samples < 20 else planned
-        _warn_if_slow(seconds, min(planned, few), workers)
+        few = 2**samples + 16 * 3**samples + 5**samples if samples < 20 else self._planned
+        _warn_if_slow(seconds, min(self._planned, few), effective_n_jobs(None))
         first.append(self._fit(trials[4:]))
         self.repeatable = np.allclose(np.concatenate(first), self._fit(trials), rtol=0, atol=1e-12)
         tasks = 10 * _TASK_SECONDS if self._together else _TASK_SECONDS

@@ -55,13 +55,14 @@ def regret_bound(fence: Fence, d: Floats, q: float) -> float:
     cheap = weights.size <= (200 if weights.min() == weights.max() else 12)
     cdf = _cdf_grid(q, weights, 512 if cheap else 96)
     # A state is a cell of that grid, or being below the support (first) or above it (last).
-    little = np.r_[q, np.maximum(q - cdf[:-1], 0), 0]
-    much = np.r_[0, np.maximum(cdf[1:] - q, 0), 1 - q]
+    # The gaps are the most that (q − F)⁺ and (F − q)⁺ can be in each state.
+    shortage_gaps = np.r_[q, np.maximum(q - cdf[:-1], 0), 0]
+    surplus_gaps = np.r_[0, np.maximum(cdf[1:] - q, 0), 1 - q]
     reached = _chances(fence.low_weights, cdf[1:], d, reaching=True)
     missed = _chances(fence.high_weights, cdf[:-1], d, reaching=False)
 
     # Rising chains end below the falling ones, so a state between the two limits them all.
-    totals = np.zeros(len(little))
+    totals = np.zeros(len(shortage_gaps))
     for cells, direction in _chains(fence):
         turned = slice(None, None, direction or 1)
         values = np.r_[0, np.full(len(cdf), -np.inf)]  # the first link leads out of the support
@@ -72,8 +73,15 @@ def regret_bound(fence: Fence, d: Floats, q: float) -> float:
             if not direction:
                 linked_a = 0
                 linked_b = np.inf
-            tables = little, reached(a), reached(linked_a), much, missed(b), missed(linked_b)
-            values = _step(values, stop - start, np.array(tables)[:, turned].copy())
+            tables = (
+                shortage_gaps,
+                reached(a),
+                reached(linked_a),
+                surplus_gaps,
+                missed(b),
+                missed(linked_b),
+            )
+            values = _step(values, stop - start, tuple(np.array(tables)[:, turned].copy()))
             middle = (start + stop) / 2
             allowed = np.r_[middle < 0, np.full(len(cdf) - 1, 0 <= middle <= 1), middle > 1]
             values[~allowed[turned]] = -np.inf
@@ -90,7 +98,8 @@ def _cdf_grid(q: float, weights: Floats, cells: int) -> Floats:
 
 def _chances(weights: Floats, cdf: Floats, d: Floats, reaching: bool) -> Callable[[float], Floats]:
     """For a level: in each state, the highest chance that the share reaches it, or misses it."""
-    weights, d = weights[weights > 0], d[weights > 0]
+    d = d[weights > 0]
+    weights = weights[weights > 0]
     equal = weights.min() == weights.max()
 
     @cache
@@ -155,14 +164,9 @@ def _cut(start: float, stop: float, cuts: Floats, widest: float) -> Floats:
 
 
 @kernel
-def _step(values: Floats, width: float, tables: Floats) -> Floats:
+def _step(values: Floats, width: float, tables: tuple[Floats, ...]) -> Floats:
     """The most regret up to one more cell, by its state; `values` is that of the cell before."""
-    little = tables[0]
-    reached = tables[1]
-    linked_reached = tables[2]
-    much = tables[3]
-    missed = tables[4]
-    linked_missed = tables[5]
+    shortage_gaps, reached, linked_reached, surplus_gaps, missed, linked_missed = tables
     following = np.full(len(values), -np.inf)
     for before in range(len(values)):
         value = values[before]
@@ -170,6 +174,8 @@ def _step(values: Floats, width: float, tables: Floats) -> Floats:
         high = linked_missed[before]
         if value > -np.inf:
             for now in range(np.uint64(before), np.uint64(len(values))):
-                regret = little[now] * min(reached[now], low) + much[now] * min(missed[now], high)
+                regret = shortage_gaps[now] * min(reached[now], low) + surplus_gaps[now] * min(
+                    missed[now], high
+                )
                 following[now] = max(following[now], value + width * regret)
     return following

@@ -56,14 +56,14 @@ def sample_robust(nominal: Quantile, radius: float, low: float, high: float) -> 
 
 
 def wasserstein(nominal: Quantile, least: float, most: float, low: float, high: float) -> Fence:
-    """The order is the quantile, or that moved towards `high`, or blind to the data.
+    """The order is the quantile, or that moved towards `high`, or the order without data.
 
     The radius lies between `least` and `most`, and `high` is finite.
     """
     level = nominal.level
     threshold = nominal.threshold
-    can_be_blind = most > level * -low + (1 - level) * (high - 1)
-    blind = level * high + (1 - level) * low if can_be_blind else math.nan
+    can_ignore_data = most > level * -low + (1 - level) * (high - 1)
+    no_data_order = level * high + (1 - level) * low if can_ignore_data else math.nan
     least -= _MARGIN * high
     always_moved = least > (1 - level) * high
     exact = nominal.equal and np.count_nonzero(nominal.weights) <= 300
@@ -88,21 +88,21 @@ def wasserstein(nominal: Quantile, least: float, most: float, low: float, high: 
         middle = (start + stop) / 2
         a = threshold
         linked_a = threshold * always_moved
-        if middle > blind:
+        if middle > no_data_order:
             a = level - coarse(most / (start - low), True) - _MARGIN if start > low else 0.0
             linked_a = 0.0
         elif middle < moved(0) and (needed := least - (1 - level) * (high - start)) > 0 < start:
             a = level + coarse(needed / start, False)
         b = stays_under(stop)
         linked_b = threshold
-        if middle < blind:
+        if middle < no_data_order:
             linked_b = stays_under(high - (high - stop) / (2 * (1 - level)))
         elif level == 0.5:
             b = threshold
         return a, linked_a, b, linked_b
 
     turns = [high - radius / (1 - level) for radius in (most + 1e-6 * (1 - level), most)]
-    ends = [float(moved(1)), blind] if can_be_blind else [float(moved(1))]
+    ends = [float(moved(1)), no_data_order] if can_ignore_data else [float(moved(1))]
     knots = _knots(min(ends), max(ends), float(moved(0)), *ends, *turns)
     return Fence(knots, moved(knots), levels, nominal.weights, nominal.weights, varies=True)
 

@@ -31,7 +31,7 @@ class Candidates:
         return np.diff(self.cdf, prepend=0, append=1)
 
     def past(self) -> Floats:
-        # Restoring the order of a CDF raises it to an earlier value, which is within reach too.
+        # Restoring the order of a CDF raises it to an earlier value, which is feasible too.
         cdfs = np.maximum.accumulate(np.clip(self.cdf[:, None] + self.shifts, 0, 1), axis=2)
         return np.diff(cdfs, prepend=0, append=1)
 

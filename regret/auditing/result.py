@@ -11,13 +11,21 @@ from regret.analysis.instance import Instance
 class Audit(Result):
     """Bounds on an estimator's worst-case expected regret at one context.
 
-    The estimator loses at least `lower` on `instance`. `upper` is proved, or None.
-    `method` says where `lower` comes from:
-
-    - "theorem": the estimator is a weighted quantile, and the bracket is certified;
-    - "theorem, given the trees": the same, for the honest trees as they were grown;
-    - "enumeration": the expectation over every outcome of the instance;
-    - "simulation": a bound from fresh draws, which holds with probability `confidence`.
+    Attributes
+    ----------
+    lower : float
+        The estimator loses at least this on `instance`, in money.
+    upper : float or None
+        A proved bound on its worst case, if there is one.
+    instance : Instance
+        The worst laws found.
+    method : str
+        Where `lower` comes from. "theorem": the estimator is a weighted quantile, and the
+        bracket is certified. "theorem, given the trees": the same, for the honest trees as they
+        were grown. "enumeration": the expectation over every outcome of the instance.
+        "simulation": a bound from fresh draws.
+    confidence : float or None
+        The chance that a bound by simulation holds.
     """
 
     lower: float

@@ -49,11 +49,13 @@ class Search:
             first, last = np.arcsin(np.sqrt([start, stop]))
             cdf = np.sin(np.linspace(first, last, _POPULATION)) ** 2
             both = np.resize(side * shifts, (_POPULATION, self.d.size))
-            bernoulli.append(self._climb(Candidates(_ENDS, cdf[:, None], both[..., None]), 2))
+            bernoulli.append(self._evolve(Candidates(_ENDS, cdf[:, None], both[..., None]), 2))
 
         three = [self._refined(bernoulli, [0, middle, 1]) for middle in (0.25, 0.5, 0.75)]
-        slid = self._slid(max(three, key=lambda finalist: finalist.regret).instance)
-        three.append(self._climb(self._mutated(slid[np.zeros(_POPULATION, int)], 0.1), 4))
+        moved_middle = self._with_best_middle(
+            max(three, key=lambda finalist: finalist.regret).instance
+        )
+        three.append(self._evolve(self._mutated(moved_middle[np.zeros(_POPULATION, int)], 0.1), 4))
         return [*bernoulli, *three, self._refined(bernoulli, [0, 0.25, 0.5, 0.75, 1])]
 
     def _refined(self, bernoulli: list[Finalist], points: list[float]) -> Finalist:
@@ -63,9 +65,9 @@ class Search:
         cdf = np.vstack([np.tile(each.instance.cdf, (half, levels)) for each in bernoulli])
         shifts = np.vstack([np.tile(each.instance.shifts, (half, 1, levels)) for each in bernoulli])
         cdf[::2] = np.sort(self.random.random((half, levels)))
-        return self._climb(self._mutated(Candidates(np.array(points), cdf, shifts), 0.1), 4)
+        return self._evolve(self._mutated(Candidates(np.array(points), cdf, shifts), 0.1), 4)
 
-    def _slid(self, instance: Candidates) -> Candidates:
+    def _with_best_middle(self, instance: Candidates) -> Candidates:
         """`instance` with its middle point moved to where the same outcomes cost most."""
         outcomes = instance.draw(self.draws // 16, self.random)
 
@@ -90,7 +92,7 @@ class Search:
         against = pulls.sum(axis=0) < -3 * np.sqrt((pulls**2).sum(axis=0))
         return np.array([self.d, np.where(against, -self.d, self.d)])
 
-    def _climb(self, population: Candidates, sharing: int) -> Finalist:
+    def _evolve(self, population: Candidates, sharing: int) -> Finalist:
         """Keep the best few instances and scatter new ones round them, ever more closely."""
         points = population.points
         samples = self.d.size

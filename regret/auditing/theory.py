@@ -25,13 +25,13 @@ from regret.policies import WeightedERM
 from regret.problem import Newsvendor
 from regret.robust._base import demand_support
 
-_BLIND_WEIGHTS = (
+_WEIGHTS_THAT_IGNORE_DEMAND = (
     type(None),
     robust.EqualWeights,
     robust.KernelWeights,
     robust.NearestNeighborWeights,
 )
-_BLIND_STEPS = (
+_STEPS_THAT_IGNORE_DEMAND = (
     preprocessing.MaxAbsScaler,
     preprocessing.MinMaxScaler,
     preprocessing.RobustScaler,
@@ -66,11 +66,11 @@ def own_methods(thing: Any) -> list[str]:
     return [name for name in names if callable(getattr(type(thing), name, None))]
 
 
-def past_scalers(estimator: Any, X: Any, x0: Any) -> tuple[Any, Any, Any]:
+def after_scalers(estimator: Any, X: Any, x0: Any) -> tuple[Any, Any, Any]:
     """A pipeline's last step and what it receives, if the steps before it ignore the demands."""
     if acts_as(estimator, Pipeline) and len(estimator) > 1:
         head = estimator[:-1]
-        if all(acts_as(step, *_BLIND_STEPS) for _, step in head.steps):
+        if all(acts_as(step, *_STEPS_THAT_IGNORE_DEMAND) for _, step in head.steps):
             head = clone(head).fit(X)
             return estimator[-1], head.transform(X), head.transform(x0)
     return estimator, X, x0
@@ -79,7 +79,7 @@ def past_scalers(estimator: Any, X: Any, x0: Any) -> tuple[Any, Any, Any]:
 def keeps_products_apart(estimator: Any) -> bool:
     """Whether a fit on many columns of demands orders as one fit on each would."""
     if acts_as(estimator, *_LOCAL):
-        return acts_as(estimator.weights, *_BLIND_WEIGHTS)
+        return acts_as(estimator.weights, *_WEIGHTS_THAT_IGNORE_DEMAND)
     return acts_as(estimator, robust.ShapleyNewsvendor, robust.LinearNewsvendor)
 
 
@@ -90,7 +90,7 @@ def exact_audit(estimator: Any, X: Any, x0: Any, d: Floats, problem: Newsvendor)
     model = _fitted(estimator, X, problem)
     if not _orders_the_quantile(model, d.size, problem):
         return None
-    if acts_as(estimator.weights, *_BLIND_WEIGHTS):
+    if acts_as(estimator.weights, *_WEIGHTS_THAT_IGNORE_DEMAND):
         weights = model.weights_
         method = "theorem"
     elif _has_honest_trees(estimator, model):
@@ -99,11 +99,10 @@ def exact_audit(estimator: Any, X: Any, x0: Any, d: Floats, problem: Newsvendor)
     else:
         return None
     worst = _worst_case(model, weights.weights(x0)[0], d, problem)
-    high = np.clip(
-        (np.append(worst.mean, worst.past_means) - problem.support[0]) / problem.width, 0, 1
-    )
-    laws = np.column_stack([1 - high, high])
-    instance = Instance(np.array(problem.support), laws[0], laws[1:])
+    bottom, _ = problem.support
+    at_top = np.clip((np.append(worst.mean, worst.past_means) - bottom) / problem.width, 0, 1)
+    laws = np.column_stack([1 - at_top, at_top])
+    instance = Instance(np.array(problem.support), future_masses=laws[0], past_masses=laws[1:])
     return Audit(worst.lower, worst.upper, instance, method)
 
 
@@ -198,7 +197,8 @@ def _orders_the_quantile(model: Any, samples: int, problem: Newsvendor) -> bool:
     up = (1 - level) * (high - top)
     down = level * (bottom - low)
     room = up + down if level == 0.5 else up if level > 0.5 else down
-    return _radii(model, samples, problem)[1] <= room
+    _, largest_radius = _radii(model, samples, problem)
+    return largest_radius <= room
 
 
 def _has_honest_trees(estimator: Any, refitted: Any) -> bool:

@@ -17,7 +17,8 @@ _DRIFT = 0.002
 
 
 def _levels(task: tuple[Policy, float]) -> tuple[float, float, float]:
-    setting = task[0], drift(task[1], _SAMPLES), _PROBLEM
+    policy, rate = task
+    setting = policy, drift(rate, _SAMPLES), _PROBLEM
     exact = service_level(*setting)
     return conformal(*setting), exact.at_least, exact.at_most
 

@@ -93,10 +93,10 @@ def test_large_weighted_cases_are_labelled_relaxed():
     assert_instance_is_feasible_and_attains_lower(result, *setting)
 
 
-def test_a_lure_for_each_sample_beats_one_for_all_when_ordering_too_much():
+def test_a_target_for_each_sample_beats_one_for_all_when_ordering_too_much():
     setting = (ExponentialWeights(0.95), drift(0.002, 15), Newsvendor(0.1, support=(-3, 7)))
     result = wasserstein(*setting)
-    assert result.lower > 0.2415 and result.upper < 1.25 * result.lower  # one lure: 0.2400
+    assert result.lower > 0.2415 and result.upper < 1.25 * result.lower  # one target: 0.2400
     assert result.past_means - result.mean == pytest.approx(10 * setting[1])
     assert_instance_is_feasible_and_attains_lower(result, *setting)
 

@@ -127,7 +127,7 @@ class PeekingWeights(robust.KernelWeights):
     ],
 )
 def test_no_theorem_for_weights_that_may_have_seen_the_demands(estimator):
-    assert theory.exact_audit(*theory.past_scalers(estimator, AGES, [[0]]), D, PROBLEM) is None
+    assert theory.exact_audit(*theory.after_scalers(estimator, AGES, [[0]]), D, PROBLEM) is None
 
 
 def test_honest_trees_are_certified_as_they_were_grown():

@@ -21,16 +21,39 @@ RTOL = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class WassersteinWorstCase(Guarantee, Plottable):
-    """The worst case lies in [`lower`, `upper`]; both ends are proved, and `gap` is real.
+    """Bounds on the worst-case expected regret under the Wasserstein distance.
 
-    `instance` is feasible and loses `lower`; `mean` and `past_means` are its means. `upper` is
-    Theorem F-1 at `multipliers`, in regret for each unit of dissimilarity. If `relaxed`, its inner
-    maximum was bounded rather than found, which is valid but looser; `rtol` then plays no part.
+    Both ends are proved, but the gap between them is real: it is not rounding.
+
+    Attributes
+    ----------
+    lower, upper : float
+        The worst case lies between them, in money. `upper` is Theorem F-1 of Besbes, Ma and
+        Mouchtaki.
+    gap : float
+        upper / lower − 1.
+    mean : float
+        The mean of future demand in `instance`, in units.
+    past_means : ndarray of shape (n,)
+        The same for each sample.
+    instance : Instance
+        Feasible laws that lose `lower`.
+    multipliers : ndarray of shape (n,)
+        Those at which the theorem gives `upper`, in regret for each unit of dissimilarity.
+    relaxed : bool
+        Whether the inner maximum was bounded rather than found. That is valid but looser, and
+        `rtol` then plays no part.
+    converged : bool
+        Whether the search for multipliers ended as it should.
+    policy : Policy
+        The policy studied.
+    problem : Newsvendor
+        The costs, and the support of demand.
     """
 
     lower: float
     upper: float
-    gap: float  # upper / lower − 1
+    gap: float
     mean: float
     past_means: Floats
     instance: Instance
@@ -81,7 +104,8 @@ def quick_bracket(
     """(lower, upper, converged, relaxed) for a curve: `lower` is from shrunk instances alone."""
     rule, d = _prepare(policy, d, problem)
     bound = lagrangian.upper_bound(rule, d, problem.q, rtol or RTOL)
-    lower, upper = in_units(instances.best_shrunk(rule, d, problem.q)[0], bound.value, problem)
+    found, _ = instances.best_shrunk(rule, d, problem.q)
+    lower, upper = in_units(found, bound.value, problem)
     return lower, upper, bound.converged, bound.relaxed
 
 

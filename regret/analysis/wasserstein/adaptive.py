@@ -1,4 +1,10 @@
-"""The Lagrangian bound with `recursion` as its inner maximum: choose multipliers, then certify."""
+"""The Lagrangian bound with `recursion` as its inner maximum: choose multipliers, then certify.
+
+Theorem F-1 of Besbes, Ma and Mouchtaki holds at any multipliers, so only the second step has to be
+rigorous. A sample's *load* is its share of the weight, and its multiplier is a *rate* times that.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +26,14 @@ _MOST_GROUPS = 48
 _SIDES = (TOO_LITTLE, TOO_MUCH)
 
 
+class _Peaks(NamedTuple):
+    """A few points (side, x) of high gain, the highest first."""
+
+    side: Ints
+    x: Floats
+    gains: Floats
+
+
 def upper_bound(rule: Rule, d: Floats, q: float, rival: float) -> tuple[float, Floats]:
     """The bound and its multipliers; infinite if the rule is too large to come near `rival`."""
     multipliers = np.zeros(d.size)
@@ -27,14 +41,16 @@ def upper_bound(rule: Rule, d: Floats, q: float, rival: float) -> tuple[float, F
     if layers > _MOST_LAYERS:
         return np.inf, multipliers
     compact = rule.on_used()
-    near = d[rule.used]
+    d_used = d[rule.used]
     width = min(_MOST_NODES // layers, 8_000)
-    coarse = Recursion(compact, q, min(max(near.size, 400), width))
-    rates = np.ones(near.size)
-    if near.size >= width and coarse.loads @ near + _peaks(coarse, rates)[2][0] > 1.3 * rival:
-        return np.inf, multipliers
-    for groups in (np.zeros(near.size, np.int64), _groups(coarse.loads, near)):
-        rates = _improve(coarse, near, groups, rates)
+    coarse = Recursion(compact, q, min(max(d_used.size, 400), width))
+    rates = np.ones(d_used.size)
+    if d_used.size >= width:
+        first_guess = coarse.loads @ d_used + _peaks(coarse, rates).gains.max()
+        if first_guess > 1.3 * rival:
+            return np.inf, multipliers
+    for groups in (np.zeros(d_used.size, np.int64), _groups(coarse.loads, d_used)):
+        rates = _improve(coarse, d_used, groups, rates)
 
     fine = Recursion(compact, q, width)
     multipliers[rule.used] = rates * fine.loads
@@ -71,9 +87,9 @@ def _improve(recursion: Recursion, d: Floats, groups: Ints, rates: Floats) -> Fl
         rates = trial[groups]
         paid = trial @ budgets
         side, x, gains = _peaks(recursion, rates)
-        if paid + gains[0] < least:
+        if paid + gains.max() < least:
             best = trial
-            least = paid + gains[0]
+            least = paid + gains.max()
         plays = (recursion.spending(rates, *point) for point in zip(side, x, strict=True))
         spent: np.ndarray = np.array([np.bincount(groups, play) for play in plays])
         lowest, inner = planes.add(spent, gains + spent @ trial)
@@ -83,8 +99,7 @@ def _improve(recursion: Recursion, d: Floats, groups: Ints, rates: Floats) -> Fl
     return best[groups]
 
 
-def _peaks(recursion: Recursion, rates: Floats) -> tuple[Ints, Floats, Floats]:
-    """(side, x, gain) at a few points of high gain, the highest first."""
+def _peaks(recursion: Recursion, rates: Floats) -> _Peaks:
     found = []
     for side in _SIDES:
         edge = recursion.edges[side]
@@ -96,12 +111,12 @@ def _peaks(recursion: Recursion, rates: Floats) -> tuple[Ints, Floats, Floats]:
         gains = recursion.gains(rates, side, x, x)
         found.append((gains.max(), side, x[gains.argmax()]))
     gains, sides, x = np.array(sorted(found, reverse=True)[:6]).T
-    return sides.astype(np.int64), x, gains
+    return _Peaks(sides.astype(np.int64), x, gains)
 
 
 def _inner_maximum(recursion: Recursion, rates: Floats, paid: float) -> float:
     """Cover each side with intervals, and halve those of highest bound while that pays."""
-    reached = _peaks(recursion, rates)[2][0]
+    attained = _peaks(recursion, rates).gains.max()
     edges = []
     bounds = []
     for side in _SIDES:
@@ -109,7 +124,7 @@ def _inner_maximum(recursion: Recursion, rates: Floats, paid: float) -> float:
         bounds.append(recursion.gains(rates, side, cuts[:-1], cuts[1:]))
     for _ in range(int(np.clip(_PROOF_STEPS / (LANES * recursion.nodes), 12, 1_000))):
         side = int(bounds[TOO_MUCH].max() > bounds[TOO_LITTLE].max())
-        if bounds[side].max() <= reached + RTOL * (paid + reached):
+        if bounds[side].max() <= attained + RTOL * (paid + attained):
             break
         split = np.sort(np.argsort(-bounds[side])[: LANES // 2])
         start = edges[side][split]

@@ -1,7 +1,13 @@
-"""The upper bound of Theorem F-1: Σ λᵢdᵢ plus a certified inner maximum, minimized over λ ≥ 0."""
+"""The upper bound of Theorem F-1: Σ λᵢdᵢ plus a certified inner maximum, minimized over λ ≥ 0.
+
+The theorem (Besbes, Ma and Mouchtaki) holds at any λ ≥ 0. The inner maximum is the most that the
+adversary gains, at any point (side, x), after paying λᵢ for each unit of distance that it moves
+sample i. λ is fitted to finitely many points; a bound on curvature covers the gaps between them.
+"""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,12 +36,23 @@ class Bound:
     converged: bool  # within rtol of the best that multipliers of this form can give
 
 
+class _Table(NamedTuple):
+    """The points tried, each move's regret at each, and the best gain there net of `charges`."""
+
+    side: Ints
+    x: Floats
+    regrets: Floats
+    charges: Floats  # what each move costs for a unit of distance
+    gains: Floats
+
+
 def upper_bound(rule: Rule, d: Floats, q: float, rtol: float) -> Bound:
     options = moves.for_rule(rule, d, q)
     if options is None:
-        by_moments = relaxation.upper_bound(rule, d, q)
-        bounds = by_moments, adaptive.upper_bound(rule, d, q, rival=by_moments[0])
-        return Bound(*min(bounds, key=lambda bound: bound[0]), relaxed=True, converged=True)
+        by_moments = Bound(*relaxation.upper_bound(rule, d, q), relaxed=True, converged=True)
+        found = adaptive.upper_bound(rule, d, q, rival=by_moments.value)
+        by_recursion = Bound(*found, relaxed=True, converged=True)
+        return min(by_moments, by_recursion, key=lambda bound: bound.value)
     counts = options.counts
     budgets: np.ndarray = np.bincount(options.groups, d[options.samples], minlength=1)
     program = MultiplierProgram(counts, budgets, options.ordered) if budgets.size > 1 else None
@@ -55,9 +72,8 @@ def upper_bound(rule: Rule, d: Floats, q: float, rtol: float) -> Bound:
         gains, _ = best_responses(regrets, distances, charges)
         paid = float(prices @ budgets)
         order = np.lexsort((x, side))
-        inner, new_side, new_x = _refine(
-            side, x, regrets, charges, gains, order, q, options.samples.size, paid, rtol
-        )
+        table = _Table(side, x, regrets, charges, gains)
+        inner, new_side, new_x = _refine(table, order, q, options.samples.size, paid, rtol)
         if new_x.size == 0 or regrets.size > _MOST_CELLS:
             break
         side = np.concatenate([side, new_side])
@@ -73,22 +89,15 @@ def upper_bound(rule: Rule, d: Floats, q: float, rtol: float) -> Bound:
 
 @kernel
 def _refine(
-    side: Ints,
-    x: Floats,
-    regrets: Floats,
-    charges: Floats,
-    gains: Floats,
-    order: Ints,
-    q: float,
-    k: int,
-    paid: float,
-    rtol: float,
+    table: _Table, order: Ints, q: float, k: int, paid: float, rtol: float
 ) -> tuple[float, Ints, Floats]:
     """A bound on the inner maximum, and the points to add where it is not yet within `rtol`.
 
     Prices are linear in x, so every move's net gain bends no more than its regret does; and a
-    maximum of such functions obeys the same bound.
+    maximum of such functions obeys the same bound. `order` sorts the points, and the rule uses
+    `k` samples.
     """
+    side, x, regrets, charges, gains = table
     goal = gains.max() + max(0.9 * rtol * (gains.max() + paid), 16 * EPS * k)
     new_side = np.empty(7 * x.size, np.int64)
     new_x = np.empty(7 * x.size)

@@ -63,7 +63,7 @@ def _by_number(rule: Rule, d: Floats, q: float) -> Moves:
     if rule.parts and isinstance(part := rule.parts[0], Thresholds):
         ranks = part.thresholds
         shares = part.shares
-    regrets = partial(_rank_regrets, k, ranks, shares, rule.bottom, rule.top, q)
+    regrets = partial(_rank_regrets, k, ranks, shares, (rule.bottom, rule.top), q)
     return Moves(samples, groups, counts, regrets, 8 * EPS * (k + ranks.size + 4), ordered=True)
 
 
@@ -82,8 +82,10 @@ def _by_subset(rule: Rule, q: float) -> Moves:
 
 @kernel
 def _rank_regrets(
-    k: int, ranks: Ints, shares: Floats, bottom: float, top: float, q: float, side: Ints, x: Floats
+    k: int, ranks: Ints, shares: Floats, ends: tuple[float, float], q: float, side: Ints, x: Floats
 ) -> Floats:
+    """One column for each number of samples moved. `ends` are the shares of the support's ends."""
+    bottom, top = ends
     regrets = np.empty((x.size, k + 1))
     for row in range(x.size):
         too_little = side[row] == TOO_LITTLE

@@ -37,10 +37,16 @@ class Recursion:
         self.edges = (q, 1 - q)
         self.always = (rule.bottom, rule.top)
         self.sides = [
-            [c for part in rule.parts for c in _components(part, side, self.edges[side], width)]
+            [
+                component
+                for part in rule.parts
+                for component in _components(part, side, self.edges[side], width)
+            ]
             for side in (TOO_LITTLE, TOO_MUCH)
         ]
-        self.nodes = max(sum(len(c.diagram.links) for c in side) for side in self.sides)
+        self.nodes = max(
+            sum(len(component.diagram.links) for component in side) for side in self.sides
+        )
         self.loads = np.zeros(rule.size)
         for part in rule.parts:
             self.loads[part.samples] += part.shares.sum() * _loads(part)
@@ -58,9 +64,13 @@ class Recursion:
         gains = np.zeros((len(blocks), LANES))
 
         def task(first: int, last: int) -> None:
-            for c in self.sides[side]:
-                diagram = (c.diagram.links, c.diagram.starts, rates[c.samples] * c.loads)
-                _add_gains(*diagram, c.share, blocks[first:last], gains[first:last])
+            for component in self.sides[side]:
+                diagram = (
+                    component.diagram.links,
+                    component.diagram.starts,
+                    rates[component.samples] * component.loads,
+                )
+                _add_gains(*diagram, component.share, blocks[first:last], gains[first:last])
 
         in_threads(task, len(blocks), start.size * self.nodes)
         return self.always[side] * stakes + gains.ravel()[: start.size]
@@ -68,11 +78,13 @@ class Recursion:
     def spending(self, rates: Floats, side: int, x: float) -> Floats:
         """Load times mean distance moved, for each sample, under the best play at `x`."""
         spent = np.zeros(rates.size)
-        for c in self.sides[side]:
-            prices = (1 - x) * rates[c.samples] * c.loads
+        for component in self.sides[side]:
+            prices = (1 - x) * rates[component.samples] * component.loads
             stake = self.edges[side] - x
-            chances = _chances_moved(c.diagram.links, c.diagram.starts, prices, x, stake)
-            spent[c.samples] += c.share * (1 - x) * c.loads * chances
+            chances = _chances_moved(
+                component.diagram.links, component.diagram.starts, prices, x, stake
+            )
+            spent[component.samples] += component.share * (1 - x) * component.loads * chances
         return spent
 
 

@@ -18,9 +18,30 @@ _MONTHLY_ROW = re.compile(r"\s*\d{6}\s*,")
 
 
 def load_basket(folder: Folder, part: str = "train") -> tuple[pd.DataFrame, pd.Series]:
-    """Department, month and weekday, and demand, for the "train" or the "test" part.
+    """The retail data of Oroojlooyjadid, Snyder and Takáč, as Gao, Yang and Zhang use them.
 
-    The retail data of Oroojlooyjadid, Snyder and Takáč, as Gao, Yang and Zhang use them.
+    Parameters
+    ----------
+    folder : str or path
+        Where the files are: basket_train.csv and basket_test.csv. Nothing is downloaded.
+    part : {"train", "test"}, default "train"
+        Which to read.
+
+    Returns
+    -------
+    X : DataFrame
+        Department, month and weekday.
+    y : Series
+        Demand, in units.
+
+    Examples
+    --------
+    Without the files, the error says where to get them.
+
+    >>> from regret.studies import datasets
+    >>> datasets.load_basket("nowhere")
+    Traceback (most recent call last):
+    ValueError: there is no data folder nowhere; get basket_train.csv and ...
     """
     if part not in ("train", "test"):
         raise ValueError(f"part must be 'train' or 'test', not {part!r}")
@@ -30,9 +51,29 @@ def load_basket(folder: Folder, part: str = "train") -> tuple[pd.DataFrame, pd.S
 
 
 def load_restaurant(folder: Folder) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Calendar and weather, and demand for seven ingredients, by date, at YAZ in Stuttgart.
+    """Daily demand for seven ingredients at the restaurant YAZ in Stuttgart.
 
-    Weekday (Monday is 0) and month (January is 1) are numbers, so every feature is one.
+    Parameters
+    ----------
+    folder : str or path
+        Where the files are: yaz_data.csv and yaz_target.csv. Nothing is downloaded.
+
+    Returns
+    -------
+    X : DataFrame
+        Calendar and weather, by date. Weekday (Monday is 0) and month (January is 1) are numbers,
+        so every feature is one.
+    Y : DataFrame
+        Demand, with a column for each ingredient.
+
+    Examples
+    --------
+    Without the files, the error says where to get them.
+
+    >>> from regret.studies import datasets
+    >>> datasets.load_restaurant("nowhere")
+    Traceback (most recent call last):
+    ValueError: there is no data folder nowhere; get yaz_data.csv and ...
     """
     days, sales = locate("restaurant", folder)
     features = _read(days)
@@ -52,9 +93,29 @@ def load_restaurant(folder: Folder) -> tuple[pd.DataFrame, pd.DataFrame]:
 
 
 def load_fama_french(folder: Folder) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Last month's three factors, and this month's returns of ten industries, in percent.
+    """Monthly factors and industry returns, from Kenneth French's data library.
 
-    The factors are lagged, so each row's covariates are known before its returns.
+    Parameters
+    ----------
+    folder : str or path
+        Where the files are: 10_Industry_Portfolios.CSV and F-F_Research_Data_Factors.CSV.
+        Nothing is downloaded.
+
+    Returns
+    -------
+    X : DataFrame
+        Last month's three factors, in percent: each row's are known before its returns.
+    Y : DataFrame
+        This month's returns of ten industries, in percent.
+
+    Examples
+    --------
+    Without the files, the error says where to get them.
+
+    >>> from regret.studies import datasets
+    >>> datasets.load_fama_french("nowhere")
+    Traceback (most recent call last):
+    ValueError: there is no data folder nowhere; get 10_Industry_Portfolios.CSV and ...
     """
     industries, factors = locate("fama-french", folder)
     returns = _first_monthly_block(industries)

@@ -1,8 +1,4 @@
-"""The robust papers' synthetic data. Each generator gives (X, Y), one row a sample.
-
-`seed` is anything that `numpy.random.default_rng` takes. With `at`, every sample has that
-context, so Y follows the conditional law.
-"""
+"""The robust papers' synthetic data. Each generator gives (X, Y), one row a sample."""
 
 from typing import Any
 
@@ -32,6 +28,29 @@ def make_single_index(n: int, dimension: int = 5000, seed: Any = 0) -> tuple[Flo
 
     Features i and j have correlation 0.995^|i − j|. β is (200, −200, 199, …, −1, 0, …, 0) scaled
     to length 25, so at least 400 features are needed. Demand can be negative.
+
+    Parameters
+    ----------
+    n : int
+        The number of samples.
+    dimension : int, default 5000
+        The number of features.
+    seed : int or Generator, default 0
+        Anything that `numpy.random.default_rng` takes.
+
+    Returns
+    -------
+    X : ndarray of shape (n, dimension)
+        The contexts.
+    y : ndarray of shape (n,)
+        The demands.
+
+    Examples
+    --------
+    >>> from regret.studies import datasets
+    >>> X, y = datasets.make_single_index(10, dimension=400)
+    >>> X.shape, y.shape
+    ((10, 400), (10,))
     """
     dimension = _checks.whole(dimension, "dimension", least=400)
     n = _count(n, dimension)
@@ -52,6 +71,31 @@ def make_weekly_demand(
 
     The columns are the temperature, N(20, variance 4); the day, Monday 1 to Sunday 7; and
     `spurious` standard normal ones that tell nothing.
+
+    Parameters
+    ----------
+    n : int
+        The number of samples.
+    spurious : int, default 0
+        The number of columns that tell nothing.
+    at : array_like, optional
+        A context for every sample, so that the outcomes follow the conditional law.
+    seed : int or Generator, default 0
+        Anything that `numpy.random.default_rng` takes.
+
+    Returns
+    -------
+    X : ndarray of shape (n, 2 + spurious)
+        The contexts.
+    y : ndarray of shape (n,)
+        The demands, about 100 on weekdays and 120 at weekends.
+
+    Examples
+    --------
+    >>> from regret.studies import datasets
+    >>> X, y = datasets.make_weekly_demand(1000, at=[20, 6])  # 20 degrees on a Saturday
+    >>> round(y.mean())
+    120
     """
     spurious = _checks.whole(spurious, "spurious", least=0)
     n = _count(n, 2 + spurious)
@@ -78,6 +122,29 @@ def make_market_demand(n: int, at: ArrayLike | None = None, seed: Any = 0) -> tu
     They take the model from Bertsimas and Kallus (2020) and do not print it; these are the
     constants of public reimplementations. Demand is max(0, A(x + δ/4) + (Bx) ε), about 10 on
     average, with δ and ε standard normal.
+
+    Parameters
+    ----------
+    n : int
+        The number of samples.
+    at : array_like, optional
+        A context for every sample, so that the outcomes follow the conditional law.
+    seed : int or Generator, default 0
+        Anything that `numpy.random.default_rng` takes.
+
+    Returns
+    -------
+    X : ndarray of shape (n, 3)
+        The contexts.
+    Y : ndarray of shape (n, 12)
+        The demands.
+
+    Examples
+    --------
+    >>> from regret.studies import datasets
+    >>> X, Y = datasets.make_market_demand(30)
+    >>> X.shape, Y.shape
+    ((30, 3), (30, 12))
     """
     n = _count(n, 36)
     random = np.random.default_rng(seed)
@@ -93,6 +160,29 @@ def make_asset_returns(n: int, at: ArrayLike | None = None, seed: Any = 0) -> tu
     Our stand-in for the law of Bertsimas, McCord and Sturt's section 6.3, which they do not
     print. Asset j = 0, …, 5 returns 1 + 0.2j + 2x[j mod 3], the last term negated from j = 3 on,
     plus normal noise: deviation 1 shared by all, and 2 + 0.4j of its own.
+
+    Parameters
+    ----------
+    n : int
+        The number of samples.
+    at : array_like, optional
+        A context for every sample, so that the outcomes follow the conditional law.
+    seed : int or Generator, default 0
+        Anything that `numpy.random.default_rng` takes.
+
+    Returns
+    -------
+    X : ndarray of shape (n, 3)
+        The contexts.
+    Y : ndarray of shape (n, 6)
+        The returns, in percent.
+
+    Examples
+    --------
+    >>> from regret.studies import datasets
+    >>> X, Y = datasets.make_asset_returns(30)
+    >>> X.shape, Y.shape
+    ((30, 3), (30, 6))
     """
     n = _count(n, 6)
     random = np.random.default_rng(seed)

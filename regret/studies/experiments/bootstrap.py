@@ -201,19 +201,21 @@ def _measure(model: Any, fresh: tuple[Floats, Floats], seed: int) -> list[Any]:
 
 
 def _disappointments(resamples: int, task: tuple[int, int]) -> list[Any]:
-    X, y = make_weekly_demand(task[0], seed=task)
+    n, seed = task
+    X, y = make_weekly_demand(n, seed=task)
     results = []
     for weights in tuned_weights(X, y):
         fresh = _fresh_sets(clone(weights).fit(X), resamples, task)
         models = (_robust(weights, radius=radius).fit(X, y) for radius in RADII)
-        results.append([_measure(model, fresh, task[1]) for model in models])
+        results.append([_measure(model, fresh, seed) for model in models])
     return results
 
 
 def _matched_pair(
     resamples: int, task: tuple[int, int], bandwidth: float | None = WIDE
 ) -> list[Any]:
-    X, y = make_weekly_demand(task[0], seed=task)
+    n, seed = task
+    X, y = make_weekly_demand(n, seed=task)
     weights = KernelWeights("gaussian", bandwidth) if bandwidth else tuned_weights(X, y)[0]
     ours = _robust(weights, disappointment=0.1).fit(X, y)
     budget = ours.budget(CONTEXT)[0]
@@ -232,12 +234,13 @@ def _matched_pair(
     else:
         matched = optimize.brentq(excess, low, high, xtol=1e-3)
     fresh = _fresh_sets(ours.weights_, resamples, task)
-    return [_measure(model, fresh, task[1])[1:] for model in (ours, rival(matched))]
+    return [_measure(model, fresh, seed)[1:] for model in (ours, rival(matched))]
 
 
 def _spurious_costs(task: tuple[int, int]) -> list[Any]:
-    X, y = make_weekly_demand(SPURIOUS_SAMPLES, task[0], seed=task)
-    contexts = make_weekly_demand(SPURIOUS_CONTEXTS, task[0], seed=(*task, 1))[0]
+    useless_columns, _ = task
+    X, y = make_weekly_demand(SPURIOUS_SAMPLES, useless_columns, seed=task)
+    contexts, _ = make_weekly_demand(SPURIOUS_CONTEXTS, useless_columns, seed=(*task, 1))
     results = []
     for weights in tuned_weights(X, y):
         models = [_robust(weights, radius=radius) for radius in TUNED_RADII]

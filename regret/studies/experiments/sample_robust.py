@@ -157,10 +157,11 @@ def inventory(settings: Settings, size: Size | None = None) -> Report:
     gaps = []
     tests = []
     for method, runs in zip(methods, costs.transpose(1, 2, 0), strict=True):
-        labels = [method[0], method[1] or "all"]
+        recourse, k = method
+        labels = [recourse, k or "all"]
         printed = [PRINTED_INVENTORY[method][INVENTORY_RADII.index(r)] for r in size.grid]
         means.append([*labels, *(mean_of(each, ".0f") for each in runs)])
-        # Both means are estimates; the spread of these terms is that of their ratio.
+        # Both means are estimates; the variance of these terms is that of their ratio.
         ratios = runs.mean(axis=1, keepdims=True) / reference.mean()
         ours = 100 * (ratios - 1 + (runs - ratios * reference) / reference.mean())
         theirs = [f"{100 * (cost / least - 1):.0f}" for cost in printed]
@@ -257,7 +258,7 @@ def _test_set(make: Any, size: Size, seed: Any) -> tuple[Floats, Floats]:
     return contexts, np.array([make(PATHS, at=context, seed=random)[1] for context in contexts])
 
 
-def _spread_test_set(size: Size, seed: Any) -> tuple[Floats, Floats]:
+def _stratified_test_set(size: Size, seed: Any) -> tuple[Floats, Floats]:
     """As `_test_set`, but evenly from mild contexts to wild ones, whose costs are far higher.
 
     Each context of a larger pool is as likely to be kept as any other, so means are unbiased.
@@ -289,8 +290,8 @@ def _shipment_methods(size: Size) -> dict[str, tuple[bool, int, float]]:
 
 
 def _shipment_profits(size: Size, task: tuple[int, int]) -> list[float]:
-    n = task[0]
-    (contexts, draws) = _spread_test_set(size, task)
+    n, _ = task
+    (contexts, draws) = _stratified_test_set(size, task)
     (X, Y) = make_market_demand(n, seed=task)
     profits = []
     near = _neighbours(max(1, 2 * n // 5)).fit(X).weights(contexts) > 0
@@ -306,7 +307,7 @@ def _shipment_profits(size: Size, task: tuple[int, int]) -> list[float]:
 
 def _inventory_costs(size: Size, seed: int) -> list[list[float]]:
     X, Y = make_market_demand(INVENTORY_SAMPLES, seed=seed)
-    contexts, draws = _spread_test_set(size, [seed])
+    contexts, draws = _stratified_test_set(size, [seed])
     Y = Y[:, : size.periods]
     draws = draws[..., : size.periods]
     problem = robust.inventory_problem(size.periods)
@@ -320,8 +321,8 @@ def _inventory_costs(size: Size, seed: int) -> list[list[float]]:
 
 
 def _portfolio_costs(size: Size, task: tuple[int, int]) -> list[float]:
-    n = task[0]
-    cut = 3 * task[0] // 4
+    n, _ = task
+    cut = 3 * n // 4
     (X, Y) = make_asset_returns(n, seed=task)
     test = _test_set(make_asset_returns, size, task)
     solver = robust.SampleRobustSolver(robust.portfolio_problem(Y.shape[1]), 0, norm=1)
@@ -329,14 +330,14 @@ def _portfolio_costs(size: Size, task: tuple[int, int]) -> list[float]:
     costs = []
     for family in ([None], map(_neighbours, counts), map(robust.TreeWeights, counts)):
         choices = list(product(family, PORTFOLIO_RADII))
-        scores = {
-            (w, r): solver.set_params(weights=w, radius=r)
-            .fit(X[:cut], Y[:cut])
-            .score(X[cut:], Y[cut:])
-            for w, r in choices
-        }
+        scores = {}
+        for weights, radius in choices:
+            solver.set_params(weights=weights, radius=radius).fit(X[:cut], Y[:cut])
+            scores[weights, radius] = solver.score(X[cut:], Y[cut:])
         for is_robust in (False, True):
-            allowed = [choice for choice in choices if (choice[1] > 0) == is_robust]
+            allowed = [
+                (weights, radius) for weights, radius in choices if (radius > 0) == is_robust
+            ]
             weights, radius = max(allowed, key=scores.__getitem__)
             costs.append(_mean_cost(solver.set_params(weights=weights).fit(X, Y), radius, *test))
     return costs

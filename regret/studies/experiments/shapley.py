@@ -91,7 +91,8 @@ def basket(settings: Settings, size: Size | None = None) -> Report:
     costs = repeat(
         settings, partial(_basket_costs, contexts, demands, len(y)), size.samples, size.repeats
     )
-    costs, fixed = costs[:, :, :-1], costs[:, :, -1]
+    fixed = costs[:, :, -1]  # the kernel policy at a fixed bandwidth comes last
+    costs = costs[:, :, :-1]
     rows = []
     kernel_rows = []
     for (j, h), (i, n) in product(enumerate(OVERAGES), enumerate(size.samples)):
@@ -114,18 +115,18 @@ def basket(settings: Settings, size: Size | None = None) -> Report:
 
 
 def _synthetic_costs(size: Size, task: tuple[int, int]) -> list[Floats]:
-    n = task[0]
+    n, _ = task
     X, y = make_single_index(n + size.tests, size.dimension, seed=task)
-    reach = np.sqrt(2 * size.dimension)  # the typical distance between two contexts
-    shapley = product(reach * np.array([1e-3, 1e-2, 0.1, 1]), np.array([0.1, 1]) / reach)
-    candidates = _candidates(n, "euclidean", shapley, reach, (0.01, 0.1, 1, 100))
+    length = np.sqrt(2 * size.dimension)  # the typical distance between two contexts
+    shapley = product(length * np.array([1e-3, 1e-2, 0.1, 1]), np.array([0.1, 1]) / length)
+    candidates = _candidates(n, "euclidean", shapley, length, (0.01, 0.1, 1, 100))
     return [tuned_costs(candidates[method], X, y, n) for method in METHODS]
 
 
 def _basket_costs(
     contexts: Floats, demands: Floats, training_rows: int, task: tuple[int, int]
 ) -> list[Floats]:
-    n = task[0]
+    n, _ = task
     drawn = np.random.default_rng(task).choice(training_rows, n, replace=False)
     rows = np.append(drawn, np.arange(training_rows, len(demands)))
     dummies = OneHotEncoder(drop="first", sparse_output=False).fit_transform(contexts)
@@ -142,12 +143,12 @@ def _basket_costs(
 
 
 def _candidates(
-    n: int, metric: Any, shapley: Any, reach: float, penalties: Sequence[float]
+    n: int, metric: Any, shapley: Any, length: float, penalties: Sequence[float]
 ) -> Mapping[str, list[Any]]:
     def weighted(weights: Any) -> Any:
         return robust.WeightedNewsvendor(weights=weights)
 
-    bandwidths = reach * np.geomspace(1 / 16, 2, 6)
+    bandwidths = length * np.geomspace(1 / 16, 2, 6)
     counts = np.unique(np.geomspace(1, n * (1 - 1 / FOLDS), 8).round().astype(int))
     grids = [
         [robust.ShapleyNewsvendor(radius=r, scale=s, metric=metric) for r, s in shapley],

@@ -30,7 +30,8 @@ def profits(stock: Floats, demands: Floats) -> Floats:
 
 def worst_pieces(demands: Floats, radius: float, revenue: float) -> Floats:
     """Each piece at no stock, at its worst within `radius` of each sample; one row a sample."""
-    slopes = _prices()[1] - revenue
+    _, delivered = _prices()
+    slopes = delivered - revenue
     # Spend the radius on lowering demands, the best first, while that beats raising one.
     rise = slopes.max(axis=1, initial=0)
     order = np.argsort(slopes, axis=1)
@@ -41,7 +42,7 @@ def worst_pieces(demands: Floats, radius: float, revenue: float) -> Floats:
 
 def best_stock(pieces: Floats) -> Floats:
     """The production of least mean cost, for some rows of `worst_pieces`."""
-    at_facility = _prices()[0]
+    at_facility, _ = _prices()
     count = len(pieces)
     samples = np.arange(count)
     facilities = at_facility.shape[1]

@@ -126,8 +126,8 @@ def portfolio(settings: Settings, size: slice = MONTHS) -> Report:
     picture = style.figure()
     ax = picture.add_subplot()
     curves = {
-        "naive": [rows[i][-1] for i in (1, 3, 4, 5)],
-        "kernel": [rows[i][-1] for i in (2, 6, 7, 8)],
+        kind: [gain for name, *_, gain in rows if name.startswith(kind)]
+        for kind in ("naive", "kernel")
     }
     draw_curves(ax, [0, 0.2, 0.4, 0.8], curves)
     ax.axhline(0, **style.REFERENCE)

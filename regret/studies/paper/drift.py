@@ -19,9 +19,8 @@ _PRINTED_NEAREST = ("0.018 0.016 0.014", "0.021 0.018 0.020", "0.025 0.026 0.036
 
 def _tuned(rate: float) -> tuple[Tuning, Tuning]:
     d = drift(rate, _N)
-    return tune("exponential", d, PROBLEM, grid=np.arange(1, 101) / 100), tune(
-        "nearest", d, PROBLEM
-    )
+    exponential = tune("exponential", d, PROBLEM, grid=np.arange(1, 101) / 100)
+    return exponential, tune("nearest", d, PROBLEM)
 
 
 def table4(settings: Settings) -> Report:

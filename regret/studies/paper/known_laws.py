@@ -56,8 +56,8 @@ def figure5(settings: Settings) -> Report:
 
 
 def _erm_curve(task: tuple[str, int]) -> Floats:
-    law = _LAWS[task[0]]
-    most = task[1]
+    name, most = task
+    law = _LAWS[name]
     past = shifted(law, _ZETA)
     return np.array(
         [expected_regret(ERM(), law, [past] * n, PROBLEM).value for n in range(1, most + 1)]
