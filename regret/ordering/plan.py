@@ -3,22 +3,22 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from regret._results import Plottable
-from regret.ordering import amounts
+from regret.ordering import amounts, purchases
 from regret.ordering.recent import Recent
 from regret.planning.settings import NONE
 from regret.policies import Policy
 from regret.sales.matrix import Failure
-from regret.tables.writing import write_table
+from regret.tables.sheets import Sheet
+from regret.tables.writing import write_sheet, write_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-STOPPED = "no longer sold"
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,25 +79,127 @@ class OrderPlan(Plottable):
         return {**fields, "orders": self.orders.to_dict("records")}
 
     def to_frame(self) -> pd.DataFrame:
-        """The table that `save` writes. A product with no order has a row that says why."""
+        """The table that `save` writes.
+
+        Returns
+        -------
+        DataFrame
+            `orders`, with the date and the drift on each row. A product with no order has a row
+            that says why.
+
+        Examples
+        --------
+        >>> import regret
+        >>> from regret.planning import example_sales
+        >>> plan = regret.order(example_sales(2, 30), q=0.9, drift=0.001)
+        >>> plan.to_frame()["drift"].tolist()
+        [0.001, 0.001]
+        """
         table = self.orders.astype({"samples_used": "Int64", "samples": "Int64"})
         place = table.columns.get_loc("forecast") if "forecast" in table else table.columns.size
         for name in ("ceiling_from_data", "drift_estimated", "drift_unit", "drift", "date"):
             table.insert(place, name, getattr(self, name))
-        others = [{"series": name, "basis": STOPPED} for name in self.stopped]
-        if others := others + list(map(vars, self.failures)):
-            table = pd.concat([table, pd.DataFrame(others)], ignore_index=True)
-        return table
+        others = [{"series": name, "basis": purchases.STOPPED} for name in self.stopped]
+        others += map(vars, self.failures)
+        return pd.concat([table, pd.DataFrame(others)], ignore_index=True) if others else table
+
+    def purchase_order(self) -> pd.DataFrame:
+        """What to buy, from whom, and what it costs.
+
+        Returns
+        -------
+        DataFrame
+            A row a product: `supplier`, `product`, `quantity` (in the units of the sales), `packs`,
+            `pack`, `unit_cost`, `value` (quantity × unit cost), `on_hand`, `on_order` and `note`.
+            What is to be bought comes first, by supplier. The note marks a quantity that has no
+            guarantee, and says why a product has no quantity.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> import regret
+        >>> sales = pd.DataFrame({"week": range(1, 31), "product": "bolt", "units": 100})
+        >>> items = pd.DataFrame({"product": ["bolt"], "cost": 0.4, "pack": 25, "on_hand": 50})
+        >>> plan = regret.order(sales, q=0.9, drift=0.001, items=items)
+        >>> plan.purchase_order()[["product", "quantity", "packs", "value"]]
+          product  quantity  packs  value
+        0    bolt        50      2   20.0
+        """
+        return purchases.purchase_order(self.orders, self.stopped, self.failures)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write CSV, TSV, xlsx or Parquet."""
+        """Write `to_frame()` to a file, whole or not at all.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in .csv, .tsv, .parquet or .xlsx. A workbook also has a sheet of notes, and opens
+            on the purchase order.
+
+        Examples
+        --------
+        >>> import regret
+        >>> from regret.planning import example_sales
+        >>> regret.order(example_sales(2, 30), q=0.9, drift=0.001).save("orders.xlsx")
+        """
         notes = [*self.assumptions, *self.doubts, *self.notes]
-        write_table(self.to_frame(), path, notes, self._source)
+        write_table(self.to_frame(), path, notes, self._source, front=self._sheet)
+
+    def save_purchase_order(self, path: str | os.PathLike[str]) -> None:
+        """Write `purchase_order()` alone.
+
+        Parameters
+        ----------
+        path : str or path
+            Ends in .csv, .tsv, .parquet or .xlsx. A workbook also has totals, and the doubts.
+
+        Examples
+        --------
+        >>> import regret
+        >>> from regret.planning import example_sales
+        >>> plan = regret.order(example_sales(2, 30), q=0.9, drift=0.001)
+        >>> plan.save_purchase_order("to-buy.csv")
+        """
+        if Path(path).suffix.lower() == ".xlsx":
+            write_sheet(self._sheet(), path, self._source)
+        else:
+            write_table(self.purchase_order(), path, (), self._source)
+
+    def _sheet(self) -> Sheet:
+        title = f"Purchase order for {self.date}"
+        return purchases.sheet(
+            self.purchase_order(), title, self.doubts, getattr(self, "promise", "")
+        )
 
     def plot(
         self, ax: "Axes | None" = None, products: str | Sequence[str] | None = None, **line: Any
     ) -> "Axes":
-        """History, forecast and order of the named `products`, or of the largest; a panel each."""
+        """Draw sales, forecast and order, in a panel for each product.
+
+        Stock-outs and promotions are marked, and the same time last year is shown.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The panels share its room. By default a new figure is made.
+        products : str or list of str, optional
+            Up to 12 names. By default, the six products that sell most.
+        **line
+            Matplotlib's line keywords.
+
+        Returns
+        -------
+        Axes
+            The first panel.
+
+        Examples
+        --------
+        >>> import regret
+        >>> from regret.planning import example_sales
+        >>> plan = regret.order(example_sales(2, 30), q=0.9, drift=0.001)
+        >>> plan.plot(products="bread").get_title()
+        'bread: order ...'
+        """
         return Plottable.plot(self._shown(products), ax, **line)
 
     def _shown(self, products: str | Sequence[str] | None) -> "OrderPlan":

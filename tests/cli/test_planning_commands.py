@@ -79,7 +79,7 @@ def test_names_stay_text_in_a_spreadsheet(command, sales, tmp_path):
     for name in ("out.xlsx", "out.csv", "out.parquet"):
         assert command("order", sales, *COSTS, "--drift", 0.01, "--out", tmp_path / name)[0] == 0
     book = openpyxl.load_workbook(tmp_path / "out.xlsx")
-    assert {(cell.value, cell.data_type) for cell in book.active["A"][1:]} == {
+    assert {(cell.value, cell.data_type) for cell in book["results"]["A"][1:]} == {
         (n, "s") for n in NAMES
     }
     assert "independent" in book["notes"]["A1"].value
