@@ -11,6 +11,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from regret import __version__
+from regret.cli import first_run
 
 # Each has a module here with `add_arguments(parser)` and `run(args)`, loaded only when named.
 COMMANDS = {
@@ -60,6 +61,7 @@ def start() -> NoReturn:
     """The program's entry point."""
     # Searching Numba's many objects for cycles, on import and at exit, is a third of a short run.
     gc.set_threshold(100_000)
+    first_run.announce_compiling()
     code = main()
     gc.freeze()
     sys.exit(code)

@@ -156,7 +156,8 @@ def terms_of(settings: Settings, sales: Sales, items: Items | None) -> tuple[Ter
 def _stated_costs(settings: Settings, items: Items) -> _Costs:
     """From the costs and service levels that the items and the settings state as such."""
     problem = settings.problem
-    underage, overage = items.underage, items.overage
+    underage = items.underage
+    overage = items.overage
     has_own = ~(np.isnan(underage) & np.isnan(overage))
     level = np.where(np.isnan(items.service) & ~has_own, settings.service or np.nan, items.service)
     serves = ~np.isnan(level)
@@ -185,7 +186,8 @@ def _with_prices(stated: _Costs, items: Items, for_all: Salvage | None, errors: 
         for row, fault in items.faults.get(field, {}).items():
             if where[row]:
                 errors.setdefault(row, fault)
-    price, cost = items.price, items.cost
+    price = items.price
+    cost = items.cost
     salvage = np.fmax(items.salvage, items.salvage_share * cost)
     if for_all is not None:
         usual = np.fmax(for_all.amount, for_all.share * cost)
@@ -287,7 +289,8 @@ def _goals(q: Floats, serves: Mask) -> tuple[Ints, list[Goal]]:
     goal = np.unique(2 * ratio + serves, return_inverse=True)[1]
     goals = []
     for _, rows in members(goal):
-        least, most = float(q[rows].min()), float(q[rows].max())
+        least = float(q[rows].min())
+        most = float(q[rows].max())
         serving = bool(serves[rows[0]])
         goals.append(Goal(most if serving else (least + most) / 2, least, most, serving))
     return goal, goals

@@ -310,7 +310,8 @@ class _Rows:
 
     def _agreed(self, field: str, arrays: list[Floats]) -> Floats:
         """A product may have many rows, as in a sales file, if those that give a value agree."""
-        table, found = self.table, self.found
+        table = self.table
+        found = self.found
         column = self.fields[field]
         values = np.array(arrays)
         rows = np.flatnonzero(~np.isnan(values).all(axis=0))

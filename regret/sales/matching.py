@@ -12,7 +12,7 @@ from regret.sales.columns.evidence import row_groups
 from regret.sales.columns.products import SEPARATOR, UNNAMED
 from regret.tables import names
 from regret.tables.names import folded
-from regret.tables.table import Table
+from regret.tables.table import Mask, Table
 
 _SAMPLED_ROWS = 500
 _MOST_COLUMNS = 6
@@ -31,6 +31,21 @@ class Matches:
         return SEPARATOR.join(table.words(table.codes[row, self.columns]))
 
 
+@dataclass(frozen=True)
+class _Join:
+    """Which `parts` of a product's name the `columns` give; no parts means all of it."""
+
+    columns: tuple[int, ...]
+    parts: tuple[int, ...]
+
+    def part_of_column(self, count: int) -> dict[int, int]:
+        """Empty where one column holds a whole name of `count` parts."""
+        parts = self.parts or range(count)
+        return (
+            dict(zip(self.columns, parts, strict=True)) if len(parts) == len(self.columns) else {}
+        )
+
+
 def is_key(title: str) -> bool:
     return names.mentions(title, _KEY_WORDS)
 
@@ -42,86 +57,107 @@ def match_products(
 
     `keys` are the sales columns that the parts of the products' names came from.
     """
-    found = _key_columns(table, columns, products, keys)
-    if found is None:
+    join = _best_join(table, columns, products, keys)
+    if join is None:
         return None
-    chosen, parts = found
     groups: dict[str, int] = {}
-    of_product = [groups.setdefault(_part(name, parts), len(groups)) for name in products]
-    spelling, first = row_groups(table.codes[:, chosen])
-    labels = _labels(table, first, chosen)
-    group = np.array([groups.get(label, -1) for label in labels])
+    of_product = [groups.setdefault(_part(name, join.parts), len(groups)) for name in products]
+    label_of_row, first_rows = row_groups(table.codes[:, join.columns])
+    of_label = _groups_of(_labels(table, first_rows, join.columns), groups)
+    return Matches(list(join.columns), of_label[label_of_row], np.array(of_product))
+
+
+def _groups_of(labels: list[str], groups: dict[str, int]) -> Ints:
+    """Each label's group, or -1: by its exact spelling, or else by a looser one that is unique."""
+    found = np.array([groups.get(label, -1) for label in labels])
     for fold in (folded, _loosely):
-        if (group >= 0).all():
+        if (found >= 0).all():
             break
         # 7 stands for 007 only where no row says 007.
-        taken = set(group.tolist()) if fold is _loosely else set()
+        taken = set(found.tolist()) if fold is _loosely else set()
         alike: dict[str, int] = {}
-        for name, number in groups.items():
+        for name, group in groups.items():
             key = fold(name)
-            alike[key] = -1 if key in alike or number in taken else number
-        for i in np.flatnonzero(group < 0).tolist():
-            group[i] = alike.get(fold(labels[i]), -1)
-    return Matches(chosen, group[spelling], np.array(of_product))
+            alike[key] = -1 if key in alike or group in taken else group
+        for i in np.flatnonzero(found < 0).tolist():
+            found[i] = alike.get(fold(labels[i]), -1)
+    return found
 
 
-def _key_columns(
+def _best_join(
     table: Table, columns: Sequence[int], products: Sequence[str], keys: Sequence[str]
-) -> tuple[list[int], tuple[int, ...]] | None:
-    """The columns to join, and which parts of a name they give; no parts means all of it."""
+) -> _Join | None:
+    """The join that gives the most parts of a name, and of those the most products."""
     whole = set(map(_loosely, products))
-    pieces = whole | {part for name in whole for part in name.split(SEPARATOR)}
-    hits = {}
-    for column in columns:
-        codes = table.distinct(table.codes[:, column])
-        known = np.zeros(len(table.texts), dtype=bool)
-        texts = table.words(codes)
-        # Prices and counts equal some product's number by chance.
-        numbers_count = column == 0 or is_key(table.names[column]) or table.names[column] in keys
-        known[codes] = [
-            (numbers_count or not text.isdecimal()) and _loosely(text) in pieces for text in texts
-        ]
-        if known.any():
-            hits[column] = known[table.codes[:, column]]
+    hits = _cells_in_names(table, columns, whole, keys)
     if not hits:
         return None
-    order = vocabulary.KEY.split()
-    rank = {i: names.rank(table.names[i], vocabulary.KEY) for i in hits}
-    candidates = sorted(hits, key=lambda i: len(order) if rank[i] is None else rank[i] or 0)
-    likeliest = np.argsort(-sum(hit.astype(np.int8) for hit in hits.values()), kind="stable")
-    sample = likeliest[:_SAMPLED_ROWS]
+    hits_in_row = sum(hit.astype(np.int8) for hit in hits.values())
+    sample = np.argsort(-hits_in_row, kind="stable")[:_SAMPLED_ROWS]
+    rank = {column: _rank(table.names[column]) for column in hits}
+    candidates = sorted(hits, key=rank.__getitem__)[:_MOST_COLUMNS]
     count = len(keys) or min(name.count(SEPARATOR) for name in products) + 1
+    # A column with the title of a sales column can give only that column's part.
     namesakes = {
         i: part for part, key in enumerate(keys) for i in columns if _same(table.names[i], key)
     }
     targets: dict[tuple[int, ...], set[str]] = {(): whole}
-    best, most = None, (0, 0, 0, False)
-    for chosen, parts in _choices(candidates[:_MOST_COLUMNS], count):
-        given = dict(zip(chosen, parts or range(count), strict=False))
-        if len(chosen) < count and not parts:
-            given = {}
-        if (parts or given) and any(i in given and given[i] != namesakes[i] for i in namesakes):
+    best = None
+    best_score = (0, 0, 0, False)
+    for join in _joins(candidates, count):
+        given = join.part_of_column(count)
+        shared = namesakes.keys() & given.keys()
+        if any(given[column] != namesakes[column] for column in shared):
             continue
-        if parts and not namesakes.keys() <= given.keys():
+        if join.parts and len(shared) < len(namesakes):
             continue
-        if parts not in targets:
-            targets[parts] = {_part(name, parts) for name in whole}
-        matched = {*map(_loosely, _labels(table, sample, chosen))} & targets[parts]
+        if join.parts not in targets:
+            targets[join.parts] = {_part(name, join.parts) for name in whole}
+        matched = {*map(_loosely, _labels(table, sample, join.columns))} & targets[join.parts]
         # Failing all else, a store's column gives the start of a name, and a product's the end.
-        is_place = (rank[chosen[0]] is not None) and (rank[chosen[0]] or 0) < order.index("series")
-        fits = not parts or (parts[0] == 0 if is_place else parts[-1] == count - 1)
-        score = (len(parts) or count, len(matched), len(namesakes.keys() & given.keys()), fits)
-        if matched and score > most:
-            best, most = (list(chosen), parts), score
+        is_place = rank[join.columns[0]] < _rank("series")
+        fits = not join.parts or (0 if is_place else count - 1) in join.parts
+        score = (len(join.parts) or count, len(matched), len(shared), fits)
+        if matched and score > best_score:
+            best = join
+            best_score = score
     return best
 
 
-def _choices(columns: list[int], count: int) -> Iterator[tuple[tuple[int, ...], tuple[int, ...]]]:
+def _cells_in_names(
+    table: Table, columns: Sequence[int], products: set[str], keys: Sequence[str]
+) -> dict[int, Mask]:
+    """For each column that has any, the rows whose cell is a product's name or part of one."""
+    pieces = products | {part for name in products for part in name.split(SEPARATOR)}
+    hits = {}
+    for column in columns:
+        title = table.names[column]
+        codes = table.distinct(table.codes[:, column])
+        # Prices and counts equal some product's number by chance.
+        may_be_numbers = column == 0 or is_key(title) or title in keys
+        known = np.zeros(len(table.texts), dtype=bool)
+        known[codes] = [
+            (may_be_numbers or not text.isdecimal()) and _loosely(text) in pieces
+            for text in table.words(codes)
+        ]
+        if known.any():
+            hits[column] = known[table.codes[:, column]]
+    return hits
+
+
+def _rank(title: str) -> int:
+    """Places come before products, and unknown titles last."""
+    rank = names.rank(title, vocabulary.KEY)
+    return len(vocabulary.KEY.split()) if rank is None else rank
+
+
+def _joins(columns: list[int], count: int) -> Iterator[_Join]:
+    """Every way for `columns` to give a name of `count` parts, or up to three of its parts."""
     for size in sorted({1, count}):
-        yield from ((chosen, ()) for chosen in permutations(columns, size))
+        yield from (_Join(chosen, ()) for chosen in permutations(columns, size))
     for size in range(1, min(count, 4)):
         for parts in combinations(range(count), size):
-            yield from ((chosen, parts) for chosen in permutations(columns, size))
+            yield from (_Join(chosen, parts) for chosen in permutations(columns, size))
 
 
 def _part(name: str, parts: tuple[int, ...]) -> str:

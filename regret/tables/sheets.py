@@ -12,9 +12,11 @@ FORMULA_STARTS = ("=", "+", "-", "@")
 _MAX_ROWS = 1_048_576
 _MAX_CHARACTERS = 32_767  # in a cell
 _MEASURED_ROWS = 2000  # for the columns' widths
-_LEAST_WIDTH, _MOST_WIDTH = 9, 50  # of a column, in characters
+_LEAST_WIDTH = 9  # of a column, in characters
+_MOST_WIDTH = 50
 _LEAST_PAGE_WIDTH = 90
-_LINE_POINTS, _MOST_LINES = 15, 26
+_LINE_POINTS = 15
+_MOST_LINES = 26  # that a row can be high
 # What XML cannot hold, and an underscore that a spreadsheet would take for the start of an escape.
 _NEEDS_ESCAPE = re.compile(r"[\0-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[\dA-Fa-f]{4}_)")
 _ACROSS = ("title", "paragraph", "warning")  # rows of one cell, as wide as the page
@@ -117,7 +119,8 @@ def _fill(page: Any, sheet: Sheet) -> None:
         return Font(name="Calibri", size=size, **style)
 
     wrapped = Alignment(wrap_text=True, vertical="top")
-    left, right = Alignment(horizontal="left", indent=1), Alignment(horizontal="right")
+    left = Alignment(horizontal="left", indent=1)
+    right = Alignment(horizontal="right")
     looks: dict[str, dict[str, Any]] = {
         "plain": {},
         "header": {"font": font(bold=True), "fill": PatternFill("solid", fgColor="DDE5EE")},
