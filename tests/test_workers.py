@@ -16,7 +16,10 @@ import pytest
 import regret
 from regret import _workers
 from regret._workers import parallel_map, workers
+from regret.auditing import black_box
 from regret.planning import example_sales
+from regret.studies.experiments import wasserstein
+from regret.studies.report import Settings
 
 OPTIONS = {"underage": 9, "overage": 1, "drift": 0.004}
 SALES = example_sales(12, 24).sample(frac=0.7, random_state=0)
@@ -37,8 +40,14 @@ def local_cluster(count, **options):
 
 @pytest.fixture(scope="module")
 def cluster():
-    with local_cluster(2) as cluster:
-        yield cluster
+    """Workers, and those that replace them, fork from one process that has done the imports."""
+    dask = pytest.importorskip("dask")
+    method = "spawn" if sys.platform == "win32" else "forkserver"
+    with dask.config.set({"distributed.worker.multiprocessing-method": method}):
+        context = pytest.importorskip("distributed.utils").get_mp_context()
+        context.set_forkserver_preload(["distributed", "regret.ordering.backtests"])
+        with local_cluster(2) as cluster:
+            yield cluster
 
 
 def test_processes_give_the_same_orders_and_report_progress():
@@ -50,6 +59,25 @@ def test_processes_give_the_same_orders_and_report_progress():
         result.orders, regret.order(SALES, **OPTIONS).orders, check_exact=True
     )
     assert shares == sorted(shares) and shares[-1] == 1
+
+
+# The next two tests stand here so that they reuse the processes of the one above.
+def test_an_audit_shares_its_fits_and_changes_nothing(monkeypatch, tmp_path):
+    def order(demands):
+        (tmp_path / str(os.getpid())).touch()
+        return demands.mean()
+
+    monkeypatch.setattr(black_box, "_AT_ONCE", 16)
+    setting = order, [0] * 9, regret.Newsvendor(q=0.9)
+    alone, shared = (regret.audit(*setting, draws=64, jobs=jobs) for jobs in (1, 2))
+    assert alone.lower == shared.lower and len(list(tmp_path.iterdir())) > 1
+
+
+def test_a_study_gives_the_same_table_on_any_number_of_workers():
+    study = partial(wasserstein.disappointment, Settings(), wasserstein.Size((10, 30), 12))
+    with workers(2):
+        shared = study().tables
+    assert shared == study().tables
 
 
 def test_a_cluster_does_the_work_and_passes_errors_on(cluster):

@@ -88,6 +88,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say("error", error)
         return 1
     except KeyboardInterrupt:
+        exec("")  # or Python would die by the signal, if that came inside a library's own exec
         print("regret: stopped", file=sys.stderr)
         return 130
     return code

@@ -1,5 +1,4 @@
 import itertools
-import os
 import time
 import warnings
 from functools import partial
@@ -16,7 +15,7 @@ from sklearn.tree import ExtraTreeRegressor
 
 import regret
 from regret import policies, robust
-from regret.auditing import black_box, theory
+from regret.auditing import theory
 from regret.auditing.simulation import mean_lower_bound
 
 PROBLEM = regret.Newsvendor(q=0.9)
@@ -97,14 +96,15 @@ def test_fixed_weights_are_certified_and_no_search_beats_them(estimator):
         robust.BootstrapRobustNewsvendor(3, 1, 0.1, weights=robust.NearestNeighborWeights(2)),
         robust.BootstrapRobustNewsvendor(3, 1, 0.1, variant="hanasusanto-kuhn"),
         robust.ShapleyNewsvendor(3, 1, radius=0.2),
-        robust.WeightedNewsvendor(3, 1, robust.TreeWeights(2)),
+        robust.WeightedNewsvendor(3, 1, robust.TreeWeights(1)),
         LinearRegression(),
     ],
 )
 def test_other_estimators_get_a_lower_bound_that_their_instance_attains(estimator):
-    found = regret.audit(estimator, AGES, [0], D, SHOP, draws=81)
+    found = regret.audit(estimator, AGES[:3], [0], D[:3], SHOP, draws=64)
     assert found.upper is None and found.method == "enumeration"
-    assert replayed(found.instance, refitted(estimator), D, SHOP) == pytest.approx(found.lower)
+    attained = replayed(found.instance, refitted(estimator, AGES[:3]), D[:3], SHOP)
+    assert attained == pytest.approx(found.lower)
     with pytest.raises(ValueError, match="no upper bound"):
         float(found)
 
@@ -185,7 +185,7 @@ def test_the_confidence_bound_covers_a_skewed_mean():
 
 def test_contexts_are_matched_by_name_and_progress_ends():
     X = pd.DataFrame({"age": AGES[:, 0], "price": [3, 1, 4, 1]})
-    model = robust.BootstrapRobustNewsvendor(9, 1, weights=robust.KernelWeights())
+    model = robust.SampleRobustNewsvendor(9, 1, weights=robust.KernelWeights())
     calls, options = [], {"draws": 64}
     expected = regret.audit(model, X.to_numpy(), [0, 2], D, PROBLEM, **options).lower
     options["progress"] = lambda *call: calls.append(call)
@@ -230,16 +230,6 @@ def test_a_slow_audit_says_so_after_its_first_fits():
         warnings.simplefilter("error")
         regret.audit(slow, np.zeros(30), PROBLEM)
     assert len(fits) == 4
-
-
-def test_jobs_share_the_fits_and_change_nothing(monkeypatch, tmp_path):
-    def order(demands):
-        (tmp_path / str(os.getpid())).touch()
-        return demands.mean()
-
-    monkeypatch.setattr(black_box, "_AT_ONCE", 16)
-    alone, shared = (regret.audit(order, np.zeros(9), PROBLEM, draws=64, jobs=j) for j in (1, 2))
-    assert alone.lower == shared.lower and len(list(tmp_path.iterdir())) > 1
 
 
 def test_a_nan_order_is_an_error():

@@ -9,7 +9,6 @@ from scipy import optimize, stats
 from sklearn.model_selection import GridSearchCV, KFold
 
 from regret import robust
-from regret._workers import workers
 from regret.studies import catalog, datasets
 from regret.studies.experiments import (
     bootstrap,
@@ -78,13 +77,11 @@ def test_shapley_studies_fill_their_tables(study, made_up_data, monkeypatch):
     assert len(report.save(made_up_data)) == (3 if study is shapley.basket else 2)
 
 
-def test_a_wasserstein_radius_lowers_disappointment_on_any_number_of_workers():
+def test_a_wasserstein_radius_lowers_disappointment():
     size = wasserstein.Size((10, 30), 12)
     table = wasserstein.disappointment(Settings(), size).tables[0]
     nominal, robust_ = (column(table, f"kernel {name}") for name in wasserstein.RADII[::2])
     assert all(a.ours > b.ours for a, b in zip(nominal, robust_, strict=True))
-    with workers(2):
-        assert wasserstein.disappointment(Settings(), size).tables[0] == table
 
 
 def test_the_rolling_portfolio_never_sees_the_month_it_is_costed_on(made_up_data):
