@@ -12,6 +12,9 @@ _READING_HELP = {
     "non_numeric": "how to read demand that is not a number",
     "gaps": "how to read blank cells and absent dates (default: missing)",
     "period": "add up the rows of each day, week or month, returns included",
+    "cancelled": "what to do with cancelled, voided and refunded lines (default: skip)",
+    "unfinished": "skip or keep the last period, whether or not it seems to be over",
+    "undated": "leave out the rows that have no date",
 }
 
 
@@ -24,7 +27,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     columns.add_argument(
         "--by", metavar="COLUMNS", help="what names a product, as in store,product"
     )
-
     columns.add_argument("--count", action="store_true", help="each row is one unit sold")
 
     file = parser.add_argument_group("reading the file", "a message says when one is needed")

@@ -4,17 +4,17 @@ A bad cell is held against its product alone.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from regret._checks import Floats, Ints
-from regret.sales.columns.evidence import without_currency
 from regret.sales.columns.layout import Layout
 from regret.sales.options import Reading
-from regret.tables.numerals import read_numbers
+from regret.sales.time.calendar import Calendar
+from regret.tables.numerals import read_numbers, without_currency
 from regret.tables.table import BLANK, Mask, Table
 
 
@@ -26,8 +26,10 @@ class Cells:
     products: list[str]
     product: Ints
     notes: list[str]
+    sold_out: Mask  # for each row
     errors: dict[int, str] = field(default_factory=dict)
     read: list[int] = field(default_factory=list)  # other columns that turned out to be of use
+    days: Calendar | None = None  # the table's own calendar, if --period has made a coarser one
 
     @property
     def table(self) -> Table:
@@ -79,7 +81,7 @@ def read_demands(cells: Cells, reading: Reading) -> Floats:
         values[undated[footers]] = np.nan
     else:
         if layout.evidence.in_currency[layout.demand].any():
-            table = replace(table, texts=without_currency(table.texts))
+            table = table.respelled(layout.demand, without_currency)
         numbers, unreadable = read_numbers(table, layout.demand, reading.decimal_mark)
         codes = table.codes[:, layout.demand]
         values = numbers[codes]
@@ -89,6 +91,9 @@ def read_demands(cells: Cells, reading: Reading) -> Floats:
         said = np.isnan(numbers) & ~unreadable
         said[BLANK] = False
         cells.note(said[codes], "Cells such as NA, read as missing")
+        if table.errors_are_blank:
+            doubt = "Blank cells, which in this format may be errors (xlsx would show them)"
+            cells.note((codes == BLANK) & (layout.finder.time >= 0)[:, None], doubt)
     _refuse_unnamed(cells, ~np.isnan(values), chosen=reading.by is not None)
     return values
 
@@ -98,22 +103,33 @@ def refuse_returns(cells: Cells, reading: Reading, values: Floats) -> None:
     layout, negative = cells.layout, values < 0
     undecided = reading.negative is None and reading.duplicates is None and layout.date
     if undecided and negative.any() and layout.finder.repeats(layout.by):
-        fault = "which is negative; give --duplicates sum to add up each date's sales and returns"
+        flags = "--duplicates sum"
+        if _may_be_single_sales(cells, layout.finder.repeats(layout.by)):
+            flags = f"--period day (or week, or month) if each row is a sale, or else {flags},"
+        fault = f"which is negative; give {flags} to add up each date's sales and returns"
         cells.refuse(negative, lambda i: cells.holding(i, fault))
 
 
 def _refuse_unnamed(cells: Cells, present: Mask, chosen: bool) -> None:
-    """Columns that the user chose may be blank in part; ones that were guessed may not."""
-    table, by = cells.table, cells.layout.by
+    """Columns that the user chose may be blank in part, and so may a log's places; others not."""
+    table, finder = cells.table, cells.layout.finder
+    by = cells.layout.by
+    if cells.layout.log and not chosen:
+        by = [i for i in by if finder.names_product[i]] or by
     blank = table.codes[:, by] == BLANK
     if not blank.any():
         return
     unnamed = present & (np.all if chosen else np.any)(blank, axis=1)[:, None]
+    if not unnamed.any():
+        return
+    remedy = "choose the columns with --by"
+    if instead := finder.without_blanks(cells.layout.by, np.asarray(present.any(axis=1))):
+        remedy = f"give --by {','.join(table.names[i] for i in instead)!r}"
 
     def complaint(cell: Any) -> str:
         row = cell // present.shape[1]
         where = table.place(row, by[blank[row].argmax()])
-        return f"{where} is blank; fill it in on every row, or choose the columns with --by"
+        return f"{where} is blank; fill it in on every row, or {remedy}"
 
     # Merged cells name a product on its first row only, so every product would lose rows.
     if unnamed.sum() > present.sum() / 4:
@@ -169,20 +185,40 @@ def _repeat(cells: Cells, cell: int, earlier: int) -> str:
     return f"{where} is a duplicate of the date in row {table.rows[first]} ({text})"
 
 
+def _may_be_single_sales(cells: Cells, share: float) -> bool:
+    """Whether the dates are days, and a product often has several rows on one, or often none."""
+    layout = cells.layout
+    stamps = layout.stamps
+    if stamps is None or stamps.kind != "date" or layout.across:
+        return False
+    daily = np.diff(np.sort(stamps.numbers)).min(initial=7) < 4
+    return bool(daily and (share > 0.1 or layout.finder.density(layout.by) < 0.5))
+
+
+def blanks_mean_none(cells: Cells, reading: Reading) -> Mask:
+    """In a log with a column a product, the empty cells of what a sale did not include."""
+    layout = cells.layout
+    none = np.zeros(cells.product.shape, dtype=bool)
+    if not layout.demand or not (layout.demand[1:] or layout.finder.baskets):
+        return none
+    if not (layout.log or (reading.period and layout.finder.repeats(layout.by) > 0.1)):
+        return none
+    evidence = layout.evidence
+    empty = (evidence.sample.codes[:, layout.demand] == BLANK).sum()
+    if (evidence.numbers[:, layout.demand] == 0).sum() > empty:  # this table writes its zeros
+        return none
+    return (cells.table.codes[:, layout.demand] == BLANK) & (layout.finder.time >= 0)[:, None]
+
+
 def _advice(cells: Cells, share: float) -> str:
     """What to do when this `share` of the cells repeat a product and period."""
     layout, evidence = cells.layout, cells.layout.evidence
     combine = "give --duplicates sum, mean, first or last"
     whole = [i for i in layout.finder.free if i not in layout.demand and not evidence.fractional[i]]
-    few = [
-        i
-        for i in whole[:50]
-        if np.unique(evidence.sample.codes[:, i]).size * 4 <= len(evidence.rows)
-    ]
+    few = [i for i in whole[:50] if evidence.variety[i] * 4 <= len(evidence.rows)]
     if more := layout.finder.telling_apart(layout.by, False, few, barred=layout.demand):
         by = ",".join(cells.table.names[i] for i in [*layout.by, *more])
         return f"give --by {by!r} if that tells products apart, or else {combine}"
-    stamps = layout.stamps if share > 0.1 and not layout.across else None
-    if stamps and stamps.kind == "date" and np.diff(np.sort(stamps.numbers)).min(initial=7) < 4:
+    if _may_be_single_sales(cells, share):
         return f"if each row is a sale, give --period day (or week, or month); or else {combine}"
     return f"{combine}, or tell products apart with --by"

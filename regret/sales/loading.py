@@ -9,20 +9,31 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret._results import Progress
-from regret.sales.cells import Cells, as_matrix, once_each, read_demands, refuse_returns
+from regret.sales.cancelled import leave_out_cancelled
+from regret.sales.cells import (
+    Cells,
+    as_matrix,
+    blanks_mean_none,
+    once_each,
+    read_demands,
+    refuse_returns,
+)
 from regret.sales.columns import vocabulary
 from regret.sales.columns.layout import find_layout
 from regret.sales.columns.products import find_products
-from regret.sales.columns.side_columns import SideColumns
+from regret.sales.columns.side_columns import SOLD_OUT, SideColumns, row_numbers
 from regret.sales.matrix import Failure, Sales, check_size, none_left
 from regret.sales.options import Reading
 from regret.sales.time import logs
 from regret.sales.time.calendar import Calendar
 from regret.sales.time.gaps import with_gaps, without_idle_periods
 from regret.sales.time.periods import read_periods
+from regret.sales.time.unfinished import leave_out_unfinished
 from regret.tables import names
 from regret.tables.reading import naming, read_table
 from regret.tables.table import Mask, Table, from_frame
+
+_UNUSED_NAMED = 40  # columns; a table with more has a column a product
 
 
 def load_sales(
@@ -68,7 +79,10 @@ def _sales(
         flag = "--context" if contexts else next(iter(extras))
         raise ValueError(f"{flag} needs a row for each date, not a column")
     products, product, notes = find_products(layout)
-    cells = Cells(layout, products, product, [*layout.table.notes, *layout.notes, *notes])
+    sold_out = np.zeros(len(product), dtype=bool)
+    if SOLD_OUT in extra_columns:
+        sold_out = row_numbers(layout, extra_columns[SOLD_OUT], reading, SOLD_OUT) > 0
+    cells = Cells(layout, products, product, [*layout.table.notes, *layout.notes, *notes], sold_out)
     demand, calendar, period, present = _demand(cells, reading)
     if support is not None:
         outside = (demand < support[0]) | (demand > support[1])
@@ -77,7 +91,7 @@ def _sales(
     used, failures = _usable(cells, demand, period)
 
     reserved += cells.read
-    side = SideColumns(cells, reading, period, calendar.times.size, used)
+    side = SideColumns(cells, reading, period, calendar, used)
     sales = Sales(
         [products[i] for i in np.flatnonzero(used)],
         demand if used.all() else demand[used],
@@ -94,7 +108,7 @@ def _sales(
     taken = {*layout.date, *layout.by, *layout.demand, *reserved}
     read = {covariate.name for covariate in sales.covariates}
     if unused := [n for i, n in enumerate(table.names) if i not in taken and n not in read]:
-        cells.notes.append(f"Columns not used: {names.listed(unused)}.")
+        cells.notes.append(f"Columns not used: {names.listed(unused, _UNUSED_NAMED)}.")
     return with_gaps(
         replace(sales, unused=tuple(unused)),
         reading.gaps,
@@ -107,14 +121,21 @@ def _demand(cells: Cells, reading: Reading) -> tuple[Floats, Calendar, Ints, Mas
     log = cells.layout.log or reading.period is not None
     repeats = "sum" if log else reading.duplicates
     values = read_demands(cells, reading)
+    if reading.cancelled != "keep":
+        leave_out_cancelled(cells, values, summed=repeats == "sum")
     if repeats != "sum":
         refuse_returns(cells, reading, values)
         cells.mend(values, values < 0, "negative", "--negative", reading.negative)
     calendar, period = read_periods(cells, reading, values)
+    unsold = blanks_mean_none(cells, reading)
+    values[unsold] = 0.0
     blank = np.isnan(values)
-    if cells.layout.log:
-        logs.without_partial_days(cells, calendar, period, values)
-    calendar = without_idle_periods(cells, calendar, period, values)
+    if cells.layout.log:  # a day in part says nothing of which weekdays are closed
+        leave_out_unfinished(cells, calendar, reading, period, values)
+        calendar = without_idle_periods(cells, calendar, period, values)
+    else:  # zeros that stand for the future would hide which period is the last
+        calendar = without_idle_periods(cells, calendar, period, values)
+        leave_out_unfinished(cells, calendar, reading, period, values)
     if log and reading.duplicates not in (None, "sum"):
         values = once_each(cells, values, period, reading.duplicates or "")
     if reading.period is not None:
@@ -124,7 +145,7 @@ def _demand(cells: Cells, reading: Reading) -> tuple[Floats, Calendar, Ints, Mas
     if repeats == "sum" and (values < 0).any():
         _net(cells, demand, values, period, reading.negative or ("zero" if log else None))
     if log and reading.gaps != "missing":
-        logs.fill_open_periods(cells, demand, period, values, blank)
+        logs.fill_open_periods(cells, demand, period, values, blank, unsold)
     if (size := calendar.size(calendar.times)).max() > 1:
         demand /= size
     return demand, calendar, period, ~np.isnan(values) & (period >= 0)
@@ -133,7 +154,8 @@ def _demand(cells: Cells, reading: Reading) -> tuple[Floats, Calendar, Ints, Mas
 def _net(cells: Cells, demand: Floats, values: Floats, period: Ints, remedy: str | None) -> None:
     """Returns have been set against sales; deal with the periods in which they are the greater."""
     demand[np.abs(demand) < 1e-9] = 0.0  # what rounding leaves of a sale that was returned
-    negative, returns = demand < 0, (values < 0) & (period >= 0)
+    negative = demand < 0
+    returns = (values < 0) & (period >= 0)
     excess = returns & negative[cells.product, period]
     if netted := int(returns.sum() - excess.sum()):
         cells.notes.append(f"Returns, taken off their periods' sales: {netted:,}.")

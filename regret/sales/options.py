@@ -11,6 +11,9 @@ CHOICES = {
     "non_numeric": ("zero", "missing"),
     "gaps": ("zero", "missing"),
     "period": ("day", "week", "month"),
+    "cancelled": ("skip", "keep"),
+    "unfinished": ("skip", "keep"),
+    "undated": ("skip",),
 }
 NO_COLUMN = "none"  # for `date` and `by`
 RANGE = ".."  # between the first and the last of several columns
@@ -38,6 +41,9 @@ class Reading:
     count: bool = False
     period: str | None = None
     time_zone: str | None = None
+    cancelled: str | None = None
+    unfinished: str | None = None
+    undated: str | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in CHOICES.items():

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import unicodedata
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -13,13 +12,14 @@ import pyarrow.compute as pc
 
 from regret._checks import Floats, Ints
 from regret._compile import kernel
-from regret.tables import names
+from regret.tables import names, weeks
 from regret.tables.pool import parts_of
+from regret.tables.table import matches
 
 ORDERS = ("dmy", "mdy", "ymd")
-_EPOCH = datetime.date(1970, 1, 1).toordinal()
 _MANY = 20_000
 _COLON, _ZERO, _NINE, _SPACE, _T = b":09 T"
+SERIAL_DAYS = 20_000, 80_000  # the numbers that are taken for a spreadsheet's dates
 _SERIAL_EPOCH = 25_569  # 1970-01-01 in a spreadsheet
 TIME_OF_DAY = r"(?i)[T ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(Z|UTC|[-+]\d\d(:?\d\d)?)?$"
 _WEEKDAY = r"^((mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?|mo|di|mi|do|fr|sa|so)\b[., ]+"
@@ -44,18 +44,43 @@ _MONTHS = {
     )
     for spelling in spellings.split()
 }
+_YYYY, _MM, _DD = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
+_HOUR = rf"({_YYYY})[-/]?({_MM})[-/]?({_DD})[T _]?([01]\d|2[0-4])"
+# Digits that run together, and their spelling apart. The first that fits a column is taken.
+_RUN_TOGETHER = {
+    rf"{_HOUR}h?": r"\1-\2-\3 \4:00",
+    rf"{_HOUR}([0-5]\d)(?:[0-5]\d(?:\.?\d{{3}})?)?Z?": r"\1-\2-\3 \4:\5",
+    rf"({_YYYY})({_MM})({_DD})": r"\1-\2-\3",
+    rf"({_YYYY}[0-5]\d)": r"\1",  # a month or a week
+    rf"([0-3]?\d)({_DD})({_YYYY})": r"\1/\2/\3",
+    rf"(\d\d)({_DD})(\d\d)": r"\1/\2/\3",
+}
 
 Readings = dict[str, int]  # for each order of the fields that gives a date: days since 1970
 
 
 def month_number(text: str) -> int | None:
     """The month that `text` names, if it says nothing else."""
-    return _MONTHS.get(text.casefold().rstrip("."))
+    return _MONTHS.get(names.without_accents(text).casefold().rstrip("."))
 
 
 def is_date(text: str) -> bool:
     """Whether `text` is spelled as a date. A bare number is not, though it may stand for one."""
     return len(text) < 60 and bool(_readings(re.sub(TIME_OF_DAY, "", text)))
+
+
+def spelled_apart(texts: pa.Array) -> pa.Array:
+    """With 2024050109 as 2024-05-01 09:00, and the like, if nearly all of `texts` are so written.
+
+    No one text shows that it is not a Unix time or a plain number, but a column does.
+    """
+    sample = texts.take(np.arange(0, len(texts), max(1, len(texts) // 200)))
+    sample = sample.filter(matches(sample, r".*\d.*"))
+    if len(sample) and matches(sample, r"\d{6}.*|.{13}h?").mean() > 0.9:
+        for pattern, spelling in _RUN_TOGETHER.items():
+            if matches(sample, pattern).mean() > 0.9:
+                return pc.replace_substring_regex(texts, f"^{pattern}$", spelling)
+    return texts
 
 
 def read_dates(
@@ -65,9 +90,10 @@ def read_dates(
 
     `name` is the column's, and `place(i)` says where the i-th text first stands.
     """
-    texts, day = _one_a_day(texts)
+    texts, day = _one_a_day(spelled_apart(texts))
     days = pc.replace_substring_regex(texts, TIME_OF_DAY, "").dictionary_encode()
-    index, spellings = days.indices.to_numpy()[day], days.dictionary.to_pylist()
+    index = days.indices.to_numpy()[day]
+    spellings = days.dictionary.to_pylist()
     readings = [_readings(text) for text in spellings]
     numbers = np.array([period_number(text) for text in spellings], dtype=float)
     counted = np.isfinite(numbers)
@@ -97,7 +123,8 @@ def _one_a_day(texts: pa.Array) -> tuple[pa.Array, Ints]:
     if len(texts) < _MANY:
         return texts, np.arange(len(texts))
     offsets, data = parts_of(texts.cast(pa.large_string()))
-    offsets, data = offsets - offsets[0], data[offsets[0] : offsets[-1]].copy()
+    data = data[offsets[0] : offsets[-1]].copy()
+    offsets = offsets - offsets[0]
     _zero_clocks(offsets, data)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
     zeroed = pa.Array.from_buffers(pa.large_string(), len(texts), buffers).dictionary_encode()
@@ -150,7 +177,11 @@ def day_text(day: float) -> str:
 
 @lru_cache(maxsize=4096)
 def _readings(text: str) -> Readings:
-    text = re.sub(r"[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower()
+    text = names.without_accents(text).lower()
+    numbered = weeks.with_year(text)
+    if numbered and numbered.kind == "week" and numbered.year:
+        monday = weeks.iso_monday(numbered.year, numbered.number)
+        return {} if monday is None else dict.fromkeys(ORDERS, monday)
     text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b", "", re.sub(_WEEKDAY, "", text))
     if fields := re.fullmatch(r"(\d\d?)([-/. ]) ?(\d\d?)\2 ?(\d\d|\d{4})\.?", text):
         a, _, b, c = fields.groups()
@@ -161,7 +192,7 @@ def _readings(text: str) -> Readings:
 
 
 def _plain_day(text: str, parts: list[str]) -> int | None:
-    """A date that can be read one way only. A week, month or quarter is its first day."""
+    """A date that can be read one way only. A month or quarter is its first day."""
     digits = [part for part in parts if part.isdecimal()]
     words = [part for part in parts if not part.isdecimal()]
     if not 2 <= len(parts) <= 3 or len(words) > 1 or max(map(len, digits)) > 4:
@@ -172,8 +203,6 @@ def _plain_day(text: str, parts: list[str]) -> int | None:
         return _day(digits[0], _MONTHS[words[0]], digits[1] if digits[1:] else 1)
     if len(digits[0]) != 4 or len(digits) < 2:
         return None
-    if words in (["w"], ["wk"], ["week"], ["kw"]):
-        return _week(int(digits[0]), int(digits[1]))
     if words == ["q"]:
         return _day(digits[0], 3 * int(digits[1]) - 2, 1)
     if len(digits) == 3:
@@ -189,17 +218,10 @@ def _plain_day(text: str, parts: list[str]) -> int | None:
 def _day(year: str, month: str | int, day: str | int) -> int | None:
     full = int(year) + (0 if len(year) != 2 else 2000 if int(year) < 69 else 1900)
     try:
-        ordinal = datetime.date(full, int(month), int(day)).toordinal()
+        date = datetime.date(full, int(month), int(day))
     except ValueError:
         return None
-    return ordinal - _EPOCH if 1900 <= full < 2200 else None
-
-
-def _week(year: int, week: int) -> int | None:
-    try:
-        return datetime.date.fromisocalendar(year, week, 1).toordinal() - _EPOCH
-    except ValueError:
-        return None
+    return (date - weeks.EPOCH).days if 1900 <= full < 2200 else None
 
 
 def period_number(text: str) -> float:
@@ -217,10 +239,11 @@ def _coded_dates(numbers: Floats, name: str) -> Floats:
 
     def day(number: float) -> float | None:
         text = f"{number:.0f}"
-        if 20_000 <= number < 80_000:
+        if SERIAL_DAYS[0] <= number < SERIAL_DAYS[1]:
             return number // 1 - _SERIAL_EPOCH
         if number in six_digits:
-            return _week(*divmod(int(number), 100)) if weekly else _day(text[:4], text[4:], 1)
+            year, part = divmod(int(number), 100)
+            return weeks.iso_monday(year, part) if weekly else _day(str(year), part, 1)
         if len(text) in (10, 13):
             return int(text[:10]) // 86_400
         return _day(text[:4], text[4:6], text[6:]) if len(text) == 8 else None

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+import pyarrow.compute as pc
 
+from regret.tables import two_rows
 from regret.tables.dates import is_date
 from regret.tables.numerals import MISSING, NUMBER_LIKE
 from regret.tables.table import BLANK, Codes, Table, matches
@@ -31,29 +33,71 @@ def split_header(
     if header_row is None:
         start, named = _find(table, is_known)
     else:
-        start, named = int(np.searchsorted(table.rows, header_row)), header_row > 0
+        start = int(np.searchsorted(table.rows, header_row))
+        named = header_row > 0
         if named and header_row not in table.rows:
             raise ValueError(f"--header-row {header_row} is an empty row")
+    titles = table.words(table.codes[start]) if named else [""] * table.codes.shape[1]
+    if header_row is None and (pair := _two_rows(table, start)):
+        start, titles = pair
+        named = True
+        rows = f"rows {table.rows[start - 1]} and {table.rows[start]}"
+        table = table.noting(f"Took the column names from {rows}; --header-row picks one.")
+    elif header_row is None:
+        table = _noting_choice(table, start, named)
     if lengths is not None:
         _check_lengths(table, lengths[table.rows - 1], start)
     row = table.rows[start]
-    if header_row is None and not named:
-        table = table.noting(
-            f"Found no column names; if row {row} holds them, give --header-row {row}."
-        )
-    elif header_row is None and start:
-        table = table.noting(f"Took the column names from row {row}; --header-row picks another.")
-    titles = table.words(table.codes[start]) if named else [""] * table.codes.shape[1]
+    header = table.codes[start]
     table = replace(table.keep(slice(start + named, None)), names=titles)
+    if named:
+        table = _without_repeats(table, header)
     if not table.codes.size:
         raise ValueError(f"there are column names in row {row}, but no data below them")
     if units_row and named and min(table.codes.shape) > 1 and _is_units(table):
-        table = table.noting(f"Left out row {table.rows[0]}, which has no numbers.").keep(
-            slice(1, None)
-        )
+        table = table.noting(f"Left out row {table.rows[0]}, which has no numbers.")
+        table = table.keep(slice(1, None))
     used = np.flatnonzero((table.codes != BLANK).any(axis=0) | np.array(titles, dtype=bool))
     titles = [titles[i] or f"column {i + 1}" for i in used]
     return replace(table, codes=table.codes[:, used], names=titles)
+
+
+def _noting_choice(table: Table, start: int, named: bool) -> Table:
+    row = table.rows[start]
+    if not named:
+        return table.noting(
+            f"Found no column names; if row {row} holds them, give --header-row {row}."
+        )
+    if start:
+        return table.noting(f"Took the column names from row {row}; --header-row picks another.")
+    return table
+
+
+def _two_rows(table: Table, start: int) -> tuple[int, list[str]] | None:
+    """If the row `start` is one of two that hold the names: the lower one, and the names."""
+    for lower in (start, start + 1):
+        if 0 < lower < len(table.codes) - 1:
+            upper_names, lower_names = map(table.words, table.codes[lower - 1 : lower + 1])
+            if titles := two_rows.joined(upper_names, lower_names):
+                return lower, titles
+    return None
+
+
+def _without_repeats(table: Table, header: Codes) -> Table:
+    """The names come again on each page of a report, and where exports were put end to end."""
+    columns = np.flatnonzero(header != BLANK)
+    if columns.size < 2 or matches(table.texts.take(header[columns]), NUMBER_LIKE).all():
+        return table
+    # One of two columns will do, as equal texts among a log's times may have different codes.
+    likely = np.flatnonzero((table.codes[:, columns[:2]] == header[columns[:2]]).any(axis=1))
+    for column in columns:
+        texts = table.texts.take(table.codes[likely, column])
+        likely = likely[pc.equal(texts, table.texts[header[column]]).to_numpy(zero_copy_only=False)]
+        if not likely.size:
+            return table
+    first = table.rows[likely[0]]
+    table = table.noting(f"Left out rows that repeat the names: {likely.size:,} (row {first}).")
+    return table.keep(np.delete(np.arange(len(table.codes)), likely))
 
 
 def _without_empty_rows(table: Table) -> Table:

@@ -8,15 +8,47 @@ from functools import lru_cache
 _FILLERS = "of the is id no nr number code name key start starting end ending commencing daily \
     weekly monthly total actual net unit kg pcs"
 
+# A name that is made wholly of these is split into them.
+_COMMON_WORDS = "account actual amount amt article art base bill branch business cancel \
+    canceled cancelled category city class cnt code cost count country created cust customer daily \
+    date day deal delivered delivery demand department dept desc description discount doc document \
+    due each end family fiscal flag forecast gross group holiday id inv invoice invoiced is item \
+    items key line list loc location material month monthly name nbr net no nr num number of ord \
+    order ordered orders out paid part pay payment per period postal posting price prod product \
+    promo qty quantity receipt region return returned revenue row sale sales sell selling ship \
+    shipped shop site size sku sold start state status stock store tax temp ticket time total \
+    trans transaction txn type unit units value vat void voided volume warehouse week weekly year"
+_WHOLE_WORDS = {"datetime", "weekday", "weekend", "weeknum", "stockout", "stockouts", "lineitem"}
+_CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
+
 
 @lru_cache(maxsize=1024)
 def words(name: str) -> tuple[str, ...]:
-    """`Units Sold (kg)`, `units_sold` and `UnitsSold` are all ("units", "sold")."""
+    """`Units Sold (kg)`, `units_sold`, `UnitsSold` and `UNITSSOLD` are all ("units", "sold")."""
     if name.startswith(("=", "+", "-", "@")):  # =SUM(A1) is someone's name for it, not "sum"
         return (name,)
-    name = re.sub(r"\(.*\)|\[.*\]", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    return tuple(re.findall(r"[^\W_]+", plain.casefold()))
+    name = re.sub(r"\(.*\)|\[.*\]", " ", _CAMEL_HUMP.sub(" ", name))
+    found = re.findall(r"[^\W_]+", without_accents(name).casefold())
+    return tuple(part for word in found for part in _parts(word) or (word,))
+
+
+def without_accents(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+@lru_cache(maxsize=4096)
+def _parts(word: str) -> tuple[str, ...]:
+    """The common words that run together in `word`, longest first; none if there are others."""
+    if word in _ranks(_COMMON_WORDS) or word in _WHOLE_WORDS:
+        return (word,)
+    if len(word) > 40:
+        return ()
+    for cut in range(len(word) - 2, 1, -1):
+        if word[:cut] in _ranks(_COMMON_WORDS) and (rest := _parts(word[cut:])):
+            return (word[:cut], *rest)
+    return ()
 
 
 @lru_cache

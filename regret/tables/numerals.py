@@ -70,6 +70,18 @@ def read_numbers(
     return values + 0.0, unreadable  # the sum turns -0 into 0
 
 
+def without_currency(texts: pa.Array) -> pa.Array:
+    """With $1.50 and 1,50 € as bare numbers."""
+    return pc.replace_substring_regex(
+        texts, r"^([-(]?)[$€£¥₹] ?(-?\d[\d.,' ]*\)?)$|^(-?[\d.,' ]*\d) ?[$€£¥₹]$", r"\1\2\3"
+    )
+
+
+def without_percent(texts: pa.Array) -> pa.Array:
+    """With 25% as 25e-2, the number that a spreadsheet stores for it."""
+    return pc.replace_substring_regex(texts, r"^([-+]?[\d.,]*\d) ?%$", r"\1e-2")
+
+
 def _plain(texts: pa.Array) -> pa.Array:
     """Full-width digits, the minus sign, and an accountant's (5) and 5-, as ASCII numbers."""
     odd = pa.array(matches(texts, r".*[^ -~].*|\(.*\)|.+-"))

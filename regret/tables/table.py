@@ -5,7 +5,7 @@ import numbers
 import re
 import unicodedata
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -79,6 +79,13 @@ class Table:
 
     def keep(self, rows: Any) -> "Table":
         return replace(self, codes=self.codes[rows], rows=self.rows[rows])
+
+    def respelled(self, columns: Sequence[int], change: Callable[[pa.Array], pa.Array]) -> "Table":
+        """With `change` made to the texts that occur in `columns`."""
+        chosen = np.zeros(len(self.texts), dtype=bool)
+        chosen[self.codes[:, columns]] = True
+        changed = change(self.texts.filter(chosen))
+        return replace(self, texts=pc.replace_with_mask(self.texts, chosen, changed))
 
     def noting(self, note: str) -> "Table":
         return replace(self, notes=(*self.notes, note))

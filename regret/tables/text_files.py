@@ -96,7 +96,8 @@ def _read_regular(
         short[row.number - 1] = next(_split([row.text], delimiter))
         return "skip"
 
-    titles, pool = [str(i) for i in range(width)], Pool()
+    titles = [str(i) for i in range(width)]
+    pool = Pool()
     try:
         batches = arrow_csv.open_csv(
             pa.BufferReader(data),
@@ -129,7 +130,8 @@ def _read_regular(
 def _pooled(batches: Any, pool: Pool, expected: int, progress: Progress | None) -> list[Codes]:
     """The codes of each batch, a row a column."""
     blocks: list[Codes] = []
-    adds, cells = [pool.add] * len(batches.schema), 0
+    adds = [pool.add] * len(batches.schema)
+    cells = 0
     with ThreadPoolExecutor(1) as parser:  # it parses one batch while this numbers another
         coming = parser.submit(next, batches, None)
         while (batch := coming.result()) is not None:
@@ -167,7 +169,8 @@ def _encoding(data: bytes, given: str | None) -> tuple[str, tuple[str, ...]]:
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     start = data[:2000]
     if not (marked or given) and b"\0" in start:
-        even, odd = start[::2].count(0), start[1::2].count(0)
+        even = start[::2].count(0)
+        odd = start[1::2].count(0)
         if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
             marked = "utf-16-le" if odd > even else "utf-16-be"
         elif len(re.findall(rb"[\x01-\x08\x0e-\x1a]", start)) > len(start) / 100:
@@ -179,20 +182,46 @@ def _encoding(data: bytes, given: str | None) -> tuple[str, tuple[str, ...]]:
     except LookupError:
         raise ValueError(f"--encoding {name} is unknown; try cp1252, cp1251 or gbk") from None
     except UnicodeDecodeError as error:
-        if not (marked or given) and _looks_western(data):
+        if not (marked or given) and _looks_western(data) and _decodes(data, "cp1252"):
             return "cp1252", ("Read as Windows-1252 text; if names look wrong, give --encoding.",)
         row = len((data[: error.start].decode(name, "replace") + ".").splitlines())
+        # A byte-order mark overrules --encoding, so no code page would help.
+        remedy = "" if marked else f", or give {_code_page_advice(data)}"
         raise ValueError(
             f"row {row} is not {name} text (byte 0x{data[error.start]:02x}); save the file as "
-            "UTF-8, or name its code page with --encoding, such as cp1252, cp1251, cp932 or gbk"
+            f"UTF-8{remedy}"
         ) from None
     return name, ()
 
 
+def _code_page_advice(data: bytes) -> str:
+    """Only code pages that can read the file are offered."""
+    pages = {
+        "cp1251": "Cyrillic",
+        "cp932": "Japanese",
+        "gbk": "Chinese",
+        "cp1250": "Central European",
+    }
+    if _looks_western(data):
+        pages = {"cp850": "DOS", "mac-roman": "an old Mac", "cp1250": pages["cp1250"]}
+    pages["cp1252" if _decodes(data, "cp1252") else "latin-1"] = "Western European"
+    fitting = [
+        f"--encoding {page} for {use}" for page, use in pages.items() if _decodes(data, page)
+    ]
+    return ", ".join(fitting)
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def _looks_western(data: bytes) -> bool:
     """Accents stand among plain letters; other scripts, and UTF-8, make runs of high bytes."""
-    other = rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]"
-    return re.search(other, data) is None
+    return re.search(rb"[\x80-\xff]{3}|[\xc2\xc3][\x80-\xbf]", data) is None
 
 
 def _delimiter(head: list[str]) -> str:
@@ -225,6 +254,7 @@ def _check_quotes(lines: Iterable[str], delimiter: str) -> None:
                     tail.count(delimiter) >= width - 1 and re.search(r"\d", tail) for tail in tails
                 ):
                     raise csv.Error
-            row, line = row + 1, reader.line_num
+            row += 1
+            line = reader.line_num
     except csv.Error:
         raise ValueError(f'row {row + 1} opens a quote (") that it does not close') from None

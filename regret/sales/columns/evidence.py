@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,41 +13,53 @@ import pyarrow.compute as pc
 from regret._checks import Floats, Ints
 from regret.sales.columns import vocabulary
 from regret.tables import names
-from regret.tables.numerals import MISSING, NUMBER_LIKE, read_numbers
+from regret.tables.numerals import (
+    MISSING,
+    NUMBER_LIKE,
+    read_numbers,
+    without_currency,
+    without_percent,
+)
 from regret.tables.table import BLANK, Codes, Mask, Table, matches
 
-_BLOCKS, _SAMPLED_ROWS, _SAMPLED_CELLS = 20, 4000, 1_000_000
+_RUNS = 20
+_SAMPLED_ROWS = 4000
+_SAMPLED_CELLS = 1_000_000
 ENOUGH = 10  # values, below which a pattern in them may well be chance
 
 
 class Evidence:
+    """A table's `sample`, with a count or a mask for each column of what its cells are."""
+
     def __init__(self, table: Table) -> None:
-        height, width = table.codes.shape
-        run = max(5, min(_SAMPLED_ROWS, _SAMPLED_CELLS // width) // _BLOCKS)
-        # Runs of neighbouring rows, so that the sample still shows a number counting up.
-        starts = np.linspace(0, max(height - run, 0), _BLOCKS, dtype=np.int64)
-        whole = height <= run * _BLOCKS
-        self.rows = np.arange(height) if whole else (starts[:, None] + np.arange(run)).ravel()
+        self.table = table
+        self.rows = _sampled_rows(*table.codes.shape)
         codes, used = pd.factorize(np.append(BLANK, table.codes[self.rows]))
-        self.table, texts = table, table.texts.take(used)
+        codes = codes[1:].reshape(self.rows.size, -1).astype(np.int32)
+        written = table.texts.take(used)
+        amounts = without_currency(written)
+        bare = without_percent(amounts)
         self.sample = replace(
-            table.keep(self.rows),
-            codes=codes[1:].reshape(-1, width).astype(np.int32),
-            texts=without_currency(texts),
-            typed=table.typed[used],
+            table.keep(self.rows), codes=codes, texts=bare, typed=table.typed[used]
         )
-        numeral = matches(self.sample.texts, NUMBER_LIKE) | np.isin(used, table.uncomputed)
-        self.numeric = numeral[self.sample.codes].sum(axis=0)
-        self.filled = (~matches(self.sample.texts, MISSING))[self.sample.codes].sum(axis=0)
+
+        def count(texts: Any) -> Ints:
+            return np.asarray(texts)[codes].sum(axis=0)
+
+        self.numeric = count(matches(bare, NUMBER_LIKE) | np.isin(used, table.uncomputed))
+        self.filled = count(~matches(bare, MISSING))
         self.wordy: Mask = self.numeric < self.filled / 2
-        marked = pc.not_equal(texts, self.sample.texts).to_numpy(zero_copy_only=False)
-        self.in_currency: Mask = marked[self.sample.codes].sum(axis=0) > self.filled / 2
-        titles = (
-            f"{n} $" if sign else n for n, sign in zip(table.names, self.in_currency, strict=True)
+        self.in_currency: Mask = count(pc.not_equal(written, amounts)) > self.filled / 2
+        self.in_percent: Mask = (
+            count(pc.not_equal(amounts, bare)) > count(~matches(bare, rf"{MISSING}|0")) / 2
         )
+        # A sign in the cells counts as one in the name.
+        signs = np.select([self.in_currency, self.in_percent], [" $", " (%)"], "")
+        titles = map(str.__add__, table.names, signs.tolist())
         # "Item 1" to "Item 9999" are judged once.
         shapes = pc.replace_substring_regex(pa.array(titles), r"\d+", "0").dictionary_encode()
-        self._shape, self._shapes = shapes.indices.to_numpy(), shapes.dictionary.to_pylist()
+        self._shape = shapes.indices.to_numpy()
+        self._shapes = shapes.dictionary.to_pylist()
         self._spelled = pa.array(map(vocabulary.spelled, self._shapes), pa.string())
         self._called: dict[str, Mask] = {}
 
@@ -83,6 +96,12 @@ class Evidence:
     def fractional(self) -> Mask:
         return np.asarray((self.numbers % 1 > 0).any(axis=0))
 
+    @cached_property
+    def variety(self) -> Ints:
+        """How many different texts each column has in the sample."""
+        ordered = np.sort(self.sample.codes, axis=0)
+        return np.count_nonzero(np.diff(ordered, axis=0, prepend=BLANK), axis=0)
+
     def typical(self, column: int) -> float:
         values = self.numbers[:, column]
         return float(np.median(values[~np.isnan(values)])) if np.isfinite(values).any() else 0.0
@@ -100,7 +119,8 @@ class Evidence:
         found = np.zeros(len(self.table.names), dtype=bool)
         for by in {(), tuple(keys)}:
             steps = self.steps(self.numbers, list(by))
-            up, down = (steps > 0).sum(axis=0), (steps < 0).sum(axis=0)
+            up = (steps > 0).sum(axis=0)
+            down = (steps < 0).sum(axis=0)
             found |= (up + down >= ENOUGH) & (np.minimum(up, down) <= 0.05 * (up + down))
         return found & ~self.fractional
 
@@ -134,16 +154,18 @@ class Evidence:
 
     def multiple(self, column: int, other: int, keys: Sequence[int]) -> bool:
         """Whether `column` is `other` times a factor for each product, as takings are."""
-        values, units = self.numbers[:, column], self.numbers[:, other]
-        ratio = values / np.where(units > 0, units, np.nan)
+        units = self.numbers[:, other]
+        ratio = self.numbers[:, column] / np.where(units > 0, units, np.nan)
         return not self.steady(units, keys) and self.steady(ratio, keys)
 
 
-def without_currency(texts: pa.Array) -> pa.Array:
-    """With $1.50 and 1,50 € as bare numbers."""
-    return pc.replace_substring_regex(
-        texts, r"^([-(]?)[$€£¥₹] ?(-?\d[\d.,' ]*\)?)$|^(-?[\d.,' ]*\d) ?[$€£¥₹]$", r"\1\2\3"
-    )
+def _sampled_rows(height: int, width: int) -> Ints:
+    """Runs of neighbouring rows, so that the sample still shows a number counting up."""
+    run = max(5, min(_SAMPLED_ROWS, _SAMPLED_CELLS // width) // _RUNS)
+    if height <= run * _RUNS:
+        return np.arange(height)
+    starts = np.linspace(0, height - run, _RUNS, dtype=np.int64)
+    return (starts[:, None] + np.arange(run)).ravel()
 
 
 def row_groups(codes: Codes | Ints) -> tuple[Ints, Ints]:

@@ -49,7 +49,8 @@ class Layout:
         )
         dates = f"dates from {date}" if date else "no dates, so a row is a period, oldest first"
         if self.across:
-            dates, demand = "a column a period", f"demand from {demand}"
+            dates = "a column a period"
+            demand = f"demand from {demand}"
         elif self.demand[1:]:
             demand = f"a column a product ({demand})"
         else:
@@ -84,7 +85,8 @@ def _layout(
     demand: list[int] | None,
     free: list[int],
 ) -> Layout:
-    table, in_order = evidence.table, date == []
+    table = evidence.table
+    in_order = date == []
     dated = dating.dates_across(table, free) if date is None and demand is None else []
     if len(dated) > min(2, max(1, len(free) / 2)):
         date = []
@@ -106,16 +108,22 @@ def _layout(
     time = np.zeros(len(evidence.table.codes), np.int64) if stamps is None else stamps.index[:, 0]
     finder = KeyFinder(evidence, time, date, free)
     keys, log = finder.find(reading, by) if date else (finder.named() if by is None else by, False)
-    notes: list[str] = []
+    notes = finder.notes
     if reading.count:
         demand = []
     else:
         repeated = None
         if stamps is not None and finder.repeats(keys) > 0.1:
             repeated = np.argsort(np.lexsort((stamps.numbers, stamps.years)))[time]
-        single = log and (bool(keys) or not finder.by_the_hour)
-        quantities = DemandFinder(evidence, keys, single, reading, notes, repeated)
-        demand = demand or quantities.find([i for i in free if i not in keys])
+        baskets = (
+            (log or repeated is not None)
+            and not finder.names_product[keys].any()
+            and finder.baskets
+        )
+        single = log and not baskets and (bool(keys) or not finder.by_the_hour)
+        quantities = DemandFinder(evidence, keys, single, reading, notes, repeated, baskets)
+        labels = {*keys, *finder.number_codes}
+        demand = demand or quantities.find([i for i in free if i not in labels])
         quantities.note_money(demand)
     return Layout(evidence, date, keys, demand, stamps, finder, log=log, notes=notes)
 
@@ -145,7 +153,8 @@ def _across(
     if not (year or demand or periods[3:]) and month_number(table.names[periods[0]]):
         raise ValueError("the columns are months without a year; name them like Jan 2024")
     evidence, _ = _without_totals(evidence, [], None)
-    codes, others = evidence.table.codes, sorted(set(free) - {*periods, *year})
+    codes = evidence.table.codes
+    others = sorted(set(free) - {*periods, *year})
     time = pd.factorize(codes[:, year[0]])[0] if year else np.zeros(len(codes), np.int64)
     finder = KeyFinder(evidence, time, [], others)
     keys = by if by is not None else finder.named() or finder.telling_apart([], log=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from regret._checks import Ints
 from regret.sales.columns import vocabulary
-from regret.sales.columns.evidence import ENOUGH, Evidence
+from regret.sales.columns.evidence import ENOUGH, Evidence, row_groups
 from regret.sales.columns.vocabulary import CODE, QUALIFIERS, QUANTITY, RECEIPT, SALES, only
 from regret.sales.options import RANGE, Reading
 from regret.tables import names
@@ -27,6 +27,7 @@ class DemandFinder:
     reading: Reading
     notes: list[str]
     repeated: Ints | None = None  # each row's time, if many rows repeat a product and date
+    baskets: bool = False  # a row is a sale, and a column a product
 
     def find(self, free: list[int]) -> list[int]:
         evidence = self.evidence
@@ -35,15 +36,18 @@ class DemandFinder:
         plain = [i for i in plain if not self._identifier[i] and not self._is_total(i, columns)]
         plain = [i for i in plain if evidence.filled[i]] or plain
         usable = [i for i in columns if not self.reasons[i] and not (self._long and self._idle[i])]
-        counts, sales = self._saying(QUANTITY), self._saying(SALES) & ~self._saying(QUANTITY)
+        counts = self._saying(QUANTITY)
+        sales = self._saying(SALES) & ~counts
         money = evidence.called(r".* \$")
         takings = [i for i in plain if sales[i] or money[i]]
         takings = takings or [i for i in usable if sales[i] and not self._is_total(i, columns)]
         units = [i for i in plain if i not in takings]
-        if all(evidence.called(only("orders|volume"))[units]):
+        if units[1:] or evidence.called(only("orders|volume"))[units].all():
             loose = [i for i in usable if counts[i] and i not in units]
             loose = [i for i in loose if not self._is_total(i, columns)]
-            units = ([i for i in loose if not self._steady(i)] or loose) + units
+            loose = [i for i in loose if not self._steady(i)] or loose
+            vague = evidence.mentioning("orders|volume")
+            units = sorted(units + loose, key=vague.__getitem__)
         others = [i for i in usable if i not in units + takings and not self._idle[i]]
         if units:
             # Among the columns of a wide table, "Cases" may be one more product.
@@ -70,7 +74,8 @@ class DemandFinder:
 
     def note_money(self, demand: list[int]) -> None:
         """Say so if the one column of demand seems to be money."""
-        evidence, (column, *more) = self.evidence, demand
+        evidence = self.evidence
+        column, *more = demand
         if more or self._saying(QUANTITY)[column] > evidence.called(r".* \$")[column]:
             return
         name = evidence.table.names[column]
@@ -92,6 +97,9 @@ class DemandFinder:
         if several and not (self.log and self.keys):
             every = f"give --demand {self._spelled(columns)!r} if each is a product or a period"
             advice.insert(len(columns) <= 3, every)
+            codes = self.evidence.table.codes
+            if self.keys and row_groups(codes[:, self.keys])[1].size == len(codes):
+                advice = [every]  # one column would leave each product a single figure
         if self.log:
             advice.append("give --count if each row is one unit")
         choices = names.listed([titles[i] for i in sorted(columns)])
@@ -114,8 +122,16 @@ class DemandFinder:
         found = self._unexplained(found, found)
         if self._long:
             found = [i for i in found if not self._steady(i)] or found
+        money = [i for i in free if self.reasons[i] == "money"]
+        if money and len(evidence.rows) >= ENOUGH and (evidence.variety[found] == 1).all():
+            found = []  # a constant beside takings is a code or a rate
         if not found:
-            self._refuse(free)
+            turnover = [i for i in money if evidence.called(only(vocabulary.TURNOVER))[i]]
+            if len(turnover) != 1 or self._single_sales:
+                self._refuse(free)
+            return turnover
+        if self.baskets:
+            return found
         if len(found) > 1:
             placed = evidence.mentioning(f"{vocabulary.PLACE_LIKE}|city|town|area|market")
             plainly = evidence.named(self.keys, vocabulary.KEY)
@@ -155,9 +171,15 @@ class DemandFinder:
         listed = names.listed([evidence.table.names[i] for i in np.array(columns)[odd]], 3)
         advice = f"--demand {self._spelled(np.array(columns)[~odd].tolist())!r}"
         if len(columns) <= _MOST_COMPARED and len(values) >= 2 * ENOUGH:
+            choices = [
+                f"{advice} if only those are products",
+                f"--demand {self._spelled(columns)!r} if all are products",
+            ]
+            if odd.sum() >= max(3, odd.size / 3):  # too many for strays
+                choices.reverse()
             raise ValueError(
-                f"the numbers in {listed} are unlike the other columns'; give {advice} "
-                f"if only those are products, or else --demand {self._spelled(columns)!r}"
+                f"the numbers in {listed} are unlike the other columns'; "
+                f"give {', or '.join(choices)}"
             )
         self.notes.append(f"The numbers in {listed} are unlike the rest; --demand names products.")
 
@@ -186,7 +208,7 @@ class DemandFinder:
     @cached_property
     def _long(self) -> bool:
         """Whether the products are in rows, so that no column is named after one."""
-        return bool(self.keys) or self.log
+        return (bool(self.keys) or self.log) and not self.baskets
 
     @property
     def _single_sales(self) -> bool:
@@ -214,6 +236,9 @@ class DemandFinder:
         if self._long:
             found |= evidence.called(r"(id|code|cod|codigo|nr|numero) .*") & ~counted
             found |= evidence.called(only(f"{vocabulary.PRODUCT_LIKE}|{vocabulary.PLACE_LIKE}"))
+        if self._long or self._single_sales:
+            special = evidence.mentioning("|".join(vocabulary.NO_DEMAND[vocabulary.CIRCUMSTANCE]))
+            found |= evidence.called(rf"(.* )?{vocabulary.KIND}") & ~counted & ~special
         if self.log:
             found |= (evidence.called(only(RECEIPT, CODE)) | evidence.running(self.keys)) & ~counted
         return found
@@ -250,7 +275,8 @@ class DemandFinder:
         return reasons.tolist()
 
     def _called_like(self, reason: str) -> Mask:
-        evidence, (last, alone, faint) = self.evidence, vocabulary.NO_DEMAND[reason]
+        evidence = self.evidence
+        last, alone, faint = vocabulary.NO_DEMAND[reason]
         found = evidence.mentioning(f"{last}|{alone}|{faint}")
         if reason == "money" and found.any():  # "Gross sales" and "Sales ($)" are called sales
             marks = rf"{QUALIFIERS}|gross|usd|eur|gbp|chf|\$"

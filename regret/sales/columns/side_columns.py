@@ -10,17 +10,47 @@ import pyarrow.compute as pc
 from regret._checks import Floats, Ints
 from regret.sales.cells import Cells, as_matrix, once_each
 from regret.sales.columns import vocabulary
+from regret.sales.columns.layout import Layout
 from regret.sales.columns.quantities import DemandFinder
+from regret.sales.columns.vocabulary import NO, YES
 from regret.sales.matrix import Context
 from regret.sales.options import Reading
+from regret.sales.time import logs
+from regret.sales.time.calendar import Calendar
 from regret.tables import names
-from regret.tables.numerals import MISSING, NUMBER_LIKE, read_numbers
+from regret.tables.numerals import (
+    MISSING,
+    NUMBER_LIKE,
+    read_numbers,
+    without_currency,
+    without_percent,
+)
 from regret.tables.table import Mask, matches
 
 MAX_COVARIATES = 20
 _COVARIATE_CELLS = 60_000_000  # in all
-_YES = r"y|yes|true|t|x|ja|j|oui|s[ií]|sim|wahr|vrai|✓"
-_NO = r"n|no|false|f|nein|nee|non|não|falsch|faux"
+FORECAST = "--forecast"
+SOLD_OUT = "--sold-out"
+
+
+def row_numbers(layout: Layout, column: int, reading: Reading, flag: str) -> Floats:
+    """Each row's number in the column that `flag` names. 25% is 0.25; yes and no are 1 and 0."""
+    table, evidence = layout.table, layout.evidence
+    if evidence.in_currency[column]:
+        table = table.respelled([column], without_currency)
+    elif evidence.in_percent[column] and flag != FORECAST:
+        table = table.respelled([column], without_percent)
+    codes = table.codes[:, column]
+    values, unreadable = read_numbers(table, [column], reading.decimal_mark)
+    odd = np.flatnonzero(unreadable)
+    for value, pattern in ((1.0, YES), (0.0, NO)) if flag != FORECAST else ():
+        said = odd[matches(table.texts.take(odd), pattern)]
+        values[said] = value
+        unreadable[said] = False
+    if unreadable.any():
+        fault = f"which is not a number; mend it, or drop it from {flag}"
+        raise ValueError(table.holding(np.argmax(unreadable[codes]), column, fault))
+    return values[codes]
 
 
 @dataclass(frozen=True)
@@ -28,15 +58,20 @@ class SideColumns:
     cells: Cells
     reading: Reading
     period: Ints
-    width: int
+    calendar: Calendar
     used: Mask
+
+    @property
+    def width(self) -> int:
+        return self.calendar.times.size
 
     def context(self, column: int) -> Context:
         table = self.cells.table
         index, codes = pd.factorize(table.codes[:, column])
         texts = table.texts.take(codes)
         missing = matches(texts, MISSING)
-        numeric = matches(texts, NUMBER_LIKE)[index].sum() > (~missing[index]).sum() / 2
+        bare = without_percent(without_currency(texts))
+        numeric = matches(bare, NUMBER_LIKE)[index].sum() > (~missing[index]).sum() / 2
         if numeric:
             values = self._numbers(column, "--context")
         else:
@@ -46,14 +81,16 @@ class SideColumns:
         return Context(table.names[column], self._laid_out(values, how), bool(numeric))
 
     def extra(self, column: int, flag: str) -> Context:
-        amount = flag == "--forecast"
-        values = self._numbers(column, flag, words=not amount)
+        amount = flag == FORECAST
+        values = self._numbers(column, flag)
         how = "sum" if amount or not np.isin(values[~np.isnan(values)], (0, 1)).all() else "max"
         stamps, repeats = self.cells.layout.stamps, self.reading.duplicates
-        spread = np.broadcast_to(values[:, None], self.period.shape)
+        by_cell = np.broadcast_to(values[:, None], self.period.shape)
         if stamps is not None and repeats in ("first", "last", "mean"):
-            spread = once_each(self.cells, spread, stamps.index, repeats)
-        matrix = as_matrix(self.cells, spread, self.period, self.width, how)[self.used]
+            by_cell = once_each(self.cells, by_cell, stamps.index, repeats)
+        matrix = as_matrix(self.cells, by_cell, self.period, self.width, how)[self.used]
+        if amount:  # the forecast of half a week is not that of the week
+            matrix[:, self._partial(values)] = np.nan
         return Context(
             self.cells.table.names[column], np.ceil(matrix) if how == "max" else matrix, True
         )
@@ -93,7 +130,7 @@ class SideColumns:
             return any(evidence.multiple(i, k, layout.by) for k in layout.demand)
 
         # Unnamed numbers beside the products that were picked from a wide table are the others.
-        picked = self.reading.demand is not None and not layout.by and not layout.log
+        picked = self.reading.demand is not None and not layout.by
         picked = picked and not evidence.named(layout.demand, vocabulary.DEMAND)
         return [
             i
@@ -114,7 +151,7 @@ class SideColumns:
         table, evidence = self.cells.table, self.cells.layout.evidence
         sparse = evidence.filled[column] < len(evidence.rows) / 3
         words = evidence.wordy[column] or not evidence.filled[column]
-        if words and not sparse and evidence.share(column, f"{_YES}|{_NO}|{MISSING}") < 1:
+        if words and not sparse and evidence.share(column, f"{YES}|{NO}|{MISSING}") < 1:
             return None
         try:
             values = self._numbers(column, "")
@@ -123,24 +160,28 @@ class SideColumns:
                 return None
             index, codes = pd.factorize(table.codes[:, column])
             values = 1.0 * ~matches(table.texts.take(codes), MISSING)[index]
-        if np.fmin.reduce(values) == np.fmax.reduce(values) == 1 or (sparse and words):
+        ones = np.fmin.reduce(values) == np.fmax.reduce(values) == 1
+        discounts = evidence.mentioning(vocabulary.DISCOUNT)[column] and not (values == 0).any()
+        discounts &= not evidence.mentioning(vocabulary.PRICE)[column]
+        if ones or discounts or (sparse and words):
             values = np.nan_to_num(values)  # only the days that are special are marked
         return values if np.fmin.reduce(values) < np.fmax.reduce(values) else None
 
-    def _numbers(self, column: int, flag: str, words: bool = True) -> Floats:
-        """With `words`, yes and no are 1 and 0."""
-        table = self.cells.table
-        codes = table.codes[:, column]
-        values, unreadable = read_numbers(table, [column], self.reading.decimal_mark)
-        odd = np.flatnonzero(unreadable)
-        for value, pattern in ((1.0, _YES), (0.0, _NO)) if words else ():
-            said = odd[matches(table.texts.take(odd), pattern)]
-            values[said], unreadable[said] = value, False
-        if unreadable.any():
-            fault = f"which is not a number; mend it, or drop it from {flag}"
-            raise ValueError(table.holding(np.argmax(unreadable[codes]), column, fault))
-        return values[codes]
+    def _numbers(self, column: int, flag: str) -> Floats:
+        return row_numbers(self.cells.layout, column, self.reading, flag)
+
+    def _partial(self, values: Floats) -> Mask:
+        """The weeks or months in which the days that have `values` begin or end."""
+        days, stamps = self.cells.days, self.cells.layout.stamps
+        if days is None or stamps is None or stamps.kind != "date":
+            return np.zeros(self.width, dtype=bool)
+        index = stamps.index[~np.isnan(values), 0]
+        dates = np.unique(stamps.numbers[index[index >= 0]]).astype(np.int64)
+        if not dates.size:
+            return np.zeros(self.width, dtype=bool)
+        partial = logs.partial_periods(days, dates, self.reading.period or "")
+        return np.isin(self.calendar.times, partial)
 
     def _laid_out(self, values: Floats, how: str) -> Floats:
-        spread = np.broadcast_to(values[:, None], self.period.shape)
-        return as_matrix(self.cells, spread, self.period, self.width, how)[self.used]
+        by_cell = np.broadcast_to(values[:, None], self.period.shape)
+        return as_matrix(self.cells, by_cell, self.period, self.width, how)[self.used]

@@ -1,8 +1,17 @@
 """What the columns of a sales table are commonly called, in lower case and without accents."""
 
 import re
+from typing import NamedTuple
 
 from regret.tables.names import rank, words
+
+
+class Words(NamedTuple):
+    """Patterns for one kind of column, by how surely they show it where columns may be products."""
+
+    at_the_end: str  # enough at the end of a name
+    alone: str  # only if no word of the name is unknown: "chicken stock" is a product
+    faint: str  # only if the values are unlike a product's too
 
 
 def _any(spellings: str) -> str:
@@ -17,10 +26,10 @@ DEMAND = "demand demands sales sold units quantity qty volume orders menge absat
     verkauf quantite ventes demande ventas demanda cantidad unidades"
 # From the widest to the narrowest, which is the order of the parts of a product's name.
 PLACE = "country region warehouse location site branch store shop outlet filiale magasin tienda \
-    channel"
+    werks channel"
 GROUP = "category department dept family"
 PRODUCT = "series unique product produkt produit producto item article artikel material part \
-    ingredient sku ean upc"
+    ingredient sku matnr ean upc"
 KEY = f"{PLACE} {GROUP} {PRODUCT}"
 
 # Patterns. These words are evidence, to be weighed with the rest of the name and with the values.
@@ -59,6 +68,13 @@ RECEIPT = _any(
     r"fattura fatura factuur commande pedido recibo scontrino ordine paragon\w* чек\w*"
 )
 CODE = _any(r"id no nr nbr num number numero code codigo cod ref reference key # \w*nummer")
+# Whole numbers under such a name stand for kinds of things, and measure nothing.
+KIND = _any(r"group grp class type kind segment division \w*gruppe \w*klasse groupe grupo gruppo")
+# In a log that has customers, these places are theirs, and hold no stock.
+ADDRESS = _any(r"country region")
+CUSTOMER = _any(r"customer cust client cliente kunde\w* buyer")
+# Names that mean sales, and in money.
+TURNOVER = _any(r"\w*umsatz omzet turnover")
 # Texts that say something of a sale, but not what was sold.
 NO_PRODUCT = _any(
     r"pay\w* paid cash card tender zahl\w* paiement pago pagamento status currency customer client "
@@ -71,18 +87,29 @@ PEOPLE = _any(
     r"besucher kunden gaste clients clientes"
 )
 # What is settled before a period starts, and what is known only with its demand.
-KNOWN_AHEAD = _any(r"prices? \w*preis prix precio prezzo preco prijs discounts? rabatt promo\w*")
+DISCOUNT = _any(r"discounts? markdown\w* rabatt remise descuento sconto korting promo\w*")
+PRICE = _any(r"prices? \w*preis prix precio prezzo preco prijs")
+KNOWN_AHEAD = f"(?:{PRICE}|{DISCOUNT})"
 OUTCOME = _any(
     rf"{PEOPLE} total revenue amount stock inventory on_hand sold_?out stock_?outs? oos \w*bestand "
     r"returns? returned refund\w* lost waste forecasts? prognose customer guest visitor std rating "
     r"weekday weekend dow underage overage till register table cashier kasse lane pos"
 )
+# What cells say of a line, and what their column is called.
+STATUS = _any(r"\w*status state stage estado statut etat stato situacao")
+CANCELLED = _any(
+    r"cancel(l?ed|lation|lations|ad[oa])? void(ed)? deleted rejected declined failed "
+    r"storn(o|iert|ierung|ato) annul(é|ée|e|ee|lat[oa]|leret|lert) anulad[oa] geannuleerd "
+    r"anulowan[eoy] makulerad отмен[её]н[ао]?"
+)
+REFUNDED = _any(r"refund(ed)? return(ed)? retoure? erstattet rembours[ée]e? devuelto reembolsado")
+NOT_WHOLLY = r"(.*[^\pL])?(part(ial)?(ly)?|teil\w*|not|non|no|nicht|request\w*)([^\pL].*)?"
+YES = r"y|yes|true|t|x|ja|j|oui|s[ií]|sim|wahr|vrai|✓"
+NO = r"n|no|false|f|nein|nee|non|não|falsch|faux"
 CIRCUMSTANCE = "a circumstance"
-# What a column of numbers may be instead of demand. Where columns may be products, the first words
-# tell so at the end of a name; the second only if no word is unknown ("chicken stock" is a
-# product); and the third only if the values are unlike a product's too.
+# What a column of numbers may be instead of demand.
 NO_DEMAND = {
-    "money": (
+    "money": Words(
         _any(
             r"\$ prices? revenues? turnover takings costs? cogs profit income discounts? vat "
             r"\w*preis \w*umsatz \w*betrag erlos kosten rabatt mwst prix montant precio importe "
@@ -95,7 +122,7 @@ NO_DEMAND = {
         ),
         _any(r"tips? fees? ca"),
     ),
-    "weather": (
+    "weather": Words(
         _any(
             r"temp \w*temperatur[ae]? temperatuur tmax tmin tavg humidity precip\w* prcp rainfall "
             r"snowfall wind_?speed cloud_cover weather niederschlag температура"
@@ -105,7 +132,7 @@ NO_DEMAND = {
         ),
         _any(r"sun pressure"),
     ),
-    CIRCUMSTANCE: (
+    CIRCUMSTANCE: Words(
         _any(
             r"% flag (on)?promo promotions? forecasts? budget inventory on_hand sold_?out "
             r"stock_?outs? weekday weekend cpi unemployment \w*bestand prognose"
@@ -130,7 +157,9 @@ QUALIFIERS = _any(
     r"degrees media moyenne amount value active outside outdoor air kmh kph km mph ms hpa \d+"
 )
 TOTAL = r"(grand |sub-?)?totals?:?|(gesamt)?summe:?|gesamt(ergebnis)?:?|sum:?|average:?|mean:?"
-_CURRENCY = re.compile(r"(?i)([$€£¥₹]|(?<![a-z])(usd|eur|gbp|chf))\W*$|[(\[][$€£¥₹]")
+_CURRENCY = re.compile(
+    r"(?i)([$€£¥₹]|(?<![a-z])(usd|eur|gbp|chf))\W*$|[(\[]([$€£¥₹]|dollars|euros)"
+)
 
 
 def spelled(name: str) -> str:

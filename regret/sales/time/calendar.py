@@ -6,10 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from regret._checks import Floats, Ints
+from regret.tables import names
 from regret.tables.dates import day_text, read_dates
 from regret.tables.table import Mask, as_text
 
 DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
+MONDAY = 4  # days since 1970, modulo 7
 _CYCLES = {"weekday": ("day", 7), "month": ("month", 12)}
 
 
@@ -30,11 +32,13 @@ class Calendar:
         rows, columns = np.nonzero(sample)
         follows = rows[1:] == rows[:-1]
         if not follows.any():  # no product has two rows: compare them with each other
-            columns, follows = np.arange(times.size), np.ones(times.size - 1, dtype=bool)
+            columns = np.arange(times.size)
+            follows = np.ones(times.size - 1, dtype=bool)
         gaps = np.diff(times[columns])[follows]
         if not gaps.size or not dated:
             return cls(times, "day" if dated else "period", 1)
-        months, used = months_of(times), present.any(axis=0)
+        months = months_of(times)
+        used = present.any(axis=0)
         month_gaps = np.diff(months[columns])[follows]
         whole_weeks = gaps % 7 == 0
         if (
@@ -135,6 +139,17 @@ def slips(gaps: Ints) -> bool:
     """Whether these are the days between reports that are due every second or fourth week."""
     usual = np.median(gaps)
     return bool(usual in (14, 28) and np.abs(np.cumsum(gaps - usual)).max() <= 3)
+
+
+def named_by_end(title: str) -> bool | None:
+    """Whether a column's name says that its dates end their periods; None if it does not say."""
+    ends = names.mentions(title, "end ending ended ends ende close closing fin to bis")
+    starts = names.mentions(title, "start starting begin beginning commencing from beginn von")
+    return None if ends == starts else ends
+
+
+def first_days_of(months: Ints) -> Ints:
+    return months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
 
 
 def months_of(days: Ints | np.int64) -> Ints:

@@ -1,5 +1,6 @@
-"""Times of day: the time zone that dates belong to, and a day that an export cut short."""
+"""Times of day: the clock, the minutes that a cell tells, and the time zone of dates."""
 
+import datetime
 from collections.abc import Callable
 from zoneinfo import ZoneInfo
 
@@ -9,7 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from regret._checks import Floats
+from regret.tables.dates import SERIAL_DAYS, spelled_apart
 from regret.tables.table import matches
+from regret.tables.weeks import EPOCH
 
 TIME = r"(.*[T ,])?\d\d?:\d\d.{0,18}"
 _HOUR_IN_UTC = r"\d{4}-\d\d-\d\d([T ]\d\d:[03]0(:00(\.0+)?)? ?(Z|UTC|\+00(:?00)?)?)?"
@@ -18,8 +21,39 @@ _ZONES = "Europe/London Europe/Berlin Europe/Helsinki Australia/Sydney Australia
     Asia/Shanghai Asia/Tokyo Australia/Brisbane"
 
 
+def now(zone: str | None) -> tuple[int, int]:
+    """Today in days since 1970, and the minutes since midnight, in `zone` or here."""
+    moment = datetime.datetime.now(None if zone is None else _zone(zone))
+    return (moment.date() - EPOCH).days, 60 * moment.hour + moment.minute
+
+
+def _zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"--time-zone takes a name such as Europe/Berlin, not {name!r}") from None
+
+
+def minutes_in_numbers(texts: pa.Array, with_dates: bool) -> Floats:
+    """As `minutes`, for Unix times and spreadsheet dates; without dates, for 9, 930 or 0.4."""
+    digits = pc.if_else(matches(texts, r"\d{1,15}([.,]\d+)?"), texts, None)
+    numbers = (
+        pc.replace_substring(digits, ",", ".").cast(pa.float64()).to_numpy(zero_copy_only=False)
+    )
+    if with_dates:
+        seconds = np.where(numbers > 1e12, numbers / 1000, numbers)
+        serial = (numbers >= SERIAL_DAYS[0]) & (numbers < SERIAL_DAYS[1])
+        return np.where(seconds > 1e9, seconds % 86_400 / 60, serial * (numbers % 1) * 1440)
+    largest = np.fmax.reduce(numbers, initial=0)
+    if largest <= 24:
+        return numbers * (1440 if largest < 1 else 60)
+    hour, minute = np.divmod(numbers // (100 if largest > 2400 else 1), 100)
+    return 60 * hour + minute
+
+
 def minutes(texts: pa.Array) -> Floats:
     """The minutes since midnight that each text tells; NaN where it has no time of day."""
+    texts = spelled_apart(texts)
     found = pc.extract_regex(texts, r"(?i)(?P<h>\d\d?):(?P<m>\d\d)[:.,\d]* ?(?P<half>[ap]m|)")
     hour, minute = (
         pc.struct_field(found, name).cast(pa.float64()).to_numpy(zero_copy_only=False)
@@ -31,10 +65,7 @@ def minutes(texts: pa.Array) -> Floats:
 
 def local_times(texts: pa.Array, zone: str, place: Callable[[int], str]) -> pa.Array:
     """`texts` as times in `zone`. A time without an offset is in UTC; a bare date stays."""
-    try:
-        ZoneInfo(zone)
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f"--time-zone takes a name such as Europe/Berlin, not {zone!r}") from None
+    _zone(zone)
     unix = matches(texts, r"\d{10}(\d{3})?")
     timed = unix | matches(texts, TIME)
     chosen = texts.filter(timed)

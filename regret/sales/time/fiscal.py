@@ -6,8 +6,7 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret.sales.time import numbering
-from regret.sales.time.calendar import DAYS, Calendar, slips
-from regret.tables import names
+from regret.sales.time.calendar import DAYS, Calendar, named_by_end, slips
 from regret.tables.dates import day_text
 
 _AHEAD = 1200  # periods for which a calendar is continued
@@ -88,6 +87,10 @@ class Uneven(Calendar):
     weeks: Ints
     by_end: bool
 
+    @property
+    def first_days(self) -> Ints:
+        return self.dates - self.by_end * (7 * self.weeks - 1)
+
     def name(self, ticks: int) -> str:
         return f"{ticks * self.weeks.min()} weeks"
 
@@ -104,12 +107,10 @@ class Uneven(Calendar):
         day = Calendar(self.dates, "day", 1)._time(text, date_order)
         if day is None:
             return None
-        firsts = self.dates - self.by_end * (7 * self.weeks - 1)
-        return (
-            int(np.searchsorted(firsts, day, "right")) - 1
-            if firsts[0] <= day < firsts[-1]
-            else None
-        )
+        firsts = self.first_days
+        if not firsts[0] <= day < firsts[-1]:
+            return None
+        return int(np.searchsorted(firsts, day, "right")) - 1
 
 
 def uneven(days: Ints, totals: Floats, title: str, notes: list[str]) -> Uneven | None:
@@ -166,8 +167,7 @@ def _pattern(weeks: Ints) -> Ints | None:
 
 def _dated_by_end(days: Ints, totals: Floats, between: Ints, title: str) -> tuple[bool, bool]:
     """Whether the dates are the periods' last days, and whether that is more than a guess."""
-    ends = names.mentions(title, "end ending ended ends ende close closing fin to bis")
-    if ends != names.mentions(title, "start starting begin beginning commencing from beginn von"):
+    if (ends := named_by_end(title)) is not None:
         return ends, True
     sold = totals > 0
     as_ends, as_starts = (

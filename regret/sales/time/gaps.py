@@ -1,7 +1,6 @@
 """Periods without trade: closed weekdays, periods not yet reached, and gaps in the figures."""
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +8,9 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret.sales.cells import Cells
 from regret.sales.matrix import Sales, check_size
+from regret.sales.time import clock
 from regret.sales.time.calendar import Calendar, months_of
+from regret.sales.time.unfinished import period_totals
 from regret.tables.table import Mask
 
 _WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
@@ -22,10 +23,9 @@ def without_idle_periods(
 ) -> Calendar:
     """Blank the zeros of closed days and of the future; the calendar learns its closed weekdays."""
     size = calendar.times.size
-    known, totals = np.zeros(size + 1, dtype=bool), np.zeros(size + 1)  # the last for no period
-    known[period[~np.isnan(values)]] = True
-    np.add.at(totals, period.ravel(), np.fmax(values, 0).ravel())
-    known, totals = known[:size], totals[:size]
+    totals = period_totals(period, values, size)
+    known = ~np.isnan(totals)
+    totals = np.nan_to_num(totals)
     idle = known & (totals == 0)
     if not totals.any():
         return calendar
@@ -77,6 +77,8 @@ def _not_reached(
         return found
     if past[-2:].max() < 0.25 * np.median(past) or (ahead.size == 1 and not past.all()):
         return found
+    if cells.sold_out[np.isin(period, ahead).any(axis=1)].any():  # the shelf was empty
+        return found
     first, final = (calendar.label(time) for time in calendar.times[ahead[[0, -1]]])
     zeros = f"{first} holds" if ahead.size == 1 else f"The periods from {first} to {final} hold"
     together = np.unique(cells.product[sold & (period == last)]).size > 1
@@ -98,7 +100,7 @@ def _runs_to_year_end(calendar: Calendar, ahead: Ints) -> bool:
         turns = calendar.label(ends[1]).endswith(("W01", "P01", " 1", " 13", " 53", " 54"))
     else:
         months = months_of(ends) if calendar.tick == "day" else ends
-        if months[0] > months_of(np.int64(time.time() // 86_400)):
+        if months[0] > months_of(np.int64(clock.now(None)[0])):
             return True
         turns = months[0] // 12 < months[1] // 12
     return bool(turns and year and ahead.size < year - 1)
@@ -122,6 +124,8 @@ def with_gaps(sales: Sales, gaps: str | None, log: bool) -> Sales:
             sales.notes.append(
                 f"Periods with no sale at all count as closed: {closed:,}. "
                 "If they were open, give --gaps zero."
+                + " Sales so sparse may be better planned with --period week or month."
+                * bool(calendar.daily and closed > observed.size)
             )
         return sales
     if gaps is None:

@@ -5,45 +5,15 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret.sales.cells import Cells
 from regret.sales.options import Reading
-from regret.sales.time import clock
-from regret.sales.time.calendar import DAYS, Calendar, months_of
-from regret.tables.dates import day_text
+from regret.sales.time.calendar import DAYS, MONDAY, Calendar, months_of
 from regret.tables.table import Mask
-
-_MONDAY = 4  # days since 1970, modulo 7
-_DAYS_COMPARED = 15
-
-
-def without_partial_days(cells: Cells, calendar: Calendar, period: Ints, values: Floats) -> None:
-    """Blank the first and the last day, if the export starts late or ends early in them."""
-    count, column = calendar.times.size, cells.layout.finder.clock_column
-    if column is None or count < 8 or not calendar.daily:
-        return
-    table, day = cells.table, period[:, 0]
-    rows = np.bincount(day + 1, minlength=count + 1)[1:]
-    for days, sign in ((np.arange(count), -1), (np.arange(count)[::-1], 1)):
-        edge, others = days[0], days[1:_DAYS_COMPARED]
-        if rows[edge] > 0.7 * np.median(rows[others]):
-            continue
-        near = np.flatnonzero(np.isin(day, days[:_DAYS_COMPARED]))
-        times = sign * clock.minutes(table.texts.take(table.codes[near, column]))
-        last = np.full(count, np.nan)
-        np.fmax.at(last, day[near], times)
-        # An hour before the earliest closing, and more where closing times are scattered.
-        if last[edge] < last[others].min() - max(60, last[others].std()):
-            values[day == edge] = np.nan
-            hour, minute = divmod(int(abs(last[edge])), 60)
-            cells.notes.append(
-                f"Left out {day_text(calendar.times[edge])}, whose rows "
-                f"{'end' if sign > 0 else 'start'} at {hour:02}:{minute:02}."
-            )
 
 
 def coarser(
     cells: Cells, calendar: Calendar, reading: Reading, period: Ints, values: Floats
 ) -> tuple[Calendar, Ints]:
     """The calendar that --period asks for, and each cell's index. Partial periods are blanked."""
-    span, fine = reading.period or "day", period
+    span = reading.period or "day"
     days = DAYS.get(calendar.tick, calendar.period_days)
     if days is not None and days * calendar.step == DAYS[span]:
         return calendar, period
@@ -58,23 +28,17 @@ def coarser(
     if not known.size:
         return calendar, period
     dates = calendar.times[known]
-
-    def holding(days: Ints) -> Ints:
-        return months_of(days) if span == "month" else days - (days - _MONDAY) % 7
-
     gaps = np.diff(dates)
     if gaps.size and gaps.min() > 3 and not cells.layout.log:
-        _check_even(np.unique(holding(dates), return_counts=True)[1], span, gaps)
-    before, after = dates[0] - calendar.step, calendar.after(dates[-1])
-    while before % 7 in calendar.closed:
-        before -= 1
-    if gaps.size and gaps.min() > 8:  # halves of months
-        before, after = dates[0] - gaps.max(), dates[-1] + gaps.max()
-    times, index = np.unique(holding(calendar.times), return_inverse=True)
-    result = Calendar(times, *(("month", 1) if span == "month" else ("day", 7)))
-    period = np.append(index, -1)[period]
-    first, last = holding(dates[[0, -1]])
-    partial = np.intersect1d([first, last], holding(np.array([before, after])))
+        _check_even(np.unique(_holding(dates, span), return_counts=True)[1], span, gaps)
+    times, index = np.unique(_holding(calendar.times, span), return_inverse=True)
+    result = Calendar(times, "month", 1) if span == "month" else Calendar(times, "day", 7)
+    fine = period
+    period = np.append(index, -1)[fine]
+    cells.days = calendar
+    partial = partial_periods(calendar, dates, span)
+    if reading.unfinished == "keep":
+        partial = partial[partial != _holding(dates[-1:], span)]
     if partial.size:
         values[np.isin(period, np.searchsorted(times, partial))] = np.nan
         if np.isnan(values).all():
@@ -82,8 +46,26 @@ def coarser(
         listed = " and ".join(map(result.label, partial))
         cells.notes.append(f"Left out the partial {span}{'s' * (partial.size > 1)} of {listed}.")
     if not cells.layout.log and reading.gaps != "zero":
-        _without_unfinished(cells, fine, period, values)
+        _without_lacking_days(cells, fine, period, values)
     return result, period
+
+
+def partial_periods(calendar: Calendar, dates: Ints, span: str) -> Ints:
+    """The first and last week or month of the ascending `dates`, if they miss an open day."""
+    before = dates[0] - calendar.step
+    while before % 7 in calendar.closed:
+        before -= 1
+    after = calendar.after(dates[-1])
+    gaps = np.diff(dates)
+    if gaps.size and gaps.min() > 8:  # halves of months
+        before = dates[0] - gaps.max()
+        after = dates[-1] + gaps.max()
+    return np.intersect1d(_holding(dates[[0, -1]], span), _holding(np.array([before, after]), span))
+
+
+def _holding(days: Ints, span: str) -> Ints:
+    """The month, or the Monday of the week, that holds each of `days`."""
+    return months_of(days) if span == "month" else days - (days - MONDAY) % 7
 
 
 def _check_even(counts: Ints, span: str, gaps: Ints) -> None:
@@ -94,7 +76,7 @@ def _check_even(counts: Ints, span: str, gaps: Ints) -> None:
         )
 
 
-def _without_unfinished(cells: Cells, fine: Ints, period: Ints, values: Floats) -> None:
+def _without_lacking_days(cells: Cells, fine: Ints, period: Ints, values: Floats) -> None:
     """A sum that lacks the figure of a day on which there was trade would be too small."""
     blank = np.isnan(values)
     traded = np.bincount(fine[~blank] + 1, minlength=fine.max() + 2) > 0
@@ -112,13 +94,20 @@ def _without_unfinished(cells: Cells, fine: Ints, period: Ints, values: Floats) 
 
 
 def fill_open_periods(
-    cells: Cells, demand: Floats, period: Ints, values: Floats, blank: Mask
+    cells: Cells, demand: Floats, period: Ints, values: Floats, blank: Mask, unsold: Mask
 ) -> None:
-    """A product sold nothing in an open period without its row. Where none sold, it was closed."""
+    """A product sold nothing in an open period without its row. Where none sold, it was closed.
+
+    `blank` are the cells without a figure, and `unsold` the zeros of sales of other products.
+    """
     evident = values > 0 if cells.layout.log else ~np.isnan(values)
+    if unsold.any():
+        evident |= unsold & ~np.isnan(values)
+        demand[demand == 0] = np.nan  # as if it had no row, so that a new product shows
     trading = np.bincount(period[evident] + 1, minlength=demand.shape[1] + 1)[1:] > 0
     demand[:, ~trading] = np.nan
-    rows, count = ~np.isnan(demand), np.cumsum(trading)
+    rows = ~np.isnan(demand)
+    count = np.cumsum(trading)
     first = rows.argmax(axis=1)
     last = rows.shape[1] - 1 - rows[:, ::-1].argmax(axis=1)
     pace = rows.sum(axis=1) / (count[last] - count[first] + 2)

@@ -8,41 +8,32 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret.sales.columns import vocabulary
+from regret.tables import weeks as spelling
 from regret.tables.dates import month_number, period_number
-
-_YEAR = r"(?:fy ?)?(?P<year>(?:19|20)\d\d)|fy ?(?P<short>\d\d)"
-_WORD = r"(?P<week>w|wk|week|kw|cw|s|sem|semaine|semana|woche)|(?P<period>p|per|period)"
-_NUMBER = rf"(?:(?:{_WORD})[-_ .]?)?(?P<number>\d\d?)"
-_WITH_YEAR = [
-    re.compile(rf"(?:{_YEAR})[-/_ ]*{_NUMBER}"),
-    re.compile(rf"{_NUMBER},?[-/_ ]+(?:{_YEAR})"),
-]
-_WITHOUT_YEAR = re.compile(rf"(?:{_WORD}|(?P<month>m|month))[-_ .]*(?P<number>\d+)(?:\.\d)?")
-_EPOCH = datetime.date(1970, 1, 1)
-
-
-def _with_year(text: str) -> re.Match[str] | None:
-    return _WITH_YEAR[0].fullmatch(text.casefold()) or _WITH_YEAR[1].fullmatch(text.casefold())
 
 
 def has_year(text: str) -> bool:
     """Whether `text` is like 2023-W53, FY24 P03 or 2023-13, which no calendar date need match."""
-    found = _with_year(text)
-    return found is not None and not text.isdecimal()
+    return spelling.with_year(text) is not None and not text.isdecimal()
+
+
+def is_weekly(title: str) -> bool:
+    """Whether a column's name says that it holds weeks."""
+    week = vocabulary.among(vocabulary.DATE_PARTS["week"])
+    return re.fullmatch(week, vocabulary.spelled(title)) is not None
 
 
 def split_years(texts: Sequence[str], title: str) -> tuple[str, Floats, Floats] | None:
     """Texts such as 2024-W05 or FY24 P03: "week" or "period", the years and the numbers."""
-    found = [_with_year(text) if len(text) > 5 else None for text in texts]
-    known = [match for match in found if match]
-    if len(known) <= sum(any(map(str.isdecimal, text)) for text in texts) / 2:
+    found = [spelling.with_year(text) if len(text) > 5 else None for text in texts]
+    kinds = [part.kind for part in found if part]
+    if len(kinds) <= sum(any(map(str.isdecimal, text)) for text in texts) / 2:
         return None
-    years = np.array([year_number(m["year"] or m["short"]) if m else np.nan for m in found])
-    numbers = np.array([float(m["number"]) if m else np.nan for m in found])
-    weekly = re.search(rf"\b{vocabulary.DATE_PARTS['week']}\b", vocabulary.spelled(title))
-    if any(match["period"] for match in known):
+    years = np.array([part.year if part else np.nan for part in found], dtype=float)
+    numbers = np.array([part.number if part else np.nan for part in found], dtype=float)
+    if "period" in kinds:
         return "period", years, numbers
-    if weekly or any(match["week"] for match in known) or (numbers > 13).sum() > 1:
+    if is_weekly(title) or "week" in kinds or (numbers > 13).sum() > 1:
         return "week", years, numbers
     fiscal = any(text.casefold().startswith("fy") for text in texts)
     return ("period", years, numbers) if fiscal or {12, 13} <= set(numbers) else None
@@ -58,9 +49,8 @@ def number_in_year(text: str) -> tuple[str | None, float]:
     """("week", 5) for "W05", ("month", 3) for "March", (None, 7) for "7"."""
     if month := month_number(text):
         return "month", month
-    if found := _WITHOUT_YEAR.fullmatch(text.casefold()):
-        kind = next(kind for kind in ("week", "period", "month") if found[kind])
-        return kind, float(found["number"])
+    if found := spelling.without_year(text):
+        return found.kind, found.number
     number = period_number(re.sub("^[qQ]", "", text))
     return None, number if number % 1 == 0 else np.nan
 
@@ -111,11 +101,3 @@ def iso_years(years: Floats, weeks: Ints, lap: Ints) -> Floats:
         if closing.year > year and 52 in present and lone:
             mended[rows & (weeks == 1)] = year + 1
     return mended
-
-
-def iso_monday(year: int, week: int) -> int | None:
-    """In days since 1970; None if the year has no such week."""
-    try:
-        return (datetime.date.fromisocalendar(year, week, 1) - _EPOCH).days
-    except ValueError:
-        return None

@@ -11,10 +11,11 @@ from regret.sales.columns import vocabulary
 from regret.sales.columns.evidence import row_groups
 from regret.sales.options import Reading
 from regret.sales.time import fiscal, numbering
-from regret.sales.time.calendar import DAYS, Calendar
+from regret.sales.time.calendar import DAYS, Calendar, first_days_of
 from regret.sales.time.stamps import Stamps
 from regret.tables.dates import day_text
 from regret.tables.numerals import read_numbers
+from regret.tables.weeks import iso_monday
 
 _SAMPLED_PRODUCTS = 2000
 _WEEKS = vocabulary.only("weeks|wochen|semaines|semanas", "of|in|no|number|period|month")
@@ -26,7 +27,7 @@ def read_periods(cells: Cells, reading: Reading, values: Floats) -> tuple[Calend
     if stamps is None:
         return _in_order(cells)
     cells.notes.extend(stamps.notes)
-    _refuse_undated(cells, stamps, values)
+    _refuse_undated(cells, stamps, values, skip=reading.undated == "skip")
     if stamps.kind == "date":
         index, calendar = stamps.index, Calendar(stamps.numbers.astype(np.int64), "day", 1)
     else:
@@ -54,8 +55,12 @@ def _in_order(cells: Cells) -> tuple[Calendar, Ints]:
     return calendar, np.broadcast_to(age.max() - age, cells.product.shape)
 
 
-def _refuse_undated(cells: Cells, stamps: Stamps, values: Floats) -> None:
+def _refuse_undated(cells: Cells, stamps: Stamps, values: Floats, skip: bool) -> None:
     table, layout = cells.table, cells.layout
+    undated = (stamps.index < 0) & ~np.isnan(values)
+    remedy = "check --date and --date-order"
+    if undated.mean() < 0.25:
+        remedy = "give --undated skip to leave out such rows"
 
     def complaint(cell: int) -> str:
         row, column = divmod(cell, values.shape[1])
@@ -64,11 +69,15 @@ def _refuse_undated(cells: Cells, stamps: Stamps, values: Floats) -> None:
             where = table.place(row, layout.date[-1])
             text = "-".join(table.words(table.codes[row, layout.date]))
         found = f"holds {text[:40]!r}, which is not a date" if text else "has no date"
-        return f"{where} {found}; write it like 2024-01-31, or check --date and --date-order"
+        return f"{where} {found}; write it like 2024-01-31, or {remedy}"
 
     if not stamps.numbers.size:
         raise ValueError(complaint(0))
-    cells.refuse((stamps.index < 0) & ~np.isnan(values), complaint)
+    if skip:
+        cells.note(undated, "Figures without a date, left out")
+        values[undated] = np.nan
+    else:
+        cells.refuse(undated, complaint)
 
 
 def _refuse_stray_date(cells: Cells, values: Floats, times: Ints, period: Ints) -> None:
@@ -139,10 +148,9 @@ def _numbered(cells: Cells, stamps: Stamps, reading: Reading) -> tuple[Ints, Cal
     real = not stamps.fiscal and mended.min() >= 1900 and mended.max() < 2200
     if real and kind in ("month", "quarter") and not cells.layout.evidence.called(_WEEKS).any():
         months = 12 * (mended - 1970) + (numbers - 1) * (3 if kind == "quarter" else 1)
-        days = months.astype("datetime64[M]").astype("datetime64[D]").astype(np.int64)
-        return index, Calendar(days, "day", 1)
+        return index, Calendar(first_days_of(months), "day", 1)
     if real and kind == "week":
-        mondays = list(map(numbering.iso_monday, mended.tolist(), numbers.tolist()))
+        mondays = list(map(iso_monday, mended.tolist(), numbers.tolist()))
         if None not in mondays:
             return index, Calendar(np.array(mondays), "day", 1)
         year = mended[mondays.index(None)]

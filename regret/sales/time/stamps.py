@@ -14,7 +14,7 @@ from regret.sales.columns.evidence import Evidence, row_groups
 from regret.sales.options import Reading
 from regret.sales.time import clock, numbering
 from regret.tables import names
-from regret.tables.dates import is_date, month_number, read_dates
+from regret.tables.dates import is_date, month_number, read_dates, spelled_apart
 from regret.tables.table import Table
 
 _SAMPLED = 200
@@ -22,6 +22,7 @@ _MOST_NUMBERED = 20_000  # distinct texts; more than that are no weeks
 _PLAIN_DATE = "date datum fecha"
 _BESIDE_PARTS = rf"{vocabulary.FISCAL}|{vocabulary.CODE}|iso|calendar|cal|of|the|name|sales|order"
 _MEASURE = re.compile(r"(?i)(?<![a-z])(sales|sold|units|qty|quantity|demand|menge|absatz)(?![a-z])")
+_AFTER_SALE = r"ship\w*|deliver\w*|due|paid|updated|end|launch\w*|cancel\w*|fulfil\w*"
 _TOGETHER = ["year month day", "year week", "year month", "year period", "year quarter"]
 
 
@@ -85,15 +86,19 @@ def find_date(evidence: Evidence, columns: list[int]) -> list[int]:
                 return [parts[part] for part in wanted]
         found = [i for i in evidence.named(columns, vocabulary.DATE) if not wordy[i]]
         found = found or [i for part, i in parts.items() if part in ("week", "period")]
-        joined = evidence.called("(year|yr|jahr) ?(week|wk|month|woche|monat)|yyyy(ww|mm|mmdd)")
+        joined = evidence.called(
+            "(year|yr|jahr) ?(week|wk|month|woche|monat)|yyyy(ww|mm|mmdd(hh)?)"
+        )
         found = found or [i for i in columns if joined[i]]
         found = [i for i in found if not wordy[i] or evidence.share(i, r"\pL+[-_ .]*\d+") > 0.5]
+        found = found or [i for i in columns[:20] if _holds_digits_of_dates(evidence, i)]
     if len(found) > 1:
         full = [i for i in found if evidence.filled[i] > 0.8 * evidence.filled[found].max()]
         plain = evidence.named(found, _PLAIN_DATE) or full
         if len(plain) != 1:
-            later = evidence.mentioning(r"ship\w*|deliver\w*|due|paid|updated|end|launch\w*")
-            choices = [table.names[i] for i in sorted(found, key=later.__getitem__)]
+            later = evidence.mentioning(_AFTER_SALE)
+            ordered = evidence.mentioning(vocabulary.RECEIPT)
+            choices = [table.names[i] for i in sorted(found, key=lambda i: (later[i], ~ordered[i]))]
             cyclic = evidence.mentioning("of")[found].all()  # "day of week", "month of year"
             advice = f"choose one, as in --date {choices[0]!r}"
             if cyclic:
@@ -107,6 +112,15 @@ def _holds_dates(sample: Table, column: int) -> bool:
     step = max(1, len(sample.codes) // _SAMPLED)
     texts = sample.words(sample.distinct(sample.codes[::step, column]))
     return sum(map(is_period, texts)) >= max(1, len(texts) / 2)
+
+
+def _holds_digits_of_dates(evidence: Evidence, column: int) -> bool:
+    """Whether a column of any name holds only dates such as 20240131 or 2024013109."""
+    if evidence.share(column, r"(19|20)\d\d[-/]?\d\d[-/]?\d\d.{0,11}") < 0.9:
+        return False
+    sample = evidence.sample
+    texts = spelled_apart(sample.texts.take(sample.distinct(sample.codes[:, column])))
+    return len(texts) > 2 and sum(map(is_date, texts.to_pylist())) > 0.9 * len(texts)
 
 
 def dates_across(table: Table, columns: list[int]) -> list[int]:
@@ -215,6 +229,7 @@ def stamps_of_names(table: Table, columns: list[int], year: list[int], reading: 
 def _read(
     texts: pa.Array, index: Ints, title: str, reading: Reading, place: Callable[[int], str]
 ) -> Stamps:
+    texts = spelled_apart(texts)
     words = texts.to_pylist() if len(texts) <= _MOST_NUMBERED else []
     if words and (split := numbering.split_years(words, title)):
         fiscal = any("fy" in word.casefold() for word in words)
@@ -230,6 +245,5 @@ def _read(
     if not words:
         return Stamps.of(index, "number", when)
     kinds, numbers = zip(*map(numbering.number_in_year, words), strict=True)
-    weekly = re.search(rf"\b{vocabulary.DATE_PARTS['week']}\b", vocabulary.spelled(title))
-    kind = "week" if weekly else next(filter(None, kinds), "number")
+    kind = "week" if numbering.is_weekly(title) else next(filter(None, kinds), "number")
     return Stamps.of(index, kind, np.array(numbers, dtype=float))
