@@ -3,10 +3,12 @@
 import html
 import itertools
 import math
+import os
 import re
 from collections.abc import Callable, Iterable
 from decimal import MAX_PREC, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 from importlib import import_module
+from numbers import Real
 from typing import TYPE_CHECKING, Any, ClassVar, SupportsFloat
 
 if TYPE_CHECKING:
@@ -36,16 +38,75 @@ class Result:
             return super().__format__(spec)
         return format(_rounded_for(float(self), spec, self.rounding), spec)
 
+    def to_latex(self, path: str | os.PathLike[str] | None = None, *, digits: int = 6) -> str:
+        r"""The result's table, or its numbers in one row, as a LaTeX `tabular`.
+
+        It is plain ASCII, and compiles under pdflatex with no package.
+
+        Parameters
+        ----------
+        path : path, optional
+            A file to write it to as well.
+        digits : int
+            Significant digits. Bounds are rounded outwards, so they remain bounds.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import regret
+        >>> erm = regret.policies.ERM()
+        >>> curve = regret.learning_curve(erm, [0.1] * 16, regret.Newsvendor(q=0.9), sizes=[16])
+        >>> print(curve.to_latex(digits=3))
+        \begin{tabular}{rrr}
+        \hline
+        n & lower & upper \\
+        \hline
+        16 & 0.0515 & 0.0516 \\
+        \hline
+        \end{tabular}
+        """
+        from regret import _checks, _latex
+        from regret._files import replacing
+
+        table = self._rounded_table(_checks.whole(digits, "digits", most=15)).astype(object)
+        rows = table.where(table.notna(), None).to_numpy().tolist()
+        groups = table.columns.get_level_values(0) if table.columns.nlevels > 1 else ()
+        latex = _latex.tabular(table.columns.get_level_values(-1), rows, digits, groups)
+        if path is not None:
+            with replacing(path) as draft:
+                draft.write_text(latex, encoding="ascii")
+        return latex
+
+    def _table(self) -> "pd.DataFrame":
+        """`to_frame()`; or else one row, of the fields that are numbers."""
+        import pandas as pd
+
+        if hasattr(self, "to_frame"):
+            return self.to_frame()
+        fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        numbers = {
+            name: value
+            for name, value in fields.items()
+            if isinstance(value, Real) and not isinstance(value, bool)
+        }
+        return pd.DataFrame([numbers])
+
+    def _rounded_table(self, digits: int) -> "pd.DataFrame":
+        return rounded_outwards(self._table(), digits, getattr(self, "bounds", ()))
+
     def _repr_html_(self) -> str | None:
         if not hasattr(self, "to_frame"):
             return None
-        table = rounded_outwards(self.to_frame(), 6, getattr(self, "bounds", ()))
+        table = self._rounded_table(6)
         heading = "" if "\n" in repr(self) else f"<p><code>{html.escape(repr(self))}</code></p>"
         return heading + table.to_html(index=False, max_rows=12, float_format="{:g}".format)
 
 
 class Guarantee(Result):
-    """A result whose `upper` is a proved bound on the regret."""
+    """A result whose `upper` is a proved bound."""
 
     upper: float
 
@@ -62,13 +123,38 @@ class Plottable(Result):
 
     rounding = ROUND_CEILING  # a curve stands for its last upper bound
 
-    def plot(self, ax: "Axes | None" = None, **line: Any) -> "Axes":
-        """Draw on `ax`, or on a new figure, and return the axes.
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        logx: bool | None = None,
+        logy: bool | None = None,
+        **line: Any,
+    ) -> "Axes":
+        """Draw the result.
 
-        `label`, `color` and Matplotlib's other line keywords replace the default look.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default on a new figure.
+        logx, logy : bool, optional
+            Whether that axis has a log scale. By default the range of the values decides.
+        **line
+            Matplotlib's line keywords, such as `label` and `color`.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import regret
+        >>> curve = regret.learning_curve(regret.policies.ERM(), [0] * 9, regret.Newsvendor(q=0.9))
+        >>> curve.plot(logy=True, label="SAA").get_yscale()
+        'log'
         """
         # Bound late: this is the one call that goes up the layers.
-        return import_module("regret.plot").draw(self, ax, **line)
+        return import_module("regret.plot").draw(self, ax, logx=logx, logy=logy, **line)
 
 
 def bracket_text(lower: float, upper: float, digits: int = 10) -> str:
@@ -88,8 +174,9 @@ def rounded_outwards(
     table: "pd.DataFrame", digits: int, upper_bounds: Iterable[str] = ()
 ) -> "pd.DataFrame":
     """`table` to `digits` digits, with its columns of bounds rounded so that they remain bounds."""
-    directions = dict.fromkeys(("lower", "at_least"), ROUND_FLOOR)
-    directions |= dict.fromkeys(("upper", "at_most", "slack", *upper_bounds), ROUND_CEILING)
+    directions = dict.fromkeys(("lower", "at_least", "service_level"), ROUND_FLOOR)
+    uppers = ("upper", "at_most", "slack", "least_slack", "error", *upper_bounds)
+    directions |= dict.fromkeys(uppers, ROUND_CEILING)
     table = table.copy()
     for name in table.select_dtypes("float"):
         rounding = directions.get(name, ROUND_HALF_EVEN)
@@ -106,7 +193,8 @@ def _rounded_for(value: float, spec: str, rounding: str) -> float:
     shown = re.search(r"(?:\.(\d+))?([eEfFgGn%]?)$", spec)
     if rounding == ROUND_HALF_EVEN or not shown or not shown[0] or not math.isfinite(value):
         return value
-    precision, kind = int(shown[1] or 6), shown[2].lower()
+    precision = int(shown[1] or 6)
+    kind = shown[2].lower()
     if kind in ("f", "%"):
         step = Decimal(10) ** -(precision + 2 * (kind == "%"))
         return float(Decimal(repr(value)).quantize(step, rounding, Context(prec=MAX_PREC)))

@@ -717,7 +717,8 @@ class ServiceLevel(Claim):
         if self.confidence is None:
             trivial = Fraction(up)
             ends = {0: trivial, UNIT: trivial} | bounds
-            return 1 - sum((self.area(a, b, ends, up) for a, b in pairwise(sorted(ends))), start=0)
+            areas = (self.area(start, end, ends, up) for start, end in pairwise(sorted(ends)))
+            return 1 - Fraction(sum(areas))
         risk = 1 - self.confidence
         if up:
             return Fraction(max((x for x, h in bounds.items() if h <= risk), default=0), UNIT)
@@ -998,7 +999,7 @@ def verify(certificate: Any, progress: Callable[[int, int], None] | None = None)
     version = data.get("version") if isinstance(data, dict) else None
     need(type(version) is int and version in VERSIONS, "not a certificate of version 1 or 2")
     keys = ["version", "note", "claim", "lower", "upper", "problem", "rule", "cover", "adversary"]
-    fields(data, "a certificate", *keys, *["criterion"] * (version > 1), "checksum")
+    fields(data, "a certificate", *keys, *["criterion"] * (version != 1), "checksum")
     need(data["note"] == NOTE, "the note has been altered")
     lower = fraction(data["lower"], "lower")
     upper = fraction(data["upper"], "upper")

@@ -52,7 +52,8 @@ def prove(claim: Exceedance, found: Witness, width: float, progress: Progress | 
     search = _Search(claim, _precision(claim, found.lower, width), progress)
     if claim.level is not None:
         search.cover(claim.level, None, width)
-        upper = min(shorten(claim.most_chance(search.sorted(), claim.level), width, True), 1)
+        most = claim.most_chance(search.sorted(), claim.level)
+        upper = min(shorten(most, width, up=True), Fraction(1))
         chance, instance = search.strongest(claim.level, found)
         lower = shorten(chance, width, up=False)
     else:
@@ -62,7 +63,7 @@ def prove(claim: Exceedance, found: Witness, width: float, progress: Progress | 
         name: effort.spelled_points([Point(x, search.precision) for x in bounds])
         for name, bounds in zip(SIDES, search.sorted(), strict=True)
     }
-    return Evidence(lower, Fraction(upper), cover, _spelled(instance))
+    return Evidence(lower, upper, cover, _spelled(instance))
 
 
 def _precision(claim: Exceedance, value: float, width: float) -> Precision:
@@ -150,7 +151,7 @@ class _Search:
             worst = max(one_sided, two_sided)
             enough = risk or worst * Fraction(1 + width / 2) + Fraction(effort.LEAST_CHANCE)
             least, start, end = intervals[0]
-            if min(-least, 1) <= enough:
+            if -least <= enough or enough >= 1:
                 return True
             if risk and (worst > risk or -least < worst * Fraction(1 + width / 200)):
                 return False

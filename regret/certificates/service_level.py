@@ -99,7 +99,7 @@ class _Search:
                 half_gap, half_gain = self.gap(*half)
                 gap += half_gap
                 gain += half_gain
-                heapq.heappush(intervals, (-half_gain, half_gap, *half))
+                heapq.heappush(intervals, (-half_gain, half_gap, half[0], half[1]))
 
     def gap(self, start: int, end: int) -> tuple[float, float]:
         """Between the two bounds on this interval's area; and how much of it splitting can gain."""

@@ -119,7 +119,7 @@ def regret_witness(
         return expected_regret.Witness(result.lower, result.upper, plays)
     design: Any = result
     if isinstance(result, EffectiveSampleSize):
-        design = best_rank_mixture(np.sort(result.d)[: result.k], result.problem, str(result.kind))
+        design = best_rank_mixture(np.sort(design.d)[: design.k], design.problem, design.kind)
     plays = _plays(design.adversary.means, design.adversary.probabilities, claim)
     return expected_regret.Witness(design.lower, result.upper, plays)
 

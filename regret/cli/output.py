@@ -13,12 +13,17 @@ from typing import Any
 
 from regret._results import Plottable, Progress, stage
 
+_INFINITE = {math.inf: "Infinity", -math.inf: "-Infinity"}
 _QUIET_SECONDS = 2.0
 _LOG_SECONDS = 30.0  # between a log's lines, at most
 
 
 def plain(value: Any) -> Any:
-    """`value` in JSON's types. A dataclass gives its public fields; NaN and infinity give null."""
+    """`value` in JSON's types. A dataclass gives its public fields.
+
+    NaN is a missing number, and gives null. JSON has no infinity, so that gives the string
+    "Infinity", which Python's `float` and JavaScript's `Number` both read.
+    """
     if hasattr(value, "describe_as_json"):
         return plain(value.describe_as_json())
     if dataclasses.is_dataclass(value):
@@ -31,7 +36,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if isinstance(value, float):
-        return value if math.isfinite(value) else None
+        return None if math.isnan(value) else _INFINITE.get(value, value)
     return value if value is None or isinstance(value, str | int) else str(value)
 
 
@@ -117,7 +122,9 @@ def progress(label: str) -> Iterator[Progress]:
 @contextmanager
 def _repeated(report: Progress, seconds: float) -> Iterator[Progress]:
     """Repeats the last report, so that the clock runs on through one long step."""
-    last, turn, ended = (0, 1), threading.Lock(), threading.Event()
+    last = (0, 1)
+    turn = threading.Lock()
+    ended = threading.Event()
 
     def remember(done: int, total: int) -> None:
         nonlocal last
@@ -141,7 +148,8 @@ def _repeated(report: Progress, seconds: float) -> Iterator[Progress]:
 
 def _logged_progress(label: str) -> Progress:
     """A log gets whole lines, ever less often, in place of a bar's redraws."""
-    start, due = time.monotonic(), _QUIET_SECONDS
+    start = time.monotonic()
+    due = _QUIET_SECONDS
 
     def report(done: int, total: int) -> None:
         nonlocal due

@@ -4,13 +4,15 @@ import argparse
 import json
 import sys
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import regret
 from regret._files import replacing
-from regret._results import rounded_outwards
+from regret._results import Result
+from regret._side_by_side import flattened, side_by_side
 from regret.cli import options, output
 
 if TYPE_CHECKING:
@@ -81,26 +83,33 @@ def certificate(result: Any, args: argparse.Namespace) -> None:
 def rows(results: Mapping[str, Any], fields: Iterable[str], path: Path | None) -> None:
     """Save a row for each policy, of the `fields` that its result has."""
     if path is not None:
+        _write(_Rows(results, list(fields)), path)
+
+
+def frames(results: Mapping[str, Any], path: Path | None, wide: bool | None = None) -> None:
+    """Save the results' own tables. Several are side by side in LaTeX, if they share their rows."""
+    if path is None:
+        return
+    if len(results) == 1:
+        _write(next(iter(results.values())), path)
+    else:
+        _write(side_by_side(results, wide=wide if _is_latex(path) else bool(wide)), path)
+
+
+@dataclass(frozen=True)
+class _Rows(Result):
+    results: Mapping[str, Any]
+    fields: list[str]
+
+    def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        fields = list(fields)
         found = [
-            {"policy": name} | {field: getattr(result, field) for field in fields}
-            for name, result in results.items()
+            {"policy": name} | {field: getattr(result, field) for field in self.fields}
+            for name, result in self.results.items()
         ]
-        table = pd.DataFrame(found)
-        sizes = [f for f in fields if all(type(row[f]) in (int, type(None)) for row in found)]
-        _write(table.astype(dict.fromkeys(sizes, "Int64")), path)
-
-
-def frames(results: Mapping[str, Any], path: Path | None) -> None:
-    """Save the results' own tables, one under another, each under its name if there are several."""
-    if path is not None:
-        import pandas as pd
-
-        table = pd.concat({name: r.to_frame() for name, r in results.items()}, names=["policy"])
-        bounds = [key for result in results.values() for key in getattr(result, "bounds", ())]
-        _write(table.reset_index("policy", drop=len(results) == 1), path, bounds)
+        sizes = [f for f in self.fields if all(type(row[f]) in (int, type(None)) for row in found)]
+        return pd.DataFrame(found).astype(dict.fromkeys(sizes, "Int64"))
 
 
 def plot(results: Mapping[str, Any], path: Path | None, panels: bool = False) -> None:
@@ -120,13 +129,15 @@ def plot(results: Mapping[str, Any], path: Path | None, panels: bool = False) ->
     return None
 
 
-def _write(table: "pd.DataFrame", path: Path, upper_bounds: Iterable[str] = ()) -> None:
-    from regret.tables.latex import write_latex
+def _is_latex(path: Path) -> bool:
+    return path.suffix.lower() == ".tex"
+
+
+def _write(result: Result, path: Path) -> None:
     from regret.tables.writing import write_table
 
-    if path.suffix.lower() == ".tex":
-        table = rounded_outwards(table, 6, upper_bounds).astype(object)
-        write_latex(list(table), table.where(table.notna(), None).to_numpy().tolist(), path)
+    if _is_latex(path):
+        result.to_latex(path)
     else:
-        write_table(rounded_outwards(table, 10, upper_bounds), path, (), None)
+        write_table(flattened(result._rounded_table(10)), path, (), None)
     print(f"saved {path}", file=sys.stderr)

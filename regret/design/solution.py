@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from regret._checks import Floats
-from regret._results import WideBracketWarning
+from regret._results import Result, WideBracketWarning
 from regret.analysis import branches
 from regret.design.game import Solution, Strategy
 from regret.policies import Mixture, OrderStatistic, Policy, WeightedERM
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Adversary:
+class Adversary(Result):
     """With chance `probabilities[j]`, demand takes the support's two ends with mean `means[j]`."""
 
     means: Floats

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from regret._checks import Floats
 from regret._results import round_down, round_up
@@ -36,7 +36,7 @@ def relative_worst_case(result: RelativeWorstCase, ax: Axes) -> Axes:
     verdict = f"at most {result:.2%}" if np.isfinite(result.upper) else "no finite bound"
     shares = np.maximum(regrets - result.slack, 0) / oracle
     _profile(ax, result, means, shares, f"{name(result.policy)}: {verdict}")
-    ax.yaxis.set_major_formatter(_percent)
+    style.show_percent(ax.yaxis)
     return style.finish(ax, "mean of the future demand", SHARE, setting(problem))
 
 
@@ -69,13 +69,7 @@ def _share_axis(ax: Axes, shares: Floats) -> None:
     """Percentages; on a log scale if the first few samples' would flatten all the others."""
     if shares.size and 0 < 10 * shares.min() < shares.max():
         ax.set_yscale("log")
-        ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        ax.yaxis.set_minor_formatter(NullFormatter())
-    ax.yaxis.set_major_formatter(_percent)
-
-
-def _percent(share: float, _: object) -> str:
-    return f"{100 * share:g}%"
+    style.show_percent(ax.yaxis)
 
 
 def wasserstein_instance(result: WassersteinWorstCase, ax: Axes) -> Axes:

@@ -5,9 +5,11 @@ from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.ticker import Formatter, LogLocator, NullFormatter
 
 from regret._files import replacing
 
@@ -58,6 +60,42 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None) -> Axes
     return ax
 
 
+def set_scales(ax: Axes, logx: bool | None, logy: bool | None) -> None:
+    """Make each axis logarithmic or linear, or leave it if None. Percentages stay percentages."""
+    for axis, set_scale, log in ((ax.xaxis, ax.set_xscale, logx), (ax.yaxis, ax.set_yscale, logy)):
+        if log is None or bool(log) == (axis.get_scale() == "log"):
+            continue
+        percent = isinstance(axis.get_major_formatter(), _Percent)
+        if log:
+            set_scale("log", nonpositive="mask")
+        else:
+            set_scale("linear")
+        if percent:
+            show_percent(axis)
+        if ax.has_data():
+            ax.autoscale(axis="x" if axis is ax.xaxis else "y")
+
+
+class _Percent(Formatter):
+    def __call__(self, share: float, _: int | None = None) -> str:
+        return f"{100 * share:g}%"
+
+
+class _RoundLogTicks(LogLocator):
+    """At 1, 2 and 5, or at powers of ten alone if those would crowd."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        self.set_params(subs=(1, 2, 5) if vmax < 1e4 * vmin else (1,))
+        return super().tick_values(vmin, vmax)
+
+
+def show_percent(axis: Axis) -> None:
+    if axis.get_scale() == "log":
+        axis.set_major_locator(_RoundLogTicks())
+        axis.set_minor_formatter(NullFormatter())
+    axis.set_major_formatter(_Percent())
+
+
 def check_line(line: dict[str, Any]) -> dict[str, Any]:
     """Line keywords under their full names, without those left at None."""
     try:
@@ -81,7 +119,8 @@ def restyle(ax: Axes, drawn: list[Artist], line: dict[str, Any]) -> None:
         elif not isinstance(artist, Line2D) and "color" in look:
             artist.set(color=look["color"])
     if "label" in line and lines:
-        label, name = str(line["label"]), str(lines[0].get_label()).partition(": ")[0]
+        label = str(line["label"])
+        name = str(lines[0].get_label()).partition(": ")[0]
         for other in lines[1:]:
             if (old := str(other.get_label())).startswith(f"{name}: "):
                 other.set_label(label and label + old.removeprefix(name))

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from regret._files import replacing
-from regret._results import Progress
-from regret.tables.latex import write_latex
+from regret._latex import write_latex
+from regret._results import Progress, Result
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,7 +88,7 @@ class Value:
 
 
 @dataclass(frozen=True)
-class Table:
+class Table(Result):
     """Rows of `Value`s, numbers and words, saved as `name`.csv.
 
     The first `labels` columns say what a row is. A table that is not `shown` is only saved:

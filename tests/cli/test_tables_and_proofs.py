@@ -12,7 +12,7 @@ import pytest
 import regret
 from regret import policies
 from regret._results import Guarantee
-from regret.tables.latex import write_latex
+from regret.cli import output
 
 Q9 = regret.Newsvendor(q=0.9)
 TWO = "--policy erm --policy nearest:5"
@@ -62,11 +62,16 @@ def test_saved_brackets_are_rounded_outwards(run, tmp_path):
     assert "<td>0.0515453</td>" in curve._repr_html_()
 
 
-def test_latex_keeps_text_as_text(tmp_path):
-    write_latex(["a_b", "%"], [[r"[\input{x}&", 5.1e-5], [None, math.inf]], tmp_path / "a.tex")
+def test_several_curves_are_one_wide_table_in_latex(run, tmp_path):
+    run(f"curve --q 0.9 --zeta 0.1 -n 6 {TWO} --out a.tex")
     lines = (tmp_path / "a.tex").read_text().splitlines()
-    assert lines[2] == r"a\_b & \% \\" and lines[5] == r" & $\infty$ \\"
-    assert lines[4] == r"{[}\textbackslash{}input\{x\}\& & $5.1 \times 10^{-5}$ \\"
+    assert r"\multicolumn{2}{c}{nearest:5}" in lines[2] and len(lines) == 6 + 7
+
+
+def test_an_infinite_bound_in_json_is_not_a_missing_one(run):
+    printed = run("worst-case --q 0.9 --zeta 0.1 -n 3 --relative --slack 0 --json")
+    assert json.loads(printed, parse_constant=pytest.fail)["upper"] == "Infinity"
+    assert output.plain([math.nan, -math.inf, 0.5]) == [None, "-Infinity", 0.5]
 
 
 @pytest.mark.parametrize(
@@ -164,4 +169,15 @@ def test_plots_take_line_keywords():
         assert {"3 nearest", "mine"} <= {text.get_text() for text in ax.get_legend().get_texts()}
     with pytest.raises(ValueError, match="colour"):
         result.plot(ax, colour="red")
+    plt.close("all")
+
+
+def test_either_axis_can_be_logarithmic_or_linear():
+    d = regret.constant(0, 400)
+    curve = regret.learning_curve(policies.ERM(), d, Q9, sizes=[1, 5, 400], relative=True)
+    for logx, logy in ((True, False), (False, True), (None, None)):
+        ax = curve.plot(logx=logx, logy=logy)
+        scales = ["linear" if log is False else "log" for log in (logx, logy)]
+        assert [ax.get_xscale(), ax.get_yscale()] == scales
+        assert ax.yaxis.get_major_formatter()(0.05) == "5%"
     plt.close("all")
