@@ -1,4 +1,5 @@
 # Every target sets up what it needs in .venv; only Python 3.11 or later is required.
+# TESTS narrows `make test` and `make floors`, as in: make test TESTS=tests/robust
 PYTHON ?= python3
 BIN := .venv/bin
 REFRESH := import sys, nbclient, nbformat; book = nbformat.read(sys.argv[1], 4); \
@@ -10,7 +11,7 @@ demo: .venv/.base
 	$(BIN)/regret curve --q 0.9 --zeta 0.1 -n 100 --plot curve.png
 
 test: .venv/.dev
-	$(BIN)/pytest -n auto --dist worksteal -q
+	$(BIN)/pytest -n auto --dist worksteal -q $(TESTS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -35,9 +36,11 @@ docs: .venv/.docs
 	$(BIN)/sphinx-build --conf-dir docs/site --doctree-dir site/doctrees --fail-on-warning --quiet . site/html
 
 # The tests, with every dependency at the lowest version that pyproject.toml allows.
+# The second install adds the test tools, and keeps what the first chose.
 floors: .venv/.uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-floors
-	$(BIN)/uv pip install --quiet --python .venv-floors --resolution lowest-direct --editable '.[dev]'
+	$(BIN)/uv pip install --quiet --python .venv-floors --resolution lowest-direct --editable '.[dask]'
+	$(BIN)/uv pip install --quiet --python .venv-floors --editable '.[dev]'
 	PATH="$(CURDIR)/.venv-floors/bin:$$PATH" pytest -n auto --dist worksteal -q $(TESTS)
 
 bench: .venv/.bench

@@ -51,13 +51,12 @@ def cluster():
 
 
 def test_processes_give_the_same_orders_and_report_progress():
+    alone = regret.order(SALES, **OPTIONS)  # first, or each process would compile the kernels
     shares = []
     result = regret.order(
         SALES, **OPTIONS, jobs=2, progress=lambda done, total: shares.append(done / total)
     )
-    pd.testing.assert_frame_equal(
-        result.orders, regret.order(SALES, **OPTIONS).orders, check_exact=True
-    )
+    pd.testing.assert_frame_equal(result.orders, alone.orders, check_exact=True)
     assert shares == sorted(shares) and shares[-1] == 1
 
 

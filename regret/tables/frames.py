@@ -72,7 +72,7 @@ def _without_views(frame: Any) -> Any:
     if views:
         frame = frame.copy(deep=False)
     for i in views:
-        column = pa.chunked_array(frame.iloc[:, i].array.__arrow_array__())
+        column = frame.iloc[:, i].array.__arrow_array__()
         frame.isetitem(i, pd.arrays.ArrowExtensionArray(_plain(column)))
     return frame
 
