@@ -196,8 +196,8 @@ def test_mixed_kinds_of_law_against_simulation(policy):
 @pytest.mark.parametrize(
     ("policy", "future", "past", "cause"),
     [
-        (ERM(), stats.norm(0.5, 0.2), [NORMAL], r"future \(norm\) leaves the support"),
-        (ERM(), NORMAL, [NORMAL, stats.poisson(1)], r"past\[1\] \(poisson\) leaves the support"),
+        (ERM(), stats.uniform(0, 2), [NORMAL], r"future \(uniform\) leaves the support"),
+        (ERM(), NORMAL, [NORMAL, stats.binom(2, 0.5)], r"past\[1\] \(binom\) leaves the support"),
         (ERM(), NORMAL, [[0.5, 3]], r"past\[0\].*outside the support"),
         (ERM(), NORMAL, NORMAL, "one law for each sample"),
         (ERM(), NORMAL, [], "empty"),

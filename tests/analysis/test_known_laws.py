@@ -5,10 +5,10 @@ from math import comb
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, special, stats
 
 from regret import Newsvendor, drifting, expected_regret, shifted, simulate_regret
-from regret.policies import ERM
+from regret.policies import ERM, ExponentialWeights, Mixture, OrderStatistic
 
 Q, N, RANK = 0.7, 5, 4
 # Of each simulated history, the level of the sample that is ordered.
@@ -191,10 +191,9 @@ class Leaky(stats.rv_discrete):
 @pytest.mark.parametrize(
     ("law", "cause"),
     [
-        (stats.zipf(1.5), "leaves the support"),
+        (stats.yulesimon(0.5), "more values than the limit"),
         (stats.Binomial(n=200, p=0.9), "leaves the support"),
         (stats.rv_discrete(values=([1, 500], [0.9, 0.1])), "leaves the support"),
-        (stats.exp(stats.Normal()), "leaves the support"),
         (Leaky(a=0, b=3), "do not add up"),
         (stats.Binomial(n=5, p=2), "invalid"),
         (stats.Binomial(n=[5, 6], p=0.5), "several sets"),
@@ -205,3 +204,81 @@ class Leaky(stats.rv_discrete):
 def test_a_law_that_cannot_be_used_is_refused(law, cause):
     with pytest.raises(ValueError, match=cause):
         expected_regret(ERM(), law, [law], Newsvendor(Q, support=(0, 100)))
+
+
+NO_SUPPORT = Newsvendor(0.9)
+
+
+def by_the_orders_level(law, n, rank, q=0.9):
+    """The order is the law's quantile at a Beta level, which is integrated out."""
+
+    def passed(u):  # at y = law.isf(u), times dy / du
+        beyond = stats.binom.sf(n - rank, n, u)
+        return (1 - u - q) * (beyond - (1 - u < q)) / law.pdf(law.isf(u))
+
+    return sum(integrate.quad(passed, *ends)[0] for ends in ((0, 1 - q), (1 - q, 1)))
+
+
+@pytest.mark.parametrize(
+    "law", [stats.norm(100, 15), stats.expon(scale=1e6), stats.lognorm(1), stats.t(3, loc=-50)]
+)
+def test_unbounded_laws_need_no_support(law):
+    exact = by_the_orders_level(law, 20, 18)
+    for problem in (NO_SUPPORT, Newsvendor(0.9, support=(-1e12, 1e12))):
+        result = expected_regret(ERM(), law, [law] * 20, problem)
+        assert result.value == pytest.approx(exact, 1e-6) and result.error < 1e-5 * exact
+    simulated = simulate_regret(ERM(), law, [law] * 20, NO_SUPPORT, draws=4000)
+    assert abs(simulated.value - exact) < 4 * simulated.error < 0.3 * exact
+
+
+def test_a_poisson_law_and_a_drifting_normal_need_no_support():
+    normal = stats.norm(0, 1)
+    for law, past in ((stats.poisson(40), None), (normal, drifting(normal, 0.002, 20))):
+        instance = ExponentialWeights(0.9), law, past or [law] * 20
+        wide = expected_regret(*instance, Newsvendor(0.9, support=(-8, 200)))
+        result = expected_regret(*instance, NO_SUPPORT)
+        assert result.value == pytest.approx(wide.value, 1e-6) and result.error < 1e-5 * wide.value
+
+
+def pareto_regret(shape, n, rank, q=0.9):
+    """An order y ≥ 1 costs (1 − q) y + y^(1 − shape) / (shape − 1), up to a constant."""
+
+    def moment(power):
+        return special.beta(rank, n - rank + 1 - power / shape) / special.beta(rank, n - rank + 1)
+
+    best = (1 - q) ** (-1 / shape)
+    return (1 - q) * (moment(1) - best) + (moment(1 - shape) - best ** (1 - shape)) / (shape - 1)
+
+
+@pytest.mark.parametrize(("shape", "n"), [(1.05, 5), (1.5, 5), (3, 5), (0.6, 10), (1.5, 100)])
+def test_a_paretos_error_bar_holds_and_is_small(shape, n):
+    law = stats.pareto(shape)
+    exact = pareto_regret(shape, n, int(np.ceil(0.9 * n)))
+    result = expected_regret(ERM(), law, [law] * n, Newsvendor(0.9, support=1e15))
+    assert abs(result.value - exact) <= result.error < 1e-4 * exact
+
+
+def test_tails_too_heavy_for_a_mean_or_a_standard_error_are_refused():
+    def instance(law, n):
+        return ERM(), law, [law] * n, NO_SUPPORT
+
+    for law in (stats.pareto(1), stats.pareto(0.7), stats.cauchy()):
+        with pytest.raises(ValueError, match="infinite"):
+            expected_regret(*instance(law, 5))
+    for shape in (1.5, 2):
+        with pytest.raises(ValueError, match="no variance"):
+            simulate_regret(*instance(stats.pareto(shape), 5))
+    simulated = simulate_regret(*instance(stats.pareto(1.5), 30), draws=4000)
+    assert abs(simulated.value - pareto_regret(1.5, 30, 27)) < 4 * simulated.error
+
+
+def test_an_end_that_the_order_can_reach_must_hold_the_law():
+    law = stats.norm(0.5, 1)
+    for policy, past, end in [
+        (Mixture([(0.99, ERM()), (0.01, OrderStatistic(4))]), [law] * 3, "top"),
+        (OrderStatistic(0), [law] * 3, "bottom"),
+        (ERM(), drifting(law, 0.1, 3), "bottom"),
+    ]:
+        for method in (expected_regret, simulate_regret):
+            with pytest.raises(ValueError, match=f"leaves the support .* can be its {end}"):
+                method(policy, law, past, NO_SUPPORT)

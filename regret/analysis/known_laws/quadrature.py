@@ -10,6 +10,8 @@ from numpy.polynomial import chebyshev
 
 from regret._checks import Floats
 
+Integrand = Callable[[Floats], tuple[Floats, Floats]]  # its values, and how far each may be off
+
 _MOST_ROUNDS = 40
 _MOST_PANELS = 20_000
 
@@ -26,26 +28,23 @@ _COARSE = _rule(6)[1]
 _NODES = _NODES.clip(1e-11, 1 - 1e-11)  # the integrand may jump exactly at a panel's end
 
 
-def integrate(
-    integrand: Callable[[Floats], tuple[Floats, Floats]], breaks: Floats, rtol: float
-) -> tuple[float, float]:
-    """The integral between the first and last of `breaks`, and an estimate of its error.
-
-    `integrand` gives its values and how far each may be off.
-    """
-    starts, lengths = breaks[:-1], np.diff(breaks)
+def integrate(integrand: Integrand, breaks: Floats, rtol: float) -> tuple[float, float]:
+    """The integral between the first and last of `breaks`, and an estimate of its error."""
+    starts = breaks[:-1]
+    lengths = np.diff(breaks)
     value = error = 0.0
     for round_ in range(_MOST_ROUNDS):
         points = starts[:, None] + lengths[:, None] * _NODES
-        values, doubts = (array.reshape(points.shape) for array in integrand(points.ravel()))
-        areas, doubt = lengths * (values @ _FINE), lengths * (doubts @ _FINE)
+        values, roundings = (each.reshape(points.shape) for each in integrand(points.ravel()))
+        areas = lengths * (values @ _FINE)
+        rounding = lengths * (roundings @ _FINE)
         errors = np.abs(areas - lengths * (values[:, ::2] @ _COARSE))
         allowed = max(rtol * abs(value + areas.sum()) - error, 0.0) / (2 * starts.size)
-        rough = errors > np.maximum(allowed, 2 * doubt) + 1e-16 * lengths
+        rough = errors > np.maximum(allowed, 2 * rounding) + 1e-16 * lengths
         if round_ == _MOST_ROUNDS - 1 or rough.sum() > _MOST_PANELS:
             rough[:] = False
         value += areas[~rough].sum()
-        error += (errors + doubt)[~rough].sum()
+        error += (errors + rounding)[~rough].sum()
         if not rough.any():
             break
         quarters = lengths[rough] / 4
