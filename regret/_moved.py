@@ -27,6 +27,7 @@ MOVED = {
         ["Failure", "OrderPlan", "Reading", "order"], "regret.planning"
     ),
     "regret.planning.recent": {"Recent": "regret.ordering.recent"},
+    "regret.planning.recipes": {"QuickMinimax": "regret.design.designed"},
     "regret.planning.options": {"Reading": "regret.sales.options"},
     "regret.planning.sales": {"Failure": "regret.sales.matrix"},
     "regret.robust.general.decision": {"RobustDecision": "regret.robust.general.one_stage"},

@@ -14,10 +14,13 @@ from regret._checks import Floats, Ints
 from regret._results import Plottable, Progress, stage
 from regret._workers import workers
 from regret.design import MinimaxPolicy
-from regret.ordering import inputs, wording
-from regret.planning import pipeline
+from regret.ordering.inputs import Inputs, Part
+from regret.ordering.wording import column_notes
+from regret.planning import habits, pipeline
+from regret.planning.errors import next_period
+from regret.planning.histories import DriftModel, Mask
 from regret.planning.pipeline import Case, Method
-from regret.planning.replay import ROBUST, Replay
+from regret.planning.replay import ROBUST, Contenders, replay
 from regret.planning.settings import AUTO, GIVEN, NONE, Settings, Support
 from regret.planning.terms import Terms
 from regret.policies.base import Policy
@@ -28,16 +31,34 @@ MAX_DECISIONS = 5_000_000  # products × periods replayed
 ROBUST_DECISIONS = 3000  # up to here, the robust estimators take part unasked
 WINDOWS = (5, 10, 20, 40, 80)
 GAMMAS = (0.8, 0.9, 0.95, 0.98)
+ALL_HISTORY = "all history"
 ESTIMATED = "minimax, estimated drift"
+_LEAST_HISTORY = 5  # periods before a forecast is replayed
 
 
 @dataclass(frozen=True, eq=False)
 class Backtest(Plottable):
-    """One row of `policies` a policy. All figures are estimates from this history, not guarantees.
+    """What past orders would have cost. The figures are estimates from this history.
 
-    `cost` is the mean for one product and period. `saving` is a share of all-history ERM's cost,
-    and `saving_lower` to `saving_upper` is its paired 95 % interval. `default` names the row that
-    `order` follows with the same arguments, and only that row has a `guaranteed_service_level`.
+    Attributes
+    ----------
+    policies : DataFrame
+        A row a policy. `cost` is the mean for one order, in money. `saving` is a share of the cost
+        of ERM on all history, and `saving_lower` to `saving_upper` is its paired 95 % interval.
+    default : str
+        The row that `order` follows with the same arguments. Only it has a
+        `guaranteed_service_level`.
+    savings : DataFrame
+        A row for each `habit` that a planner may have today: its `cost`, the money that the default
+        has `saved_per_order` and `saved` in all, and that as a `saving` with its interval.
+    products, dates : list of str
+        What was replayed, in `decisions` orders, each dated by its first `period`.
+    chosen_drifts : ndarray
+        The drift that `order` would have estimated at each date, per `drift_unit`.
+    failures : list of Failure
+        The products that were left out, and why.
+    summary, columns, notes : str, str, list of str
+        What was read, from which columns, and what else to know.
     """
 
     policies: pd.DataFrame
@@ -56,6 +77,7 @@ class Backtest(Plottable):
     default: str = ""
     summary: str = ""
     _details: dict[str, Floats] | None = None  # of the default, like one layer of `_orders`
+    savings: pd.DataFrame | None = None
 
     drawn_by = "planning.backtest"
 
@@ -67,15 +89,39 @@ class Backtest(Plottable):
 
     def describe_as_json(self) -> dict[str, Any]:
         fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        return {**fields, "policies": self.policies.to_dict("records")}
+        savings = [] if self.savings is None else self.savings.to_dict("records")
+        return {**fields, "policies": self.policies.to_dict("records"), "savings": savings}
 
     def to_frame(self) -> pd.DataFrame:
+        """A copy of `policies`.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> import regret
+        >>> sales = regret.planning.example_sales(2, 30)
+        >>> regret.backtest(sales, q=0.9, last=2, robust=False).to_frame()["policy"][0]
+        'all history'
+        """
         return self.policies.copy()
 
     def orders(self) -> pd.DataFrame:
         """A row for each product and date: the demand that came, and what each policy ordered.
 
-        Where a forecast was in play, the default's `forecast` and `scale` follow.
+        Returns
+        -------
+        DataFrame
+            Where a forecast was in play, the default's `forecast` and `scale` follow.
+
+        Examples
+        --------
+        >>> import regret
+        >>> sales = regret.planning.example_sales(2, 30)
+        >>> len(regret.backtest(sales, q=0.9, last=2, robust=False).orders())
+        4
         """
         rows, columns = np.nonzero(~np.isnan(self._orders[0]))
         return pd.DataFrame(
@@ -89,7 +135,19 @@ class Backtest(Plottable):
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write `policies` as a CSV, TSV, xlsx or Parquet file."""
+        """Write `policies` to a file.
+
+        Parameters
+        ----------
+        path : str or path
+            Its ending chooses CSV, TSV, xlsx or Parquet.
+
+        Examples
+        --------
+        >>> import regret
+        >>> sales = regret.planning.example_sales(2, 30)
+        >>> regret.backtest(sales, q=0.9, last=2, robust=False).save("policies.csv")
+        """
         write_table(self.policies, path, [self.columns, *self.notes], self._source)
 
 
@@ -111,6 +169,7 @@ def backtest(
     sold_out: str | None = None,
     service: float | str | None = None,
     salvage: float | str | None = None,
+    pool: bool | str = "auto",
     last: float = 0.4,
     windows: Sequence[int] = WINDOWS,
     gammas: Sequence[float] = GAMMAS,
@@ -120,91 +179,211 @@ def backtest(
     progress: Progress | None = None,
     **reading: Any,
 ) -> Backtest:
-    """Replay the `last` periods (a share below 1, or a count), each from earlier ones alone.
+    """Replay the last periods, each from earlier ones alone, and compare what the orders cost.
 
-    Compared with all-history ERM are fixed `windows`, exponential weights with `gammas`, the
-    minimax policy at `drift` and at a drift estimated afresh each period, any other `policy`, the
-    `robust` estimators (by default, on small tables), and whatever `order` would have done. The
-    other keywords are those of `order`.
+    The contenders are whatever `order` would have done, a planner's usual habits, ERM on all
+    history, fixed windows, exponential weights, the minimax policy on demand, and the robust
+    estimators.
+
+    Parameters
+    ----------
+    sales, underage, overage, q, support, drift, per, same, context, policy, forecast : optional
+        As in `order`.
+    horizon, items, sold_out, service, salvage, pool, jobs, scheduler, progress : optional
+        As in `order`. Stock, packs and minimums play no part in a replay.
+    last : float
+        The periods to replay: a share below 1, or a count.
+    windows : sequence of int
+        The lengths of the fixed windows, in periods.
+    gammas : sequence of float
+        The factors by which exponential weights fall each period.
+    robust : bool, optional
+        Whether the robust estimators take part. By default they do up to 3,000 orders.
+    **reading
+        The fields of `Reading`.
+
+    Returns
+    -------
+    Backtest
+        Each contender's cost and service level, and the default's savings.
+
+    Notes
+    -----
+    The intervals are Student's, on batch means of the paired costs; see docs/planners.md.
+
+    Examples
+    --------
+    >>> import regret
+    >>> sales = regret.planning.example_sales(3, 60)
+    >>> result = regret.backtest(sales, underage=9, overage=1, last=5, robust=False)
+    >>> result.decisions, result.default
+    (15, 'minimax, auto forecast')
+    >>> result.savings["habit"].tolist()
+    ['same as last year', 'moving average + safety stock']
     """
     settings = Settings.check(locals())
-    by_age: dict[str, Policy] = {"all history": policies.ERM()}
+    by_age: dict[str, Policy] = {ALL_HISTORY: policies.ERM()}
     by_age |= {f"last {p.k}": p for p in map(policies.NearestNeighbors, windows)}
     by_age |= {f"exponential {p.gamma:g}": p for p in map(policies.ExponentialWeights, gammas)}
     with workers(jobs, scheduler):
-        table, given = inputs.sales_and_forecasts(sales, settings, stage(progress, 0, 4))
-        columns = _replayed(table, last, settings.horizon)
-        table, unknown = pipeline.known_ahead(table, pipeline.next_period(table), settings.horizon)
-        times = table.calendar.times[columns]
-        case, notes = pipeline.prepare(
-            table, given, inputs.items(table, settings), settings, times, stage(progress, 1, 4)
-        )
-        chosen = pipeline.estimated_drifts(case, stage(progress, 2, 4))
-        if (early := np.isnan(chosen)).all():
-            raise ValueError("the history is too short for a backtest")
-        notes = [*table.notes, *notes, *wording.backtest_notes(settings, case.terms, unknown)]
-        if early.any():
-            notes.append(f"Periods left out for having too little before them: {early.sum():,}.")
-        if robust is None:
-            robust = len(table.products) * int(np.sum(~early)) <= ROBUST_DECISIONS
-            if not robust:
-                notes.append("The robust estimators would be slow here; --robust adds them.")
-        methods, default = _methods(case, settings, chosen)
-        place, wanted = list(methods).index(default), np.where(early, -1, columns)
-        replay = Replay(list(by_age.values()), list(methods.values()), place, robust, wanted)
-        placed = replay.run(case, stage(progress, 3, 4))[:, :, ~early]
+        inputs = Inputs.read(sales, settings, stage(progress, 0, 2))
+        shortest = settings.horizon + int(inputs.terms.lead_time.min())
+        columns = _columns_to_replay(inputs.sales, last, shortest)
+        too_slow = robust is None and len(inputs.sales.products) * columns.size > ROBUST_DECISIONS
+        robust = not too_slow if robust is None else robust
+        outcomes = [
+            _replay_part(part, columns, by_age, robust, report)
+            for part, report in inputs.parts(next_period(inputs.sales), progress)
+        ]
+    result = _result(inputs, columns, outcomes)
+    if too_slow:
+        result.notes.append("The robust estimators would be slow here; --robust adds them.")
+    return result
 
+
+@dataclass(frozen=True)
+class _Outcome:
+    """For the products of one horizon. Matrices have a row for each, and a column a date."""
+
+    orders: dict[str, Floats]  # by contender
+    default: str
+    demand: Floats
+    promised: Floats
+    details: dict[str, Floats]
+    drifts: Floats
+    early: Mask  # the dates with too little before them
+    sold_out: bool
+    part: Part
+
+
+def _replay_part(
+    part: Part, columns: Ints, by_age: dict[str, Policy], robust: bool, progress: Progress | None
+) -> _Outcome:
+    settings = part.settings
+    case = part.prepare(part.sales.calendar.times[columns], stage(progress, 0, 3))
+    estimated, validated = pipeline.drifts_of_demand(case, stage(progress, 1, 3))
+    early = ~validated
+    if case.errors is not None:
+        early &= np.searchsorted(part.sales.observed, columns) < _LEAST_HISTORY
+    methods, default = _methods(case, settings, estimated)
+    contenders = Contenders(
+        list(by_age.values()), list(methods.values()), list(methods).index(default), robust
+    )
+    demand = case.sums.values[:, columns] * case.sizes
+    wanted = ~np.isnan(demand) & ~early & (part.own & pd.isna(case.terms.error))[:, None]
+    replayed = replay(case, contenders, wanted, stage(progress, 2, 3))
     labels = [*by_age, *methods, *(ROBUST if robust else ())]
-    orders, (promised, forecasts, scales) = placed[:-3], placed[-3:]
-    demand = (case.plain.sales.demand[:, columns] * case.sizes)[:, ~early]
-    demand[np.isnan(orders[0])] = np.nan
-    if np.isnan(demand).all():
-        lacking = "demand and a forecast" if given else "demand"
+    orders = dict(zip(labels, replayed.orders, strict=True))
+    if (last_year := habits.same_as_last_year(case, columns)) is not None:
+        orders[habits.LAST_YEAR] = last_year
+    orders[habits.MOVING_AVERAGE] = habits.moving_average(case, part.sales.demand, columns)
+    details = {}
+    if case.errors is not None:
+        details = {"forecast": case.errors.coming.forecast * case.sizes, "scale": replayed.scale}
+    drifts = methods[default].drifts if settings.drift is None else estimated
+    sold_out = bool(np.isnan(case.allowance[wanted]).any())
+    return _Outcome(
+        orders, default, demand, replayed.promised, details, drifts, early, sold_out, part
+    )
+
+
+def _result(inputs: Inputs, columns: Ints, outcomes: list[_Outcome]) -> Backtest:
+    sales = inputs.sales
+    commonest = outcomes[0]
+    default = commonest.default
+    kept = ~np.all([outcome.early for outcome in outcomes], axis=0)
+    if not kept.any():
+        raise ValueError("the history is too short for a backtest")
+
+    def joined(matrices: list[Floats]) -> Floats:
+        whole = np.empty((len(sales.products), np.count_nonzero(kept)))
+        for outcome, matrix in zip(outcomes, matrices, strict=True):
+            whole[outcome.part.rows[outcome.part.own]] = matrix[outcome.part.own][:, kept]
+        return whole
+
+    labels = [name for name in commonest.orders if all(name in x.orders for x in outcomes)]
+    orders = np.empty((len(labels), len(sales.products), np.count_nonzero(kept)))
+    for layer, label in zip(orders, labels, strict=True):
+        layer[:] = joined([outcome.orders[label] for outcome in outcomes])
+    # Only an order that every contender placed is compared.
+    unplaced = np.isnan(orders).any(axis=0)
+    if unplaced.all():
+        lacking = "demand and a forecast" if inputs.forecasts else "demand"
         raise ValueError(f"no product has {lacking} both in and before the periods replayed")
-    scores = _scores(labels, orders, demand, case.terms)
-    voided = np.isnan(promised).all() or np.isinf(promised).any()
-    level = np.nan if voided else np.nanmean(promised)
+    orders[:, unplaced] = np.nan
+    demand = np.where(unplaced, np.nan, joined([outcome.demand for outcome in outcomes]))
+    costs = _costs_by_date(labels, orders, demand, inputs.terms)
+    decisions = int(np.count_nonzero(~unplaced))
+    scores = _scores(costs, orders, demand, decisions)
+
+    promised = joined([outcome.promised for outcome in outcomes])[~unplaced]
+    # The orders that stock-outs left a promise are the lucky ones, so theirs is not shown.
+    void = np.isnan(promised).all() or any(outcome.sold_out for outcome in outcomes)
+    level = np.nan if void else np.nanmean(promised)
     scores["guaranteed_service_level"] = np.where(scores["policy"] == default, level, np.nan)
+    details = {name: joined([x.details[name] for x in outcomes]) for name in commonest.details}
+    errors = zip(sales.products, inputs.terms.error, strict=True)
     return Backtest(
         scores,
-        table.products,
-        [table.calendar.label(time) for time in times[~early]],
-        table.calendar.name(table.calendar.step),
-        int(np.count_nonzero(~np.isnan(demand))),
-        (methods[default].drifts if settings.drift is None else chosen)[~early],
-        case.plain.likeness.unit,
-        table.failures,
-        table.columns,
-        notes,
+        sales.products,
+        [sales.calendar.label(time) for time in sales.calendar.times[columns[kept]]],
+        sales.calendar.name(sales.calendar.step),
+        decisions,
+        commonest.drifts[kept],
+        DriftModel.of(sales.calendar, inputs.settings).unit,
+        sales.failures + [Failure(name, error) for name, error in errors if error is not None],
+        sales.columns,
+        _notes(inputs, outcomes, int(np.count_nonzero(~kept))),
         orders,
         demand,
-        os.path.abspath(sales) if isinstance(sales, str | os.PathLike) else None,
+        inputs.path,
         default,
-        table.summary,
-        {"forecast": forecasts, "scale": scales} if case.errors else None,
+        sales.summary,
+        details or None,
+        _savings(costs, default, decisions),
     )
+
+
+def _notes(inputs: Inputs, outcomes: list[_Outcome], early: int) -> list[str]:
+    terms = inputs.terms
+    parts = [outcome.part for outcome in outcomes]
+    notes = [*inputs.sales.notes, *inputs.notes, *column_notes(inputs, parts)]
+    if len(parts) > 1:
+        notes.append("Each order is for its product's lead time and the horizon, from its date on.")
+    elif (horizon := parts[0].settings.horizon) > 1:
+        notes.append(f"Each order is for the {horizon} periods from its date on.")
+    if terms.stock.any() or not np.isnan([terms.pack, terms.minimum]).all():
+        notes.append("Stock, pack sizes and minimums play no part in a replay.")
+    if inputs.settings.sold_out is not None:
+        notes.append("Costs and service levels count sales, so they flatter low orders.")
+    if early:
+        notes.append(f"Periods left out for having too little before them: {early:,}.")
+    return notes
 
 
 def _methods(case: Case, settings: Settings, estimated: Floats) -> tuple[dict[str, Method], str]:
     """The contenders that need a drift, by name, and the name of the one that `order` follows."""
-    plain = Method(MinimaxPolicy(), estimated, np.zeros(estimated.size, bool), serves=False)
-    methods, name = {ESTIMATED: plain}, ESTIMATED
+    on_demand = Method(MinimaxPolicy(), estimated, serves=False)
+    name = ESTIMATED
+    methods = {name: on_demand}
     if settings.drift is not None:
         name = f"minimax, drift {settings.drift:g}"
-        methods = {name: replace(plain, drifts=np.full(estimated.size, settings.drift)), **methods}
-    policy, serves = settings.policy, any(goal.serves for goal in case.terms.goals)
+        stated = np.full(estimated.size, settings.drift)
+        methods = {name: replace(on_demand, drifts=stated), **methods}
+    policy = settings.policy
+    serves = any(goal.serves for goal in case.terms.goals)
     kind = "service level" if serves else "minimax"
-    if policy is not None and type(policy) is not MinimaxPolicy:
+    if policy is not None and policy != MinimaxPolicy():
         methods[repr(policy)] = replace(methods[name], policy=policy)
         kind = name = repr(policy)
     if serves or settings.forecast != NONE:
         which = {AUTO: "auto", GIVEN: "your", NONE: "no"}[settings.forecast]
         name = f"{kind}, {which} forecast"
-        methods[name] = pipeline.default_method(case, settings, lambda: estimated)
+        methods[name] = pipeline.default_method(case, settings, estimated)
     return methods, name
 
 
-def _replayed(sales: Sales, last: float, horizon: int) -> Ints:
+def _columns_to_replay(sales: Sales, last: float, horizon: int) -> Ints:
     positions = sales.calendar.positions(sales.calendar.times[sales.observed])
     observed = sales.observed[positions + horizon - 1 <= positions[-1]]
     last = _checks.positive(last, "last")
@@ -221,23 +400,42 @@ def _replayed(sales: Sales, last: float, horizon: int) -> Ints:
     return observed[-count:]
 
 
-def _scores(labels: list[str], orders: Floats, demand: Floats, terms: Terms) -> pd.DataFrame:
+def _costs_by_date(
+    labels: list[str], orders: Floats, demand: Floats, terms: Terms
+) -> dict[str, Floats]:
+    """For each contender, the total over products on each date that has any order."""
     active = ~np.isnan(demand).all(axis=0)
-    decisions = np.count_nonzero(~np.isnan(demand))
-    underage, overage = terms.underage[:, None], terms.overage[:, None]
-    losses = (np.maximum(underage * (demand - x), overage * (x - demand)) for x in orders)
-    by_date = [np.nansum(loss, axis=0)[active] for loss in losses]
-    rows = [
-        (
-            label,
-            costs.sum() / decisions,
-            # A mixture of equal orders can fall a rounding error short of them.
-            np.count_nonzero(placed * (1 + 1e-12) >= demand) / decisions,
-            *paired_saving(costs, by_date[0]),
-        )
-        for label, placed, costs in zip(labels, orders, by_date, strict=True)
-    ]
+    underage = terms.underage[:, None]
+    overage = terms.overage[:, None]
+    costs = {}
+    for label, placed in zip(labels, orders, strict=True):
+        loss = np.maximum(underage * (demand - placed), overage * (placed - demand))
+        costs[label] = np.nansum(loss, axis=0)[active]
+    return costs
+
+
+def _scores(
+    costs: dict[str, Floats], orders: Floats, demand: Floats, decisions: int
+) -> pd.DataFrame:
+    rows = []
+    for (label, by_date), placed in zip(costs.items(), orders, strict=True):
+        # A mixture of equal orders can fall a rounding error short of them.
+        service = np.count_nonzero(placed * (1 + 1e-12) >= demand) / decisions
+        saving = paired_saving(by_date, costs[ALL_HISTORY])
+        rows.append((label, by_date.sum() / decisions, service, *saving))
     titles = ["policy", "cost", "service_level", "saving", "saving_lower", "saving_upper"]
+    return pd.DataFrame(rows, columns=titles)
+
+
+def _savings(costs: dict[str, Floats], default: str, decisions: int) -> pd.DataFrame:
+    rows = []
+    for habit in (habits.LAST_YEAR, habits.MOVING_AVERAGE):
+        if habit in costs:
+            cost = costs[habit].sum()
+            saved = cost - costs[default].sum()
+            saving = paired_saving(costs[default], costs[habit])
+            rows.append((habit, cost / decisions, saved / decisions, saved, *saving))
+    titles = ["habit", "cost", "saved_per_order", "saved", "saving", "saving_lower", "saving_upper"]
     return pd.DataFrame(rows, columns=titles)
 
 

@@ -1,24 +1,27 @@
-"""The next order for every product, each with its guarantee."""
+"""The next order for every product, each with its promise."""
 
-import os
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from regret._results import Progress, stage
 from regret._workers import workers
-from regret.design import ServiceLevelPolicy
-from regret.ordering import inputs, wording
+from regret.design import MinimaxPolicy, ServiceLevelPolicy
+from regret.ordering.inputs import Inputs, Part
 from regret.ordering.plan import OrderPlan
 from regret.ordering.recent import Recent
+from regret.ordering.wording import Wording
 from regret.planning import doubts, pipeline
-from regret.planning.guarantees import DOUBTFUL, GUARANTEE, order_table
+from regret.planning.errors import next_period
+from regret.planning.histories import DriftModel, Mask
 from regret.planning.pipeline import Case
-from regret.planning.settings import AUTO, NONE, Settings, Support
+from regret.planning.promises import DOUBTFUL, GUARANTEE, place_orders
+from regret.planning.settings import Settings, Support
 from regret.policies import Policy
-from regret.sales.forecasts import Forecasts
-from regret.sales.matrix import Failure, Sales, none_left
+from regret.sales.matrix import Failure, none_left
 
 
 def order(
@@ -39,132 +42,257 @@ def order(
     sold_out: str | None = None,
     service: float | str | None = None,
     salvage: float | str | None = None,
+    pool: bool | str = "auto",
     for_date: Any = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
     **reading: Any,
 ) -> OrderPlan:
-    """Order for the next `horizon` periods, from a DataFrame or a file of past sales.
+    """Order for the coming periods from past sales, and say what each order is sure to achieve.
 
-    Give the two costs, or a `service` level; `items` is a table of each product's own, with its
-    stock, pack size and minimum. `forecast` is "auto", "none", or a column or table of your own
-    forecasts; the default is "auto" unless one of the next four is given. `drift` bounds how far
-    the chance of any demand level moves `per` "day", "week", ...; if None it is estimated.
-    `same="weekday"` uses like days only, and `context={"rain": 0.01}` adds that much dissimilarity
-    for each unit of difference. `policy` is minimax by default. `support` is a ceiling on demand,
-    or a pair (low, high). `sold_out` names a yes/no column. The other keywords are the fields of
-    `Reading`, such as `date`, `demand` and `by`. Where a message names a flag, use the keyword of
-    that name.
+    Each product is forecast, and gets the safety stock that the forecast's past errors call for.
+    Where a message names a flag of `regret order`, use the keyword of that name.
+
+    Parameters
+    ----------
+    sales : DataFrame, Polars or Arrow table, or path
+        Past sales: a row for each product and period, a column for each product, or a till's log.
+    underage, overage : float, optional
+        What a unit short and a unit left over cost, in money.
+    q : float, optional
+        The critical ratio, in place of the two costs.
+    support : float or (float, float), optional
+        The most demand that one period can have, or the least and the most. By default it is
+        taken from the data.
+    drift : float, optional
+        How far the chance of any level of one period's demand, or forecast error, can move in a
+        unit of time. By default it is estimated.
+    per : str, optional
+        That unit: "day", "week", "month" and so on. By default, the step between periods compared.
+    same : {"weekday", "month"}, optional
+        Learn only from like periods.
+    context : dict, optional
+        For each named column, the dissimilarity that a unit of difference in it adds.
+    policy : Policy, optional
+        How to order from the samples. By default, minimax.
+    forecast : str, DataFrame or list of DataFrames, optional
+        "auto", "none", or a column or table of your own forecasts. The default is "auto", unless
+        `drift`, `same`, `context` or `policy` is given.
+    horizon : int
+        The periods from one order to the next. A product's lead time is added to it.
+    items : DataFrame or path, optional
+        Each product's own costs or prices, stock, lead time, supplier, pack size and minimum.
+    sold_out : str, optional
+        A column that says yes or 1 where stock ran out.
+    service : float or str, optional
+        The chance of covering demand that is to be guaranteed, in place of costs: 0.95 or "95%".
+    salvage : float or str, optional
+        What a unit left over is worth, in money or as a share of its cost, such as "98%".
+    pool : {"auto", True, False}
+        Whether products share their errors. "auto" pools those that have few, if there are enough
+        products. A pooled promise is a one-sided bound about the products together.
+    for_date : date or str, optional
+        The first period to order for. By default, the one after the last sale.
+    jobs : int, optional
+        The number of processes; -1 for every core.
+    scheduler : str, optional
+        The address of a Dask cluster to use instead.
+    progress : callable, optional
+        Called with (steps done, steps in all).
+    **reading
+        The fields of `Reading`, such as `date`, `demand` and `by`.
+
+    Returns
+    -------
+    OrderPlan
+        The orders, their promise, its assumptions, and any doubt about them.
+
+    Notes
+    -----
+    The promise is Theorem 1 of Besbes, Ma and Mouchtaki, applied to the forecast's scaled errors.
+    docs/promises.md states it, with its assumptions and its proof.
+
+    Examples
+    --------
+    >>> import regret
+    >>> plan = regret.order(regret.planning.example_sales(), underage=9, overage=1)
+    >>> plan.date, len(plan.orders)
+    ('2024-12-30', 6)
+    >>> bool((plan.orders["order"] > plan.orders["forecast"]).all())
+    True
     """
     settings = Settings.check(locals())
     with workers(jobs, scheduler):
-        table, given = inputs.sales_and_forecasts(sales, settings, stage(progress, 0, 4))
-        calendar, target = table.calendar, pipeline.next_period(table)
+        inputs = Inputs.read(sales, settings, stage(progress, 0, 2))
+        calendar = inputs.sales.calendar
+        target = next_period(inputs.sales)
         if for_date is not None:
             target = calendar.parse(for_date, settings.reading.date_order)
-        table, unknown = pipeline.known_ahead(table, target, settings.horizon)
-        targets = np.array([target])
-        everything, notes = pipeline.prepare(
-            table, given, inputs.items(table, settings), settings, targets, stage(progress, 1, 4)
-        )
-        ready, failures = _ready(everything, table, given)
-        method = pipeline.default_method(
-            everything,
-            settings,
-            lambda: pipeline.estimated_drifts(everything.select(ready), stage(progress, 2, 4)),
-        )
-        if np.isnan(method.drifts[0]):
-            sums = f", in sums of {settings.horizon} periods," * (settings.horizon > 1)
-            raise ValueError(
-                f"the history{sums} is too short to estimate the drift from; give --drift"
-            )
-        rows = ready[~everything.stopped[ready, 0]]
-        case, estimated = everything.select(rows), settings.drift is None
-        orders, complaints = order_table(case, method, estimated, stage(progress, 3, 4))
+        outcomes = [
+            _order_for(part, target, report) for part, report in inputs.parts(target, progress)
+        ]
+    return _plan(inputs, target, outcomes)
 
-    failures += [Failure(case.products[row], text) for row, text in sorted(complaints.items())]
-    placed = np.flatnonzero(orders["order"].notna())
-    if complaints and not placed.size:
-        raise none_left(failures[::-1])
-    case, rows = case.select(placed), rows[placed]
-    orders = orders.iloc[placed].astype({"samples_used": int}).reset_index(drop=True)
-    found = doubts.of_orders(case, method, orders, settings.sold_out is not None)
-    for which in found.values():
-        orders.loc[which & (orders["basis"] == GUARANTEE), "basis"] = DOUBTFUL
-    forecast = settings.forecast if method.forecasting[0] else NONE
-    stopped = [table.products[row] for row in np.flatnonzero(everything.stopped[:, 0])]
-    told = wording.Wording(settings, forecast, table.select(rows), case, orders, method.drifts[0])
-    return OrderPlan(
-        orders,
-        failures,
-        date=calendar.label(target),
-        period=calendar.name(calendar.step),
-        policy=method.policy if settings.service is None else ServiceLevelPolicy(settings.service),
-        drift=float(method.drifts[0]),
-        drift_unit=case.plain.likeness.unit,
-        drift_estimated=estimated,
-        ceiling_from_data=settings.support is None,
-        conditional=estimated or settings.support is None or forecast == AUTO,
-        assumptions=told.assumptions(given),
-        columns=table.columns,
-        notes=[
-            *table.notes,
-            *notes,
-            *told.notes(stopped, unknown),
-            *_gaps(given, table, target, settings.horizon),
-        ],
-        _source=os.path.abspath(sales) if isinstance(sales, str | os.PathLike) else None,
-        forecast=forecast,
+
+@dataclass(frozen=True)
+class _Outcome:
+    """For the products of one horizon. The tables' index is each product's row in the sales."""
+
+    orders: pd.DataFrame
+    doubts: pd.DataFrame  # a column for each kind
+    cut_short: Mask  # stock-outs hid some of the demand behind the order
+    failures: dict[int, str]
+    stopped: list[int]
+    drift: float
+    validated: bool  # whether there was enough history to try an estimated drift on
+    allowance: float  # the largest, for stock-outs that did not come
+    recent: Recent
+    part: Part
+
+
+def _order_for(part: Part, target: int, progress: Progress | None) -> _Outcome:
+    settings = part.settings
+    case = part.prepare(np.array([target]), stage(progress, 0, 3))
+    stopped = part.own & case.stopped[:, 0]
+    failures = _failures(case, part, part.own & ~stopped)
+    wanted = part.own & ~stopped
+    wanted[list(failures)] = False
+
+    estimated = settings.drift is None
+    of_demand = None
+    validated = np.ones(1, bool)
+    if estimated and case.errors is None:
+        of_demand, validated = pipeline.drifts_of_demand(case, stage(progress, 1, 3))
+    method = pipeline.default_method(case, settings, of_demand)
+    drift = float(method.drifts[0])
+    placed = place_orders(case, method, wanted, estimated, stage(progress, 2, 3))
+    found = pd.DataFrame(doubts.of_orders(case, drift, placed), index=part.rows, dtype=bool)
+
+    terms = case.terms
+    orders = placed.table.set_axis(part.rows).assign(
         horizon=settings.horizon,
-        span=told.span(),
-        doubts=tuple(told.doubts(found)),
-        stopped=tuple(stopped),
-        summary=table.summary,
-        _recent=Recent.of(case, orders["forecast"].notna().to_numpy()),
+        supplier=terms.supplier,
+        on_hand=terms.on_hand,
+        on_order=terms.on_order,
+        pack=terms.pack,
+        unit_cost=terms.unit_cost,
+    )
+    orders.insert(0, "series", part.sales.products)
+    orders.loc[found.any(axis=1) & (orders["basis"] == GUARANTEE), "basis"] = DOUBTFUL
+    kept = orders["order"].notna().to_numpy()
+    cut_short = np.isnan(case.allowance[:, 0])
+    for pool in placed.pools:
+        cut_short[pool.rows] |= pool.censored
+    return _Outcome(
+        orders[kept],
+        found[kept],
+        cut_short[kept],
+        {int(part.rows[row]): text for row, text in (failures | placed.complaints).items()},
+        part.rows[stopped].tolist(),
+        drift,
+        bool(validated[0]),
+        float(np.fmax.reduce(case.allowance[kept, 0], initial=0.0)),
+        Recent.of(case).select(np.flatnonzero(kept)),
+        part,
     )
 
 
-def _ready(case: Case, sales: Sales, given: Forecasts | None) -> tuple[Any, list[Failure]]:
-    """The products that have all that an order needs, and why the others get none."""
-    target, times = int(case.targets[0]), sales.calendar.times
-    date, coming = sales.calendar.label(target), times == target
-    faults: dict[int, str] = {}
+def _failures(case: Case, part: Part, wanted: Mask) -> dict[int, str]:
+    """Why some of the `wanted` products lack what an order needs."""
+    target = int(case.targets[0])
+    calendar = part.sales.calendar
+    date = calendar.label(target)
+    errors = case.terms.error
+    faults = {row: errors[row] for row in np.flatnonzero(wanted & pd.notna(errors)).tolist()}
 
-    def refuse(which: Any, fault: str) -> None:
-        for row in np.flatnonzero(which & ~case.stopped[:, 0]).tolist():
+    def refuse(which: Mask, fault: str) -> None:
+        for row in np.flatnonzero(which & wanted).tolist():
             faults.setdefault(row, fault)
 
-    stride = case.plain.likeness.stride
-    what = "any comparable period" if stride == 1 else f"any {stride} periods in a row"
-    refuse(case.plain.counts(0, target)[0] == 0, f"there is no demand in {what} before {date}")
-    for context in sales.contexts:
-        refuse(
-            np.isnan(context.values[:, coming]).all(axis=1),
-            f"--context needs {context.name!r} for {date}: add a row for it, with demand blank",
-        )
-    if given and case.errors and case.errors.forecast is not None:
-        lacking = np.isnan(case.errors.forecast[:, 0]) & ~case.stopped[:, 0]
-        for row in np.flatnonzero(lacking & coming.any()).tolist():
-            faults.setdefault(row, f"--forecast: {given.missing(row, int(coming.argmax()))}")
+    horizon = part.settings.horizon
+    if part.forecasts is None:
+        what = f"any {horizon} periods in a row"
+        if horizon == 1 or case.errors is not None:
+            what = "any comparable period"
+        refuse(~case.can_order(0), f"there is no demand in {what} before {date}")
+    for context in part.sales.contexts:
+        for time in case.sums.model.periods(target):
+            refuse(
+                np.isnan(context.values[:, calendar.times == time]).all(axis=1),
+                f"--context needs {context.name!r} for {calendar.label(time)}: add a row for it, "
+                "with demand blank",
+            )
+    if part.forecasts is not None and case.errors is not None:
+        lacking = np.isnan(case.errors.coming.forecast[:, 0])
+        for column in np.flatnonzero(calendar.times == target):
+            for row in np.flatnonzero(lacking & wanted).tolist():
+                reason = part.forecasts.missing(part.rows[row], column)
+                faults.setdefault(row, f"--forecast: {reason}")
         refuse(lacking, f"--forecast: there is none for {date}; add a row for it, demand blank")
         refuse(
-            case.errors.counts(0, target)[0] == 0,
+            ~case.can_order(0),
             f"--forecast: no period before {date} has both a forecast and its demand",
         )
-    failures = [Failure(sales.products[row], fault) for row, fault in faults.items()]
-    if len(faults) == len(sales.products):
+    return faults
+
+
+def _plan(inputs: Inputs, target: int, outcomes: list[_Outcome]) -> OrderPlan:
+    """Join the horizons' orders, in the order of the sales, and put them into words."""
+    settings = inputs.settings
+    sales = inputs.sales
+    faults = sorted(item for outcome in outcomes for item in outcome.failures.items())
+    failures = [Failure(sales.products[row], text) for row, text in faults]
+    stopped = [sales.products[row] for row in sorted(r for x in outcomes for r in x.stopped)]
+    tables = [outcome.orders for outcome in outcomes]
+    if len({outcome.drift for outcome in outcomes}) > 1:  # each horizon has its own estimate
+        tables = [outcome.orders.assign(drift=outcome.drift) for outcome in outcomes]
+    orders = pd.concat(tables)
+    if failures and orders.empty and not stopped:
         raise none_left(failures + sales.failures)
-    return np.delete(np.arange(len(sales.products)), list(faults)), sales.failures + failures
+    in_order = np.argsort(orders.index)
+    orders = orders.iloc[in_order]
+    found = pd.concat([outcome.doubts for outcome in outcomes]).iloc[in_order].eq(True)
+    cut_short = np.concatenate([outcome.cut_short for outcome in outcomes])[in_order]
 
-
-def _gaps(given: Forecasts | None, sales: Sales, target: int, horizon: int) -> list[str]:
-    """A note on the periods between a product's forecasts that have none."""
-    if given is None or (given.dated and horizon > 1):  # most sums straddle two cutoffs
-        return []
-    present = ~np.isnan(given.values)
-    between = np.maximum.accumulate(present, axis=1) & (sales.calendar.times < target)
-    gaps = np.argwhere(between & ~present & ~np.isnan(sales.demand))
-    if not gaps.size:
-        return []
-    return [f"Periods left out for want of a forecast: {len(gaps):,}; {given.missing(*gaps[0])}."]
+    commonest = outcomes[0]
+    model = DriftModel.of(sales.calendar, settings)
+    told = Wording(
+        inputs,
+        target,
+        orders,
+        model.unit,
+        commonest.drift,
+        max(outcome.allowance for outcome in outcomes),
+    )
+    policy = settings.policy or MinimaxPolicy()
+    estimated = settings.drift is None
+    return OrderPlan(
+        orders.reset_index(drop=True),
+        sales.failures + failures,
+        date=sales.calendar.label(target),
+        period=sales.calendar.name(sales.calendar.step),
+        policy=policy if settings.service is None else ServiceLevelPolicy(settings.service),
+        drift=commonest.drift,
+        drift_unit=model.unit,
+        drift_estimated=estimated,
+        ceiling_from_data=settings.support is None,
+        conditional=estimated or told.rests_on_data(),
+        assumptions=told.assumptions(),
+        columns=sales.columns,
+        notes=[
+            *sales.notes,
+            *inputs.notes,
+            *told.notes([outcome.part for outcome in outcomes], stopped, commonest.validated),
+        ],
+        _source=inputs.path,
+        forecast=settings.forecast,
+        horizon=settings.horizon,
+        span=told.span(),
+        doubts=tuple(told.doubts(found, cut_short)),
+        stopped=tuple(stopped),
+        summary=sales.summary,
+        _recent=Recent.joined([outcome.recent for outcome in outcomes], in_order),
+        promise=told.promise(),
+        pooled=bool(orders["pooled"].any()),
+    )

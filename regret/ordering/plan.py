@@ -52,6 +52,8 @@ class OrderPlan(Plottable):
     stopped: tuple[str, ...] = ()  # products that are no longer sold, and get no order
     summary: str = ""
     _recent: Recent | None = None
+    promise: str = ""  # in one sentence
+    pooled: bool = False  # whether any order's promise is about a group of products
 
     drawn_by = "planning.orders"
 
@@ -98,7 +100,8 @@ class OrderPlan(Plottable):
         table = self.orders.astype({"samples_used": "Int64", "samples": "Int64"})
         place = table.columns.get_loc("forecast") if "forecast" in table else table.columns.size
         for name in ("ceiling_from_data", "drift_estimated", "drift_unit", "drift", "date"):
-            table.insert(place, name, getattr(self, name))
+            values = table.pop(name) if name in table else getattr(self, name)
+            table.insert(place, name, values)
         others = [{"series": name, "basis": purchases.STOPPED} for name in self.stopped]
         others += map(vars, self.failures)
         return pd.concat([table, pd.DataFrame(others)], ignore_index=True) if others else table

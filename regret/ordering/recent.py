@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from regret._checks import Ints
 from regret.planning.pipeline import Case
-from regret.planning.samples import SCALES
 from regret.tables import names
 
 PERIODS = 104
@@ -27,20 +25,25 @@ class Recent:
     chosen: bool = False  # whether these are already the products to draw
 
     @classmethod
-    def of(cls, case: Case, forecast: NDArray[np.bool_]) -> "Recent":
-        sales, calendar = case.plain.sales, case.plain.sales.calendar
+    def of(cls, case: Case) -> "Recent":
+        model = case.sums.model
+        calendar = model.calendar
         ages = calendar.positions(case.targets) - calendar.positions(calendar.times)
-        columns = np.flatnonzero(ages >= case.plain.likeness.stride)[-PERIODS:]
-        times, demand = calendar.times[columns], sales.demand[:, columns]
-        made: Any = np.full(demand.shape, np.nan)
-        if case.errors:
-            errors = case.errors.sales
-            made = demand - errors.demand[:, columns] * errors.extras[SCALES].values[:, columns]
-            made[~forecast] = np.nan
-        sold, made = (
-            (values * calendar.size(times)).astype(np.float32) for values in (demand, made)
-        )
-        return cls([calendar.label(time) for time in times], ages[columns], sold, made)
+        columns = np.flatnonzero(ages > 0)[-PERIODS:]
+        times = calendar.times[columns]
+        size = np.where(ages[columns] >= model.horizon, calendar.size(times), np.nan)
+        demand = (case.sums.values[:, columns] * size).astype(np.float32)
+        forecast = np.full(demand.shape, np.nan, np.float32)
+        if case.errors is not None:
+            forecast[:] = case.errors.past.forecast[:, columns] * size
+        return cls([calendar.label(time) for time in times], ages[columns], demand, forecast)
+
+    @classmethod
+    def joined(cls, parts: list["Recent"], rows: Ints) -> "Recent":
+        """Those `rows` of the products of all `parts`, which are for one date."""
+        demand = np.concatenate([part.demand for part in parts])[rows]
+        forecast = np.concatenate([part.forecast for part in parts])[rows]
+        return replace(parts[0], demand=demand, forecast=forecast, chosen=False)
 
     def select(self, rows: Ints) -> "Recent":
         return replace(self, demand=self.demand[rows], forecast=self.forecast[rows], chosen=True)

@@ -1,6 +1,13 @@
-"""Sales → forecast → errors and their dissimilarities → rule → order.
+"""The steps from sales to orders, which `order` takes for one date and `backtest` for many.
 
-`order` runs this for one date and certifies the rules; `backtest` runs it for many.
+    forecasting/    1. forecast each period from the earlier ones
+    errors.py       2. take the scaled errors, or else the demand, as samples
+    histories.py    3. give each sample its dissimilarity, at the drift that drift.py estimates
+    rules.py        4. make a rule for a product's own samples; or pooling.py, for many products'
+    promises.py     5. place the orders, and say what is proved of them; doubts.py tests the proof's
+                       assumption, and replay.py places the orders of a backtest
+
+This file joins them: a `Case` is what is known, and a `Method` is how to order from it.
 """
 
 from collections.abc import Iterator
@@ -8,267 +15,282 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.special import ndtri
 
 from regret._checks import Floats, Ints
 from regret._results import Progress
 from regret.design import MinimaxPolicy
-from regret.planning import samples, sold_out
-from regret.planning.drift_choice import choose_drifts
-from regret.planning.error_choice import choose_for_errors
+from regret.design.designed import QuickMinimax
+from regret.planning import drift, errors, pooling, stock_outs
+from regret.planning.errors import Errors, next_period
 from regret.planning.forecasting.grid import Grid
-from regret.planning.histories import Histories, histories, members
-from regret.planning.recipes import QuickMinimax, Recipe, Serving
-from regret.planning.samples import LEAST_ERRORS, Samples
-from regret.planning.settings import AUTO, NONE, Settings
-from regret.planning.terms import Terms, terms_of
+from regret.planning.histories import DriftModel, Histories, Mask, Samples, ceilings, members
+from regret.planning.pooling import Pool, Pooling
+from regret.planning.rules import Aim, ServiceOrLargest
+from regret.planning.settings import AUTO, Settings
+from regret.planning.terms import Terms
 from regret.policies import Policy, Rule
-from regret.sales.forecasts import Forecasts
-from regret.sales.items import Items
 from regret.sales.matrix import Sales
 
-Mask = NDArray[np.bool_]
-
-_MIXED = (MinimaxPolicy, QuickMinimax)  # their rules mix two neighbouring thresholds
-_LEAST_SAMPLES = 5  # with fewer, the drift must be given
+_LEAST_COMPANY = 500  # products that are forecast together, if the file has them
+_DEVIATION = 1.25  # of a normal error, in mean absolute errors
 
 
 @dataclass(frozen=True)
 class Case:
-    """All that the orders for the times `targets` rest on. Matrices have a column for each."""
+    """All that the orders for the times `targets` rest on.
 
-    plain: Samples
-    errors: Samples | None
+    The last four have a row a product and a column a target.
+    """
+
+    sums: Samples
+    errors: Errors | None
     terms: Terms
     targets: Ints
     support: tuple[float, float] | None  # of the demand over the horizon
-    sizes: Floats  # what turns a sample into the demand of that date's periods, if they are uneven
-    whole: Mask
-    stopped: Mask
+    sizes: Floats  # for each target, the length of its periods where the calendar's are uneven
+    whole: Mask  # all earlier sales were whole units
+    stopped: Mask  # it is no longer sold
+    pooled: Mask  # it takes a safety factor from many products' errors
+    allowance: Floats  # for stock-outs; see `stock_outs.allowances`
 
-    @property
-    def products(self) -> list[str]:
-        return self.plain.sales.products
+    def __len__(self) -> int:
+        return len(self.whole)
 
     def select(self, rows: Ints) -> "Case":
+        if rows.size == len(self):
+            return self
         return replace(
             self,
-            plain=self.plain.select(rows),
+            sums=self.sums.select(rows),
             errors=self.errors and self.errors.select(rows),
             terms=self.terms.select(rows),
             whole=self.whole[rows],
             stopped=self.stopped[rows],
+            pooled=self.pooled[rows],
+            allowance=self.allowance[rows],
         )
+
+    def pooling(self) -> Pooling | None:
+        """The errors of all these products, if any of them pools."""
+        if self.errors is None or not self.pooled.any():
+            return None
+        return Pooling(self.errors, self.terms, self.targets)
+
+    def can_order(self, index: int) -> Mask:
+        """The products that have enough of a past for order number `index`."""
+        target = int(self.targets[index])
+        if self.errors is None:
+            return self.sums.counts(target) > 0
+        forecast = ~np.isnan(self.errors.coming.forecast[:, index])
+        if self.errors.built_in:
+            return forecast
+        return forecast & ((self.errors.counts(target) > 0) | self.pooled[:, index])
+
+    def rounded(self, index: int, levels: Floats) -> Floats:
+        """In whole units for the products that sell in them."""
+        return np.where(self.whole[:, index], np.floor(levels + 0.5), levels)
+
+    def first_guess(self, index: int) -> Floats:
+        """The stock for a product with no error yet: as if its errors were normal."""
+        assert self.errors is not None
+        return self.level(self.errors, index, _DEVIATION * ndtri(self.terms.q))
+
+    def level(self, errors: Errors, index: int, factor: Any, rows: Any = slice(None)) -> Floats:
+        """The forecast plus `factor` scales, within the support."""
+        coming = errors.coming
+        level = coming.forecast[rows, index] + factor * coming.scale[rows, index]
+        return (level * self.sizes[index]).clip(*(self.support or (0, np.inf)))
+
+    def pooled_level(self, shared: Pooling, pool: Pool, index: int) -> Floats:
+        return self.level(shared.errors, index, pool.factor, pool.rows)
 
 
 @dataclass(frozen=True)
 class Method:
-    """One way to order: a row of a backtest. Arrays have a value for each target."""
+    """One way to order: a row of a backtest."""
 
     policy: Policy
-    drifts: Floats  # NaN where there is too little history to estimate one
-    forecasting: Mask
-    least_errors: int = 1  # a product with fewer is ordered for from its demand
-    standard: bool = False  # whether a forecast's errors follow the few standard rules
-    rounds: bool = False  # to whole units, where sales are whole
+    drifts: Floats  # for each target
+    forecasts: bool = False  # whether it orders from a forecast's errors, and in whole units
+    on_lines: bool = False  # whether histories follow the few rules of `rules.lines_above`
     serves: bool = True  # whether service levels choose their own policy
 
 
 @dataclass(frozen=True)
-class Situation:
-    """Products with one goal, and what is known when their orders for one date are placed.
+class Batch:
+    """Products that follow one policy, and what is known when their orders for a date are placed.
 
     Demand is `forecast` + `scale` × a sample, and the next sample lies between `low` and `high`.
     """
 
     rows: Ints
-    recipe: Recipe
-    samples: Samples
+    aim: Aim
     past: Histories
-    step: float  # the drift from one sample to the next
+    step: float  # the dissimilarity from one sample to the next, if none is missing
     low: Floats
     high: Floats
     forecast: Floats
     scale: Floats
-    standard: bool
 
-    def on_standard_rules(self) -> "Situation":
-        return replace(self, past=self.past.standard(self.step, self.recipe.goal.q))
-
-    def place(self, rule: Rule, rows: Ints) -> tuple[Floats, Any]:
-        """The stock that `rule` wants for those of the products, and how hidden demand bears."""
-        past, low, high = self.past.demand[rows, : rule.size], self.low[rows], self.high[rows]
-        if self.samples.forecast is not None:
-            past = past.clip(low[:, None], high[:, None])
-        if self.past.hidden is None:
-            orders, state = rule.orders(past, (low, high)), np.int8(sold_out.SEEN)
+    def place(self, rule: Rule, some: Ints) -> tuple[Floats, Mask]:
+        """The stock that `rule` wants for `some` of the products, and which are lower limits."""
+        low = self.low[some]
+        high = self.high[some]
+        samples = self.past.values[some, : rule.size].clip(low[:, None], high[:, None])
+        if self.past.censored is None:
+            orders = rule.orders(samples, (low, high))
+            unseen = np.zeros(some.size, bool)
         else:
-            hidden = self.past.hidden[rows, : rule.size]
-            orders, state = sold_out.uncensored_orders(rule, past, hidden, low, high)  # type: ignore[assignment]
-        return self.in_units(orders, rows), state
+            censored = self.past.censored[some, : rule.size]
+            orders, unseen = stock_outs.estimated_orders(rule, samples, censored, (low, high))
+        return self.in_units(orders, some), unseen
 
-    def in_units(self, values: Floats, rows: Any = slice(None)) -> Floats:
-        demand = self.forecast[rows] + self.scale[rows] * values
+    def in_units(self, samples: Floats, some: Any = slice(None)) -> Floats:
+        demand = self.forecast[some] + self.scale[some] * samples
         # Undoing the scale must not leave a speck of stock where none is wanted.
-        return np.where(np.abs(demand) < 1e-12 * np.abs(self.forecast[rows]), 0.0, demand)
+        return np.where(np.abs(demand) < 1e-12 * np.abs(self.forecast[some]), 0.0, demand)
 
 
-def next_period(sales: Sales) -> int:
-    return sales.calendar.after(sales.calendar.times[sales.observed[-1]])
+def by_horizon(terms: Terms, horizon: int) -> Iterator[tuple[int, Ints, Ints]]:
+    """Each horizon, the products to forecast over it, and those of them to order for.
 
-
-def known_ahead(sales: Sales, first: int, horizon: int) -> tuple[Sales, list[str]]:
-    """With only the covariates that are given before their demand, since the rest may be outcomes.
-
-    Also the names of the others that are worth filling in: those begun, and the yes/no ones.
+    A product's horizon is its lead time plus `horizon`. Products learn from each other, so a few
+    with a lead time of their own are forecast in the company of others. The commonest comes first.
     """
-    times = periods(sales, max(first, next_period(sales)), horizon)
-    known, unknown = [], []
+    count = terms.lead_time.size
+    others = np.arange(0, count, max(1, count // _LEAST_COMPANY))
+    for lead_time, rows in sorted(members(terms.lead_time), key=lambda group: -group[1].size):
+        company = rows if rows.size >= _LEAST_COMPANY else np.union1d(rows, others)
+        yield horizon + lead_time, company, np.searchsorted(company, rows)
+
+
+def known_ahead(sales: Sales, settings: Settings, first: int) -> tuple[Sales, list[str]]:
+    """With only the covariates that are given for the coming horizon; and the others' names.
+
+    One that is filled in only after its demand may be an outcome, such as the leftovers.
+    """
+    times = DriftModel.of(sales.calendar, settings).periods(max(first, next_period(sales)))
+    known = []
+    unknown = []
     for column in sales.covariates:
-        given = np.isin(times, sales.calendar.times[~np.isnan(column.values).all(axis=0)])
-        if given.all():
+        given = sales.calendar.times[~np.isnan(column.values).all(axis=0)]
+        if np.isin(times, given).all():
             known.append(column)
-        elif given.any() or np.isin(np.nan_to_num(column.values), (0, 1)).all():
+        else:
             unknown.append(column.name)
     return replace(sales, covariates=known), unknown
 
 
 def prepare(
     sales: Sales,
-    given: Forecasts | None,
-    items: Items | None,
+    forecasts: Floats | None,
+    terms: Terms,
     settings: Settings,
     targets: Ints,
-    progress: Progress | None,
-) -> tuple[Case, list[str]]:
-    """The case for the ascending `targets`, and notes on the items."""
-    calendar, horizon = sales.calendar, settings.horizon
-    if np.diff(calendar.positions(np.array([calendar.times[0], targets[-1]]))) < 0:
+    progress: Progress | None = None,
+) -> Case:
+    """Steps 1 and 2, for the ascending `targets`. `forecasts` are the user's own, if any."""
+    calendar = sales.calendar
+    horizon = settings.horizon
+    if calendar.positions(targets[-1]) < calendar.positions(calendar.times[0]):
         raise ValueError(
             f"there is no demand in any comparable period before {calendar.label(targets[-1])}"
         )
-    terms, notes = terms_of(settings, sales, items)
-    unused = settings.forecast != AUTO and horizon == 1
-    grid = Grid(calendar, 0) if unused else Grid.of(sales, targets[-1], horizon)
-    plain, errors = samples.demand_samples(sales, settings, grid), None
-    if given is not None:
-        errors = samples.given_errors(plain, settings, given.values, targets)
+    needs_grid = settings.forecast == AUTO or horizon > 1
+    grid = Grid.of(sales, targets[-1], horizon) if needs_grid else Grid(calendar, 0)
+    model = DriftModel.of(calendar, settings)
+    sums = errors.demand_sums(sales, model, grid)
+    made = None
+    if forecasts is not None:
+        made = errors.given_errors(sums, forecasts, targets)
     elif settings.forecast == AUTO:
-        gap = max(int(np.diff(grid.rows(np.array([next_period(sales), targets[0]])))[0]), 0)
-        errors = samples.auto_errors(sales, plain, settings, grid, targets, gap, progress)
-    case = Case(
-        plain,
-        errors,
+        made = errors.built_in_errors(sales, sums, grid, targets, progress)
+
+    pooled = np.full((len(sales.products), targets.size), settings.pool is True)
+    if settings.pool is None and made is not None:
+        pooled = pooling.pays(made, terms, targets)
+    on_sale = sales
+    if sums.censored is not None:  # an empty shelf is no sign that a product has been given up
+        on_sale = replace(sales, demand=sales.demand + stock_outs.empty(sales))
+    return Case(
+        sums,
+        made,
         terms,
         targets,
-        settings.support and (settings.support[0], horizon * settings.support[1]),
-        np.array([calendar.size(periods(sales, time, horizon)).mean() for time in targets]),
-        samples.whole_so_far(sales, targets),
-        np.column_stack([sales.stopped(time) for time in targets]),
-    )
-    return case, notes
-
-
-def periods(sales: Sales, first: int, horizon: int) -> Ints:
-    """The times of the open periods in the horizon that starts at `first`."""
-    calendar, times = sales.calendar, [first]
-    while len(times) < horizon:
-        times.append(calendar.after(times[-1]))
-    positions = calendar.positions(np.array(times))
-    return np.array(times)[positions - positions[0] < horizon]
-
-
-def estimated_drifts(case: Case, progress: Progress | None) -> Floats:
-    """For ordering from demand itself."""
-    plain, q = case.plain, float(np.median(case.terms.q))
-    return choose_drifts(plain.sales, plain.likeness, q, case.support, case.targets, progress)
-
-
-def default_method(case: Case, settings: Settings, plain_drifts: Any) -> Method:
-    """What `order` does. `plain_drifts()` gives `estimated_drifts`, if they are needed."""
-    count, policy = case.targets.size, settings.policy or MinimaxPolicy()
-    forecasting = np.full(count, settings.forecast != NONE)
-    drifts = np.full(count, np.nan if settings.drift is None else settings.drift)
-    if case.errors is not None and settings.drift is None:
-        q = float(np.median(case.terms.q))
-        drifts, better = choose_for_errors(case.errors, case.plain, q, case.targets)
-        if settings.forecast == AUTO and not settings.tailored:
-            forecasting = better
-    if settings.drift is None and not forecasting.all():
-        estimated = plain_drifts()
-        if settings.forecast == AUTO and np.isnan(estimated).any():  # keep the longest memory
-            estimated = np.where(np.isnan(estimated) & _short_but_usable(case), drifts, estimated)
-        drifts = np.where(forecasting, drifts, estimated)
-    return Method(
-        policy,
-        drifts,
-        forecasting,
-        least_errors=LEAST_ERRORS if settings.forecast == AUTO else 0,
-        standard=not settings.tailored,
-        rounds=settings.forecast != NONE,
+        support=settings.support and (settings.support[0], horizon * settings.support[1]),
+        sizes=np.array([calendar.size(model.periods(time)).mean() for time in targets]),
+        whole=_whole_so_far(sales, targets) & (made is not None),
+        stopped=np.column_stack([on_sale.stopped(time) for time in targets]),
+        pooled=pooled,
+        allowance=stock_outs.allowances(sums, targets),
     )
 
 
-def _short_but_usable(case: Case) -> Mask:
-    counts = [case.plain.counts(*target)[0].max() for target in enumerate(case.targets)]
-    return np.array(counts) >= _LEAST_SAMPLES
+def drifts_of_demand(case: Case, progress: Progress | None) -> tuple[Floats, Mask]:
+    """The estimates for ordering from demand itself, and which of them could be validated."""
+    q = float(np.median(case.terms.q))
+    return drift.of_demand(case.sums, q, case.support, case.targets, progress)
 
 
-def situations(case: Case, method: Method, index: int) -> Iterator[Situation]:
-    """For order `index`, of all the case's products, which must each have a past."""
-    target, count = int(case.targets[index]), len(case.products)
-    forecasting, forecast = bool(method.forecasting[index]), np.zeros(count, bool)
-    if forecasting and case.errors is not None:
-        errors, hidden = case.errors.counts(index, target)
-        # A forecast of sales that mostly sold out is a forecast of the stock.
-        trusted = (errors >= method.least_errors) & (2 * hidden <= errors)
-        forecast = trusted if method.least_errors else ~forecast
-    standard = forecasting and method.standard
-    for key, rows in members(2 * case.terms.goal + forecast):
-        goal, part = case.terms.goals[key // 2], case.select(rows)
-        policy = Serving() if goal.serves and method.serves else method.policy
-        if standard and type(policy) is MinimaxPolicy:
-            policy = QuickMinimax()
-        recipe = Recipe(policy, goal, single=method.rounds and isinstance(policy, _MIXED))
-        chosen = samples_for(part, method, index, bool(key % 2))
-        drift, size = float(method.drifts[index]), case.sizes[index]
-        past = histories(chosen.usable(index, target), chosen.likeness, target, drift)
-        step = chosen.likeness.per_sample(drift)
-        if standard:
-            past = past.evenly_spaced(step)
-        low, high, centre, scale = _units(part, chosen, past, index)
-        yield Situation(
-            rows, recipe, chosen, past, step, low, high, centre * size, scale * size, standard
-        )
+def default_method(case: Case, settings: Settings, of_demand: Floats | None) -> Method:
+    """What `order` does. `of_demand` is needed if there is neither a forecast nor a drift."""
+    if settings.drift is not None:
+        drifts = np.full(case.targets.size, settings.drift)
+    elif case.errors is not None:
+        drifts = drift.of_errors(case.errors, float(np.median(case.terms.q)), case.targets)
+    else:
+        assert of_demand is not None
+        drifts = of_demand
+    forecasts = case.errors is not None
+    on_lines = forecasts and not settings.weighs_the_past
+    policy = QuickMinimax() if on_lines else settings.policy or MinimaxPolicy()
+    return Method(policy, drifts, forecasts, on_lines)
 
 
-def samples_for(case: Case, method: Method, index: int, on_errors: bool) -> Samples:
-    if on_errors and case.errors:
-        return case.errors
-    # The errors' drift has a long memory, which must not reach back to before a launch.
-    beside_forecasts = method.forecasting[index]
-    return case.plain.since_launch(case.targets[index]) if beside_forecasts else case.plain
+def batches(case: Case, method: Method, index: int, wanted: Mask) -> Iterator[Batch]:
+    """Step 3 for order number `index`, of those `wanted` products that have any sample."""
+    target = int(case.targets[index])
+    drift = float(method.drifts[index])
+    wanted_rows = np.flatnonzero(wanted)
+    for number, some in members(case.terms.goal[wanted_rows]):
+        rows = wanted_rows[some]
+        goal = case.terms.goals[number]
+        part = case.select(rows)
+        samples = part.errors if method.forecasts and part.errors else part.sums
+        past = Histories.of(samples.usable(index, target), target, drift)
+        units = _units(part, samples, past, index)
+        if not past.lengths.all():
+            kept = np.flatnonzero(past.counts)
+            rows = rows[kept]
+            past = past.select(kept)
+            units = [values[kept] for values in units]
+        if rows.size:
+            policy = ServiceOrLargest() if goal.serves and method.serves else method.policy
+            aim = Aim(policy, goal, method.forecasts)
+            yield Batch(rows, aim, past, samples.model.per_sample(drift), *units)
 
 
-def _units(
-    case: Case, chosen: Samples, past: Histories, index: int
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """The samples' support, and the forecast and scale that turn a sample into demand."""
-    zeros = np.zeros(len(case.products))
-    if chosen.forecast is None or chosen.scale is None:
-        low, high = case.support or (0.0, past.ceilings())
-        return zeros + low, zeros + high, zeros, zeros + 1
-    forecast, scale = chosen.forecast[:, index], chosen.scale[:, index]
+def _units(case: Case, samples: Samples, past: Histories, index: int) -> list[Floats]:
+    """The ends of the samples' support, and the forecast and scale that make demand of one."""
+    zeros = np.zeros(len(case))
+    size = case.sizes[index]
+    if not isinstance(samples, Errors):
+        low, high = case.support or (0.0, ceilings(past.values))
+        return [zeros + low, zeros + high, zeros, zeros + size]
+    forecast = samples.coming.forecast[:, index]
+    scale = samples.coming.scale[:, index]
     if case.support:
-        return *((end - forecast) / scale for end in case.support), forecast, scale  # type: ignore[return-value]
-    sales, times = case.plain.sales, case.plain.sales.calendar.times
-    finished = sales.calendar.positions(times) + case.plain.likeness.stride
-    known = np.searchsorted(finished, sales.calendar.positions(case.targets)[index], "right")
-    ceiling = replace(past, demand=sales.demand[:, :known]).ceilings()
-    return *samples.error_range(past, forecast, scale, ceiling), forecast, scale
+        low, high = ((end - forecast) / scale for end in case.support)
+    else:
+        known = case.sums.values[:, : case.sums.model.finished(case.targets[index])]
+        low, high = samples.support(past, index, ceilings(known))
+    return [zeros + low, zeros + high, forecast * size, scale * size]
 
 
-def rounded(case: Case, method: Method, index: int, levels: Floats) -> tuple[Floats, Mask]:
-    """The levels in whole units where that is wanted, and which products those are."""
-    whole = case.whole[:, index] & method.rounds
-    return np.where(whole, np.floor(levels + 0.5), levels), whole
+def _whole_so_far(sales: Sales, targets: Ints) -> Mask:
+    times = sales.calendar.times
+    demand = sales.demand * sales.calendar.size(times)
+    broken = np.abs(demand - np.rint(demand)) > 1e-6
+    first = np.where(broken.any(axis=1), times[broken.argmax(axis=1)], np.inf)
+    return first[:, None] >= targets

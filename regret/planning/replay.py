@@ -1,9 +1,14 @@
-"""Place every contender's orders for a run of past periods, as if each were still to come."""
+"""Step 5, for a backtest: place every contender's orders as if each past period were to come.
+
+The orders come from the same batches and pools as those of `promises.py`. Only the certificates
+are cheaper: a rule's service level is proved once, on its line, and the samples' delay is taken
+off it. That is sound because adding ε to every dissimilarity costs at most ε of service.
+"""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,12 +16,10 @@ from regret import policies
 from regret._checks import Floats, Ints
 from regret._results import Progress, stage
 from regret._workers import parallel_map
-from regret.dissimilarity import drift
-from regret.planning import pipeline
-from regret.planning.histories import AGE_UNIT, members
-from regret.planning.pipeline import Case, Method, Situation
-from regret.planning.recipes import Recipe
-from regret.planning.sold_out import SEEN
+from regret.planning import pipeline, pooling
+from regret.planning.histories import TINY_DRIFT, Mask, members
+from regret.planning.pipeline import Batch, Case, Method
+from regret.planning.rules import Aim, Line, lines_above
 from regret.policies import Policy, Rule
 from regret.policies.base import NoSampleError
 from regret.problem import Newsvendor
@@ -27,134 +30,163 @@ _BY_RANK = (policies.ERM, policies.NearestNeighbors, policies.ExponentialWeights
 _BLOCK_CELLS = 200_000  # of demand, in the products that one task handles
 _TASKS = 40
 
-Key = tuple[Recipe, float, int]  # with the drift a sample, and the number of samples
-Task = tuple[Case, Ints]  # a block of products, and the targets to replay
-
 
 @dataclass(frozen=True)
-class Replay:
-    """The contenders, in the order of their rows: `by_age`, `methods`, the robust estimators."""
+class Contenders:
+    """In the order of their rows: `by_age`, `methods`, and the robust estimators."""
 
     by_age: list[Policy]
     methods: list[Method]
-    default: int  # the method whose guaranteed service level and forecasts are wanted
+    default: int  # the method that `order` follows
     robust: bool
-    columns: Ints  # for each target, its column of the sales; negative if it is not replayed
-    rules: dict[Key, tuple[Rule, float]] = field(default_factory=dict)  # with the service level
 
-    def run(self, case: Case, progress: Progress | None) -> Floats:
-        """Orders by contender, product and period; NaN where there is no demand, or no past.
+    def __len__(self) -> int:
+        return len(self.by_age) + len(self.methods) + self.robust * len(ROBUST)
 
-        Three more layers follow: the default's guaranteed service level, forecast and scale. The
-        level is infinite where hidden demand left an order without one.
-        """
-        count, size = case.plain.sales.demand.shape
-        size = max(1, _BLOCK_CELLS // size)
-        blocks = [np.arange(start, min(start + size, count)) for start in range(0, count, size)]
-        runs = np.array_split(
-            np.arange(self.columns.size), min(self.columns.size, -(-_TASKS // len(blocks)))
+
+class Replayed(NamedTuple):
+    """The last two axes are products and targets. NaN where no order was wanted."""
+
+    orders: Floats  # with a layer a contender
+    promised: Floats  # the default's guaranteed service level
+    scale: Floats  # of the default's errors
+
+
+class _Task(NamedTuple):
+    case: Case  # a block of products
+    wanted: Mask  # by product and target
+    pooled: Mask  # where the default's order is a pool's
+    indices: Ints  # the targets to replay
+
+
+def replay(case: Case, contenders: Contenders, wanted: Mask, progress: Progress | None) -> Replayed:
+    """Orders where they are `wanted`, by product and target, and `order` would have placed one."""
+    _on_line.cache_clear()
+    _service_on_line.cache_clear()
+    wanted = wanted & ~case.stopped
+    for index in range(case.targets.size):
+        wanted[:, index] &= case.can_order(index)
+    method = contenders.methods[contenders.default]
+    pools = _follow_pools(case, method, wanted, stage(progress, 0, 3))
+    pooled = ~np.isnan(pools.orders)
+
+    size = max(1, _BLOCK_CELLS // case.sums.values.shape[1])
+    blocks = np.split(np.arange(len(case)), range(size, len(case), size))
+    runs = np.array_split(np.arange(case.targets.size), -(-_TASKS // len(blocks)))
+    places = []
+    tasks = []
+    for rows in blocks:
+        block = _Task(case.select(rows), wanted[rows], pooled[rows], runs[0])
+        for run in filter(len, runs):
+            places.append((rows[:, None], run))
+            tasks.append((contenders, block._replace(indices=run)))
+    results = parallel_map(_replay_task, tasks, stage(progress, 1, 2))
+
+    orders = np.empty((len(contenders), *wanted.shape))
+    promised = np.empty(wanted.shape)
+    for rows, run in reversed(places):
+        orders[:, rows, run], promised[rows, run] = results.pop()
+    default = orders[len(contenders.by_age) + contenders.default]
+    default[pooled] = pools.orders[pooled]
+    promised = np.where(pooled, pools.promised, promised) - case.allowance
+    if case.errors is not None:
+        promised[case.errors.coming.new] = np.nan
+    return Replayed(orders, promised.clip(0), pools.scale)
+
+
+def _follow_pools(case: Case, method: Method, wanted: Mask, progress: Progress | None) -> Replayed:
+    """The default's orders where they are pooled, which takes all the products at once."""
+    orders, promised, scale = np.full((3, *wanted.shape), np.nan)
+    if case.errors is not None:
+        scale = case.errors.coming.scale * case.sizes
+    if (shared := case.pooling()) is None:
+        return Replayed(orders, promised, scale)
+    for index, drift in enumerate(method.drifts):
+        for pool in shared.pools(index, drift, wanted[:, index] & case.pooled[:, index]):
+            orders[pool.rows, index] = case.pooled_level(shared, pool, index)
+            scale[pool.rows, index] = shared.errors.coming.scale[pool.rows, index]
+            scale[pool.rows, index] *= case.sizes[index]
+            if not pool.censored:
+                promised[pool.rows, index] = pool.quantile.service_level(pooling.SERVICE_TOLERANCE)
+        orders[:, index] = case.rounded(index, orders[:, index])
+        if progress:
+            progress(index + 1, case.targets.size)
+    return Replayed(orders, promised, scale)
+
+
+def _replay_task(job: tuple[Contenders, _Task]) -> tuple[Floats, Floats]:
+    """Orders by contender, product and target; and the default's service levels."""
+    contenders, (case, wanted, pooled, indices) = job
+    orders = np.full((len(contenders), len(case), indices.size), np.nan)
+    promised = np.full(orders.shape[1:], np.nan)
+    for column, index in enumerate(indices.tolist()):
+        by_age, of_methods, robust = np.split(
+            orders[:, :, column], np.cumsum([len(contenders.by_age), len(contenders.methods)])
         )
-        places = [(rows, run) for rows in blocks for run in runs]
-        parts = {rows[0]: case.select(rows) for rows in blocks}
-        tasks = [(parts[rows[0]], run) for rows, run in places]
-
-        alike: dict[Key, dict[Key, bool]] = {}  # alike but for their finish
-        for needed in parallel_map(self._rules_needed, tasks, stage(progress, 0, 3)):
-            for key, promised in needed.items():
-                wanted = alike.setdefault((replace(key[0], single=False), *key[1:]), {})
-                wanted[key] = promised or wanted.get(key, False)
-        designed = parallel_map(_design, alike.items(), stage(progress, 1, 3))
-        ready = replace(self, rules={key: x for rules in designed for key, x in rules.items()})
-
-        placed = parallel_map(ready._orders, tasks, stage(progress, 2, 3))
-        orders = np.empty((len(placed[0]), count, self.columns.size))
-        for rows, run in reversed(places):
-            orders[:, rows[:, None], run] = placed.pop()
-        return orders
-
-    def _periods(self, block: Case, run: Ints) -> Iterator[tuple[int, Ints, Case]]:
-        """For each period: the products that have its demand, and that `order` would order for."""
-        for index in run[self.columns[run] >= 0]:
-            target = int(block.targets[index])
-            ready = ~np.isnan(block.plain.sales.demand[:, self.columns[index]])
-            ready &= (block.plain.counts(index, target)[0] > 0) & ~block.stopped[:, index]
-            if not self.methods[self.default].least_errors and (errors := block.errors):
-                assert errors.forecast is not None
-                ready &= (errors.counts(index, target)[0] > 0) & ~np.isnan(
-                    errors.forecast[:, index]
-                )
-            if (rows := np.flatnonzero(ready)).size:
-                yield index, rows, block.select(rows)
-
-    def _rules_needed(self, task: Task) -> dict[Key, bool]:
-        needed: dict[Key, bool] = {}
-        for index, _, case in self._periods(*task):
-            for place, method in enumerate(self.methods):
-                for now in pipeline.situations(case, method, index):
-                    for length in now.on_standard_rules().past.lengths.tolist() * now.recipe.tapers:
-                        key = now.recipe, now.step, length
-                        needed[key] = place == self.default or needed.get(key, False)
-        return needed
-
-    def _orders(self, task: Task) -> Floats:
-        block, run = task
-        first, last = len(self.by_age), len(self.by_age) + len(self.methods)
-        shape = (last + self.robust * len(ROBUST) + 3, len(block.products), run.size)
-        orders = np.full(shape, np.nan)
-        count = block.targets.size
-        by_age = Method(
-            policies.ERM(), np.full(count, AGE_UNIT), np.zeros(count, bool), serves=False
-        )
-        for index, rows, case in self._periods(block, run):
-            placed = np.full((shape[0], rows.size), np.nan)
-            likeness = replace(case.plain.likeness, rates=())
-            ageing = replace(case, plain=replace(case.plain, likeness=likeness))
-            for now in pipeline.situations(ageing, by_age, index):
-                placed[:first, now.rows] = [_follow(now, policy)[0] for policy in self.by_age]
-                if self.robust:
-                    placed[last:-3, now.rows] = now.in_units(_robust_orders(now))
-            for place, method in enumerate(self.methods):
-                levels = placed[first + place]
-                for now in pipeline.situations(case, method, index):
-                    promised = place == self.default
-                    if now.recipe.tapers:
-                        levels[now.rows], service = self._follow_standard(now.on_standard_rules())
-                    else:  # a rule for each history and date: only the last date's are certified
-                        certify = promised and index == count - 1
-                        levels[now.rows], service = _follow(now, now.recipe.policy, certify)
-                    if promised:
-                        placed[-3, now.rows] = service
-                    if promised and now.samples.forecast is not None:
-                        placed[-2:, now.rows] = now.forecast, now.scale
-                levels[:] = pipeline.rounded(case, method, index, levels)[0]
-            orders[:, rows, index - run[0]] = placed
-        return orders
-
-    def _follow_standard(self, now: Situation) -> tuple[Floats, Floats]:
-        levels, service = np.empty((2, now.rows.size))
-        for length, rows in members(now.past.lengths[now.past.pattern]):
-            rule, promised = self.rules[now.recipe, now.step, length]
-            levels[rows], state = now.place(rule, rows)
-            service[rows] = np.where(state == SEEN, promised, np.inf)
-        return levels, service
+        for batch in _batches_by_age(case, index, wanted[:, index]):
+            by_age[:, batch.rows] = [_follow(batch, policy)[0] for policy in contenders.by_age]
+            if contenders.robust:
+                robust[:, batch.rows] = batch.in_units(_robust_orders(batch))
+        for number, (method, levels) in enumerate(zip(contenders.methods, of_methods, strict=True)):
+            is_default = number == contenders.default
+            own = wanted[:, index] & ~(pooled[:, index] & is_default)
+            if method.forecasts:
+                levels[own] = case.first_guess(index)[own]
+            for batch in pipeline.batches(case, method, index, own):
+                if batch.aim.drops_far_samples:
+                    levels[batch.rows], service = _follow_lines(batch, is_default)
+                else:  # a rule for each history and date: only the last date's are certified
+                    certify = is_default and index == case.targets.size - 1
+                    levels[batch.rows], service = _follow(batch, batch.aim.policy, certify)
+                if is_default:
+                    promised[batch.rows, column] = service
+            if method.forecasts:
+                levels[:] = case.rounded(index, levels)
+    return orders, promised
 
 
-def _design(wanted: tuple[Key, dict[Key, bool]]) -> dict[Key, tuple[Rule, float]]:
-    (recipe, step, length), finishes = wanted
-    d = np.minimum(drift(step, length), 1.0)
-    rule, found = recipe.rule(d), {}
-    for key, promised in finishes.items():
-        finished = key[0].finish(rule)
-        service = recipe.service(finished, d) if promised else np.nan
-        found[key] = replace(finished), service
-    return found
+def _batches_by_age(case: Case, index: int, wanted: Mask) -> Iterator[Batch]:
+    """Demand newest first, whatever the contexts, with dissimilarities in proportion to age."""
+    method = Method(policies.ERM(), np.full(case.targets.size, TINY_DRIFT), serves=False)
+    return pipeline.batches(
+        replace(case, sums=case.sums.by_age(), errors=None), method, index, wanted
+    )
 
 
-def _follow(now: Situation, policy: Policy, certify: bool = False) -> tuple[Floats, Floats]:
-    past, q, by_rank = now.past, now.recipe.goal.q, type(policy) in _BY_RANK and not certify
+def _follow_lines(batch: Batch, certify: bool) -> tuple[Floats, Floats]:
+    """The levels and the guaranteed service levels, by the rules of `lines_above`."""
+    past = batch.past
+    levels, service = np.full((2, batch.rows.size), np.nan)
+    for line, patterns in lines_above(past, batch.step, batch.aim.goal.q):
+        some = np.flatnonzero(np.isin(past.pattern, patterns))
+        line = line.to_design_for(batch.aim)
+        rule = _on_line(batch.aim, line)
+        levels[some] = batch.place(rule, some)[0]
+        if certify:
+            late = past.d[:, rule.used] - line.d[rule.used]
+            delay = late.max(axis=1, initial=0.0)[past.pattern[some]]
+            service[some] = _service_on_line(batch.aim, line) - delay
+    return levels, service
+
+
+@lru_cache(maxsize=4096)
+def _on_line(aim: Aim, line: Line) -> Rule:
+    return aim.rule(line.d)
+
+
+@lru_cache(maxsize=4096)
+def _service_on_line(aim: Aim, line: Line) -> float:
+    return aim.service(replace(_on_line(aim, line)), line.d)  # the copy takes the caches with it
+
+
+def _follow(batch: Batch, policy: Policy, certify: bool = False) -> tuple[Floats, Floats]:
+    """The levels of any policy, by a rule for each history; and if asked, their service levels."""
+    past = batch.past
+    q = batch.aim.goal.q
     lengths = past.lengths
-    levels, service = np.full((2, now.rows.size), np.nan)
-    for key, rows in members(lengths[past.pattern] if by_rank else past.pattern):
+    by_rank = type(policy) in _BY_RANK and not certify
+    levels, service = np.full((2, batch.rows.size), np.nan)
+    for key, some in members(lengths[past.pattern] if by_rank else past.pattern):
         if by_rank:
             rule = _rule_by_rank(policy, min(key, policy.settles_at() or key), q)
         else:
@@ -164,9 +196,8 @@ def _follow(now: Situation, policy: Policy, certify: bool = False) -> tuple[Floa
             except NoSampleError as error:
                 raise ValueError(f"{error}, in a period of the backtest") from None
             if certify:
-                service[rows] = now.recipe.service(rule, d)
-        levels[rows], state = now.place(rule, rows)
-        service[rows] = np.where(state == SEEN, service[rows], np.inf)
+                service[some] = batch.aim.service(rule, d)
+        levels[some] = batch.place(rule, some)[0]
     return levels, service
 
 
@@ -175,22 +206,25 @@ def _rule_by_rank(policy: Policy, samples: int, q: float) -> Rule:
     return policy.rule(np.zeros(samples), Newsvendor(q))
 
 
-def _robust_orders(now: Situation) -> Floats:
+def _robust_orders(batch: Batch) -> Floats:
     """A row for each of ROBUST, with its default radius, and age as the only feature."""
     from regret import robust
 
-    costs: dict[str, Any] = {"underage": now.recipe.goal.q, "overage": 1 - now.recipe.goal.q}
-    ages, weights = now.past, robust.KernelWeights()
-    orders = np.empty((len(ROBUST), now.rows.size))
-    for pattern, rows in members(ages.pattern):
-        count = min(ages.lengths[pattern], MAX_ROBUST_SAMPLES)
-        X, Y = ages.d[pattern, :count, None] / ages.d[pattern, 0], ages.demand[rows, :count].T
-        support = (now.low[0], now.high[rows])
+    q = batch.aim.goal.q
+    costs: dict[str, Any] = {"underage": q, "overage": 1 - q}
+    past = batch.past
+    weights = robust.KernelWeights()
+    orders = np.empty((len(ROBUST), batch.rows.size))
+    for pattern, some in members(past.pattern):
+        count = min(past.lengths[pattern], MAX_ROBUST_SAMPLES)
+        ages = past.d[pattern, :count, None] / past.d[pattern, 0]
+        demands = past.values[some, :count].T
+        support = (batch.low[0], batch.high[some])
         estimators = (
             robust.WassersteinNewsvendor(**costs, support=support, weights=weights),
             robust.BootstrapRobustNewsvendor(**costs, weights=weights),
             robust.SampleRobustNewsvendor(**costs, support=support, weights=weights),
             robust.ShapleyNewsvendor(**costs),
         )
-        orders[:, rows] = [estimator.fit(X, Y).predict([[0.0]])[0] for estimator in estimators]
+        orders[:, some] = [model.fit(ages, demands).predict([[0.0]])[0] for model in estimators]
     return orders

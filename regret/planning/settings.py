@@ -11,7 +11,10 @@ from regret.sales.items import Salvage, check_salvage, check_service
 from regret.sales.options import Reading, check_context
 
 MAX_HORIZON = 366
-AUTO, NONE, GIVEN = "auto", "none", "given"
+# The kinds of forecast.
+AUTO = "auto"
+NONE = "none"
+GIVEN = "given"
 
 Support = float | tuple[float, float] | None
 
@@ -28,9 +31,10 @@ class Settings:
     same: str | None
     context: dict[str, float]
     policy: Policy | None
-    tailored: bool  # whether any of the last four says how to weigh the past
+    weighs_the_past: bool  # whether any of the last four is given
     forecast: str  # AUTO, NONE or GIVEN
     forecasts: Any  # the user's own: a column's name, or tables
+    pool: bool | None  # None leaves it to the number of products and of their errors
     horizon: int
     items: Any
     sold_out: str | None
@@ -40,11 +44,20 @@ class Settings:
     @classmethod
     def check(cls, given: Mapping[str, Any]) -> "Settings":
         """From the arguments of `order` or `backtest`, by name."""
-        drift, policy, sold_out = given["drift"], given["policy"], given["sold_out"]
+        drift = given["drift"]
+        policy = given["policy"]
+        sold_out = given["sold_out"]
         context = check_context(given["context"])
         if sold_out is not None and not isinstance(sold_out, str):
             raise ValueError(f"sold_out must name a column, not be {type(sold_out).__name__}")
-        tailored = bool(context) or any(x is not None for x in (drift, given["same"], policy))
+        weighs = bool(context) or any(x is not None for x in (drift, given["same"], policy))
+        pool = _pool(given["pool"])
+        forecast = _kind(given["forecast"], NONE if weighs and not pool else AUTO)
+        if pool and forecast == NONE:
+            raise ValueError("--pool yes pools a forecast's errors; drop it or --forecast none")
+        if pool and (context or policy is not None):
+            other = "--context" if context else "--policy"
+            raise ValueError(f"--pool yes weighs periods by their age alone; drop it or {other}")
         return cls(
             *_goal(given),
             support=_support(given["support"]),
@@ -53,9 +66,10 @@ class Settings:
             same=given["same"],
             context=context,
             policy=None if policy is None else check_policy(policy),
-            tailored=tailored,
-            forecast=_kind(given["forecast"], NONE if tailored else AUTO),
+            weighs_the_past=weighs,
+            forecast=forecast,
             forecasts=given["forecast"],
+            pool=False if pool is None and weighs else pool,
             horizon=_checks.whole(given["horizon"], "horizon", most=MAX_HORIZON),
             items=given["items"],
             salvage=check_salvage(given["salvage"]),
@@ -94,3 +108,11 @@ def _kind(forecast: Any, default: str) -> str:
     if isinstance(forecast, str) and forecast.strip().lower() in (AUTO, NONE):
         return forecast.strip().lower()
     return GIVEN
+
+
+def _pool(pool: Any) -> bool | None:
+    choices = {"auto": None, "yes": True, "true": True, "no": False, "false": False}
+    word = str(pool).strip().lower()
+    if word not in choices:
+        raise ValueError(f'pool must be "auto", True or False, not {pool!r}')
+    return choices[word]

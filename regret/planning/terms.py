@@ -67,6 +67,11 @@ class Terms:
     def stock(self) -> Floats:
         return self.on_hand + self.on_order
 
+    @property
+    def serves(self) -> Mask:
+        """The products whose `q` is a service level to be guaranteed."""
+        return np.array([goal.serves for goal in self.goals])[self.goal]
+
     def select(self, rows: Ints) -> "Terms":
         arrays = [field.name for field in fields(self) if field.name != "goals"]
         return replace(self, **{name: getattr(self, name)[rows] for name in arrays})
@@ -85,7 +90,7 @@ class Terms:
         up = np.fmax(np.where(divisible, need, np.ceil(need / pack - _ROUNDING) * pack), least)
         down = np.where(divisible, need, np.floor(need / pack + _ROUNDING) * pack)
         down = np.where(down < least * (1 - _ROUNDING), 0.0, down)
-        serves = np.array([goal.serves for goal in self.goals])[self.goal]
+        serves = self.serves
         down_is_cheaper = self.underage * (need - down) <= self.overage * (up - need)
         bought = np.where(np.where(serves, need <= down, down_is_cheaper), down, up)
         exact = whole & (least == 1) & (pack == 1) & (self.stock % 1 == 0)

@@ -5,19 +5,19 @@ import pandas as pd
 import pytest
 
 import regret
-from regret.planning.doubts import Sampling, find_doubts
+from regret.planning.patterns import Sampling, in_samples
 
 DAYS = np.arange(182)
 WEEKLY = 1 + 0.3 * np.sin(2 * np.pi * DAYS / 7)
 
 
 def daily(drift=0.0):
-    return Sampling(182.0 - DAYS, drift, 182, 0.9, DAYS % 7, 365.25)
+    return Sampling(182.0 - DAYS, drift, 182, 0.9, True, 365.25)
 
 
 def alarms(draw, sampling, files=300):
     random = np.random.default_rng(0)
-    return [find_doubts(draw(random).astype(float), sampling) for _ in range(files)]
+    return [in_samples(draw(random).astype(float), sampling) for _ in range(files)]
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_other_patterns_are_caught(kind, draw):
 
 def test_a_yearly_season_is_caught():
     months = np.arange(60)
-    sampling = Sampling(60.0 - months, 0.001, 44, 0.9, None, 12)
+    sampling = Sampling(60.0 - months, 0.001, 44, 0.9, False, 12)
     found = alarms(lambda r: r.poisson(100 + 40 * np.cos(months * np.pi / 6))[None], sampling, 20)
     assert all("season" in kinds for kinds in found)
 

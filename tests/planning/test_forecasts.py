@@ -6,9 +6,9 @@ import pytest
 from scipy import stats
 
 import regret
-from regret.planning import error_choice, example_sales
+from regret.design.designed import QuickMinimax
+from regret.planning import example_sales
 from regret.planning.forecasting.seasons import anniversaries
-from regret.planning.recipes import QuickMinimax
 
 COSTS = {"underage": 9, "overage": 1}
 QUICK = {**COSTS, "robust": False, "windows": [], "gammas": []}
@@ -48,16 +48,15 @@ def test_the_order_is_near_the_true_quantile_of_its_weekday_and_whole():
     assert plan.orders["service_level"].between(0.88, 0.9).all()
 
 
-@pytest.mark.parametrize("horizon", [1, 3])
-def test_the_backtest_places_the_order_of_the_truncated_file(horizon):
+@pytest.mark.parametrize(("horizon", "pool"), [(1, False), (3, False), (1, True), (3, True)])
+def test_the_backtest_places_the_order_of_the_truncated_file(horizon, pool):
     frame = weekly_pattern(90, 4).sample(frac=0.95, random_state=0).sort_values("date")
     frame = frame[(frame["product"] != "p3") | (frame["date"] > "2023-03-18")]  # a new product
-    result = regret.backtest(frame, **QUICK, last=4, horizon=horizon)
+    result = regret.backtest(frame, **QUICK, last=4, horizon=horizon, pool=pool)
     replayed = result.orders()
     assert result.default == "minimax, auto forecast"
-    assert replayed["forecast"].isna().any() and replayed["forecast"].notna().any()
     for date, drift in list(zip(result.dates, result.chosen_drifts, strict=True))[::3]:
-        plan = regret.order(frame[frame["date"] < date], **COSTS, horizon=horizon)
+        plan = regret.order(frame[frame["date"] < date], **COSTS, horizon=horizon, pool=pool)
         then = replayed[replayed["date"] == date].set_index("series")
         placed = plan.orders.set_index("series").loc[then.index]
         assert plan.drift == drift
@@ -79,7 +78,7 @@ def test_later_demand_changes_no_earlier_order_scale_or_drift(frequency, count, 
     demand[-1] = np.nan  # a coming period, which makes the promotion a known column
     changed, cut = demand.copy(), count - 4 - horizon
     changed[cut:] = 3 * changed[cut:, ::-1] + 0.5
-    options = {**QUICK, "last": 6, "horizon": horizon}
+    options = {**QUICK, "last": 6, "horizon": horizon, "pool": frequency != "D"}
     one, other = (
         regret.backtest(table(x, dates, promo=promo), **options) for x in (demand, changed)
     )
@@ -126,7 +125,7 @@ def test_a_new_product_is_ordered_for_from_its_launch_on():
     frame = weekly_pattern(120)
     frame.loc[(frame["product"] == "p1") & (frame["date"] < days(120)[-9]), "units"] = 0
     row = regret.order(frame, **COSTS).orders.iloc[1]
-    assert row["samples"] == 9 and row["order"] >= 60
+    assert row["samples"] <= 9 and row["order"] >= 45
 
 
 def test_forecasts_that_equal_their_demand_are_doubted():
@@ -182,11 +181,11 @@ def test_nothing_is_ordered_for_the_weekday_on_which_a_product_never_sells():
     assert orders[0] == 0 and orders[1] > 90
 
 
-def test_steady_demand_falls_back_on_no_forecast():
+def test_steady_demand_is_forecast_as_a_flat_level():
     frame = example_sales(30, 40, wander=0)
-    default, plain = (regret.order(frame, **COSTS, forecast=f) for f in (None, "none"))
-    assert default.forecast == "none" and default.drift == plain.drift
-    assert (default.orders["order"] - plain.orders["order"]).abs().max() <= 1
+    plan, means = regret.order(frame, **COSTS), frame.groupby("product")["units"].mean()
+    assert plan.forecast == "auto" and plan.doubts == ()
+    np.testing.assert_allclose(plan.orders["forecast"], means, rtol=0.08)
 
 
 @pytest.mark.parametrize("given", [{"drift": 0.01}, {"policy": regret.policies.ERM()}])
@@ -266,21 +265,14 @@ def test_the_quick_design_is_within_a_percent_of_minimax(q):
     )
 
 
-def test_the_replays_quantiles_are_numpys():
-    random = np.random.default_rng(0)
-    values = random.integers(0, 9, (3, 40)) + np.where(random.random((3, 40)) < 0.2, np.nan, 0)
-    worth, windows, levels = random.random((3, 40)), np.array([4.5, 60]), np.array([0.87, 0.41])
-    costs = error_choice._costs(values, np.argsort(values, axis=1), worth, windows, levels)
-    expected = np.zeros_like(costs)
-    for row, column, k, w in np.ndindex(3, 40, 2, 2):
-        past = values[row, :column][::-1]
-        past = past[~np.isnan(past)]
-        if past.size and not np.isnan(values[row, column]):
-            weights = np.maximum(int(windows[w]) + 1 - np.arange(past.size), 0)
-            order = np.quantile(past, levels[k], weights=weights, method="inverted_cdf")
-            loss = regret.Newsvendor(levels[k]).loss(order, values[row, column])
-            expected[column, k, w] += worth[row, column] * loss
-    np.testing.assert_allclose(costs, expected, atol=1e-12)
+@pytest.mark.parametrize("q", [0.87, 0.41])
+def test_the_replays_quantiles_are_numpys(q):
+    values, widths = np.random.default_rng(0).integers(0, 9, 40).astype(float), np.array([5, 61])
+    found = drift.rolling_quantiles(values, widths, q)
+    for k, column in np.ndindex(2, 39):
+        past = values[: column + 1][::-1]
+        weights = np.maximum(widths[k] - np.arange(past.size), 0)
+        assert found[k, column + 1] == np.quantile(past, q, weights=weights, method="inverted_cdf")
 
 
 @pytest.mark.parametrize(

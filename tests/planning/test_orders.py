@@ -8,7 +8,7 @@ import pytest
 
 import regret
 from regret import policies
-from regret.planning import designs, example_sales
+from regret.planning import example_sales, promises
 
 COSTS = {"underage": 9, "overage": 1}
 PROBLEM = regret.Newsvendor(**COSTS, support=(0, 500))
@@ -46,7 +46,7 @@ def test_each_product_gets_the_minimax_order_for_its_own_dates():
 
 @pytest.mark.parametrize("policy", [policies.ERM(), policies.ExponentialWeights(0.8)])
 def test_a_shared_bracket_holds_each_products_own_worst_case(ragged, monkeypatch, policy):
-    monkeypatch.setattr(designs, "MAX_DESIGNS", 2)
+    monkeypatch.setattr(promises, "MAX_DESIGNS", 2)
     result = plan(ragged, policy=policy)
     assert (result.orders["upper"] > 1.01 * result.orders["lower"]).any()
     for row in result.orders.itertuples():
@@ -59,7 +59,7 @@ def test_a_shared_bracket_holds_each_products_own_worst_case(ragged, monkeypatch
 @pytest.mark.parametrize("q", [0.3, 0.9])
 def test_a_shared_design_keeps_its_promise_for_the_orders_really_placed(monkeypatch, q):
     """Every 0/1 history of several patterns is a product, so expected regret can be summed up."""
-    monkeypatch.setattr(designs, "MAX_DESIGNS", 3)
+    monkeypatch.setattr(promises, "MAX_DESIGNS", 3)
     patterns, drift = (
         [(1, 2, 3, 4, 5), (1, 3, 4), (2, 3, 5, 6), (1, 2, 6, 7), (4, 5, 7), (2, 7)],
         0.02,
@@ -88,7 +88,7 @@ def test_a_shared_design_keeps_its_promise_for_the_orders_really_placed(monkeypa
 def test_ragged_histories_share_designs_and_leave_a_full_one_alone(ragged, monkeypatch):
     full = example_sales(1, 30)
     exact = plan(pd.concat([full, ragged])).orders
-    monkeypatch.setattr(designs, "MAX_DESIGNS", 8)
+    monkeypatch.setattr(promises, "MAX_DESIGNS", 8)
     shared = plan(pd.concat([full, ragged])).orders
     assert shared["upper"].nunique() <= 8 < exact["upper"].nunique()
     assert (shared["upper"] / exact["upper"]).between(0.999, 1.3).all()
@@ -166,7 +166,9 @@ def test_an_estimated_drift_is_flagged_and_shown_at_half_and_twice():
     ("options", "message"),
     [
         ({"drift": -1}, "drift must not be negative"),
-        ({"drift": None}, "too short.*--drift"),
+        ({"pool": "maybe"}, "pool must be"),
+        ({"pool": True, "forecast": "none"}, "--forecast none"),
+        ({"pool": True, "policy": policies.ERM()}, "drop it or --policy"),
         ({"overage": None}, "both underage and overage"),
         ({"policy": "erm"}, "expected a policy"),
         ({"policy": policies.KernelWeights("box", 1e-9)}, "no weight"),

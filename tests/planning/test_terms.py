@@ -87,10 +87,16 @@ def test_whole_orders_keep_the_guarantee(size):
     """Each history of 0s and 3s is a product, so the rounded orders' regret can be summed up."""
     histories = np.array([*itertools.product((0, 3), repeat=size)])
     frame = pd.DataFrame(
-        [(size - age, f"p{i}", x) for i, h in enumerate(histories) for age, x in enumerate(h)],
+        [
+            (size - age, f"p{i}", x)
+            for i, history in enumerate(histories)
+            for age, x in enumerate(history, start=1)
+        ]
+        + [(size, f"p{i}", np.nan) for i in range(len(histories))],
         columns=["period", "product", "demand"],
-    )
-    orders = regret.order(frame, q=0.8, support=3, drift=0.01, forecast="auto").orders
+    ).assign(mine=1.5)
+    orders = regret.order(frame, q=0.8, support=3, drift=0.01, forecast="mine").orders
+    orders = orders.set_index("series").loc[[f"p{i}" for i in range(len(histories))]].reset_index()
     placed, problem, worst = orders["order"].to_numpy(), regret.Newsvendor(0.8), 0
     for chance, sign in itertools.product(np.linspace(0, 1, 501), (-1, 1)):
         past = np.clip(chance + sign * regret.drift(0.01, size), 0, 1)
@@ -113,7 +119,10 @@ def test_a_few_pianos_are_ordered_whole():
 def test_a_horizon_orders_from_sums_that_do_not_overlap():
     units = np.random.default_rng(0).poisson(20, 154)
     plan = regret.order(weeks(units), **COSTS, horizon=3, drift=0.001, support=100)
-    sums, d = units[:0:-1].reshape(-1, 3).sum(axis=1), regret.drift(0.003, 51)
+    sums, d = (
+        units[:0:-1].reshape(-1, 3).sum(axis=1),
+        regret.drift(3 * 0.003, 51),
+    )  # three terms each
     problem = regret.Newsvendor(**COSTS, support=300)
     best = regret.minimax(d, problem)
     assert plan.orders["order"][0] == pytest.approx(best.policy.order(sums, d, problem))
@@ -147,12 +156,17 @@ def censored(stock, count=150):
     return weeks(np.minimum(demand, stock), out=np.where(demand >= stock, "yes", "no")), demand
 
 
-def test_selling_out_above_the_order_changes_nothing():
+def test_selling_out_above_the_order_changes_nothing_but_the_promise():
     frame, demand = censored(76)
     options = {**COSTS, "drift": 0.0002, "support": 200}
-    marked = regret.order(frame, **options, sold_out="out").orders
-    assert (frame["out"] == "yes").any() and marked["basis"][0] == "guarantee"
-    pd.testing.assert_frame_equal(marked, regret.order(weeks(demand), **options).orders)
+    marked, plain = (
+        regret.order(frame, **options, sold_out="out").orders,
+        regret.order(weeks(demand), **options).orders,
+    )
+    assert (frame["out"] == "yes").any() and marked["basis"][0] == "estimate"
+    assert marked["order"][0] == plain["order"][0] and np.isnan(marked["service_level"][0])
+    never = regret.order(weeks(demand, out="no"), **options, sold_out="out").orders
+    pd.testing.assert_frame_equal(never, plain)
 
 
 def test_hidden_demand_gets_scipys_product_limit_estimate():
@@ -205,7 +219,7 @@ def test_unused_costs_and_stock_outs_point_to_their_flags():
         ({}, "or a service level"),
         ({"for_date": "2019-01-07", **COSTS}, "no demand in any comparable period"),
         ({"horizon": 0, **COSTS}, "horizon must be a whole number"),
-        ({"horizon": 30, **COSTS}, "any 30 periods in a row"),
+        ({"horizon": 30, "forecast": "none", **COSTS}, "any 30 periods in a row"),
         ({"sold_out": "stock", **COSTS}, "row 0 holds 50.*yes or no"),
         ({"forecast": "mine", **COSTS}, "no column is called 'mine'"),
     ],

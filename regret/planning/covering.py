@@ -7,6 +7,7 @@ guarantee for the template holds for the history. What follows only chooses amon
 
 import heapq
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,22 +17,28 @@ _CUTS = 12  # tried along each way of sorting a group
 _BLOCK = 4096
 
 
-def reach(d: Floats, q: float) -> Floats:
-    """For each ascending row, about where the minimax policy's weights fall to zero.
+def cutoff(d: Floats, q: float) -> Floats:
+    """For each ascending row, about the dissimilarity at which minimax weights fall to zero.
 
     This is the h with Σ (h − dᵢ)₊² = q(1 − q)/3, which follows from a normal approximation. The
     minimax regret is roughly proportional to it.
     """
     if len(d) > _BLOCK:
-        return np.concatenate([reach(d[i : i + _BLOCK], q) for i in range(0, len(d), _BLOCK)])
+        return np.concatenate([cutoff(d[i : i + _BLOCK], q) for i in range(0, len(d), _BLOCK)])
     wanted = q * (1 - q) / 3
     x = np.minimum(d, 2.0)
     count = np.arange(1, d.shape[1] + 1)
     mean = x.cumsum(axis=1) / count
     scatter = (x * x).cumsum(axis=1) - count * mean**2
     inside = (scatter + count * (x - mean) ** 2 <= wanted).sum(axis=1)
-    last = np.arange(len(d)), inside - 1
+    last = (np.arange(len(d)), inside - 1)
     return mean[last] + np.sqrt(np.maximum(wanted - scatter[last], 0) / inside)
+
+
+def memory(step: Any, q: float) -> Any:
+    """About how many samples lie below the `cutoff`, if each is `step` farther than the last."""
+    with np.errstate(divide="ignore"):
+        return (q * (1 - q) / np.square(step, dtype=float)) ** (1 / 3)
 
 
 def cover(
@@ -73,7 +80,8 @@ def _best_split(
     ranks = 4 ** np.arange(int(np.log2(d.shape[1]) / 2) + 1) - 1
     for key in (own[rows], *(d[rows, rank] for rank in ranks)):
         order = np.argsort(key, kind="stable")
-        ordered, key = rows[order], np.minimum(key[order], 2.0)
+        ordered = rows[order]
+        key = np.minimum(key[order], 2.0)
         # Evenly spaced in number, for the crowd, and in value, for the outliers.
         levels = np.append(key[:: -(-key.size // _CUTS)], np.linspace(key[0], key[-1], _CUTS))
         starts = np.unique(np.searchsorted(key, levels))
