@@ -18,7 +18,7 @@ from regret.sales.matrix import Sales
 
 ENOUGH_ERRORS = 8  # of one kind, for a product to do without those of another
 OUTGROWN = 10  # an error made at a scale this many times smaller is left out
-_LEAST_RANGE = 3  # scales on each side of the built-in forecast
+_LEAST_RANGE = 2  # scales on each side of the built-in forecast
 _LEAST_HEADROOM = 4  # scales above any forecast
 _PRIOR_ERRORS = 4  # what the other products' errors count for, in a product's own scale
 
