@@ -1,4 +1,7 @@
-"""From a till log of five million rows to weekly orders, against pandas reading and grouping it."""
+"""Reading large files, against pandas: a till log of five million rows, and a workbook.
+
+`python benchmarks/bench_reading.py log` or `workbook` runs one of the two.
+"""
 
 import os
 import subprocess
@@ -14,6 +17,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 ROWS, PRODUCTS, WEEKS = 5_000_000, 2_000, 104
+WORKBOOK_ROWS = 200_000
 
 
 def write_log(path):
@@ -50,7 +54,24 @@ def process(*words):
     )
 
 
-def main(folder):
+def workbook(folder):
+    """openpyxl, which pandas uses, only has to read the cells; ours go on to a matrix of demand."""
+    from regret.sales.loading import Reading, load_sales
+
+    days = pd.date_range("2024-01-01", periods=WORKBOOK_ROWS // 500)
+    rows = pd.MultiIndex.from_product([days, range(500)], names=["date", "product"])
+    frame = rows.to_frame(index=False)
+    frame["product"] = "item " + frame["product"].astype(str)
+    frame["units"] = np.random.default_rng(0).poisson(20, len(frame))
+    frame["price"] = 2.5
+    frame.to_excel(path := folder / "sales.xlsx", index=False, engine="openpyxl")
+    ours, sales = harness.timed(lambda: load_sales(path, Reading()), repeats=2)
+    baseline, _ = harness.timed(lambda: pd.read_excel(path, engine="openpyxl"), 1, warm=False)
+    np.testing.assert_array_equal(sales.demand.T.ravel(), frame["units"])
+    harness.ratio("a workbook of 200,000 rows, against openpyxl", ours, baseline, 3)
+
+
+def till_log(folder):
     log, weeks, orders = (folder / name for name in ("log.csv", "weeks.pickle", "orders.csv"))
     process(__file__, "write_log", log)  # apart: a child's peak memory starts from its parent's
     order = ["-m", "regret", "order", "--underage", "9", "--overage", "1", "--out", orders]
@@ -72,8 +93,11 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        {"write_log": write_log, "group_with_pandas": group_with_pandas}[sys.argv[1]](*sys.argv[2:])
+    steps = {"write_log": write_log, "group_with_pandas": group_with_pandas}
+    if sys.argv[2:]:
+        steps[sys.argv[1]](*sys.argv[2:])
     else:
-        with tempfile.TemporaryDirectory() as scratch:
-            main(Path(scratch))
+        for name, benchmark in {"log": till_log, "workbook": workbook}.items():
+            if name in sys.argv[1:] or not sys.argv[1:]:
+                with tempfile.TemporaryDirectory() as scratch:
+                    benchmark(Path(scratch))

@@ -91,9 +91,11 @@ def read_demands(cells: Cells, reading: Reading) -> Floats:
         said = np.isnan(numbers) & ~unreadable
         said[BLANK] = False
         cells.note(said[codes], "Cells such as NA, read as missing")
+        blank = (codes == BLANK) & (layout.finder.time >= 0)[:, None]
         if table.errors_are_blank:
-            doubt = "Blank cells, which in this format may be errors (xlsx would show them)"
-            cells.note((codes == BLANK) & (layout.finder.time >= 0)[:, None], doubt)
+            cells.note(blank, "Blank cells, which in this format may be errors (xlsx shows them)")
+        elif layout.log and len(layout.demand) == 1 and not layout.finder.baskets:
+            cells.note(blank, "Lines without a quantity")
     _refuse_unnamed(cells, ~np.isnan(values), chosen=reading.by is not None)
     return values
 

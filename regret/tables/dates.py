@@ -2,6 +2,7 @@
 
 import datetime
 import re
+import time
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -44,7 +45,10 @@ _MONTHS = {
     )
     for spelling in spellings.split()
 }
-_YYYY, _MM, _DD = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
+_YYYY = r"(?:19|20)\d\d"
+_MM = r"(?:0[1-9]|1[0-2])"
+_DD = r"(?:0[1-9]|[12]\d|3[01])"
+_POINT_ZERO = r"(?:\.0+)?"  # of a whole number that was saved as a float
 _HOUR = rf"({_YYYY})[-/]?({_MM})[-/]?({_DD})[T _]?([01]\d|2[0-4])"
 # Digits that run together, and their spelling apart. The first that fits a column is taken.
 _RUN_TOGETHER = {
@@ -78,8 +82,8 @@ def spelled_apart(texts: pa.Array) -> pa.Array:
     sample = sample.filter(matches(sample, r".*\d.*"))
     if len(sample) and matches(sample, r"\d{6}.*|.{13}h?").mean() > 0.9:
         for pattern, spelling in _RUN_TOGETHER.items():
-            if matches(sample, pattern).mean() > 0.9:
-                return pc.replace_substring_regex(texts, f"^{pattern}$", spelling)
+            if matches(sample, pattern + _POINT_ZERO).mean() > 0.9:
+                return pc.replace_substring_regex(texts, f"^{pattern}{_POINT_ZERO}$", spelling)
     return texts
 
 
@@ -245,7 +249,9 @@ def _coded_dates(numbers: Floats, name: str) -> Floats:
             year, part = divmod(int(number), 100)
             return weeks.iso_monday(year, part) if weekly else _day(str(year), part, 1)
         if len(text) in (10, 13):
-            return int(text[:10]) // 86_400
+            seconds = int(text[:10])
+            # Years ahead, it is more likely a stray 2024050109 than a Unix time.
+            return seconds // 86_400 if seconds < time.time() + 1e8 else None
         return _day(text[:4], text[4:6], text[6:]) if len(text) == 8 else None
 
     return np.array([day(number) for number in numbers], dtype=float)

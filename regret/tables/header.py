@@ -39,9 +39,9 @@ def split_header(
             raise ValueError(f"--header-row {header_row} is an empty row")
     titles = table.words(table.codes[start]) if named else [""] * table.codes.shape[1]
     if header_row is None and (pair := _two_rows(table, start)):
-        start, titles = pair
+        upper, start, titles = pair
         named = True
-        rows = f"rows {table.rows[start - 1]} and {table.rows[start]}"
+        rows = f"rows {table.rows[upper]} and {table.rows[start]}"
         table = table.noting(f"Took the column names from {rows}; --header-row picks one.")
     elif header_row is None:
         table = _noting_choice(table, start, named)
@@ -73,13 +73,17 @@ def _noting_choice(table: Table, start: int, named: bool) -> Table:
     return table
 
 
-def _two_rows(table: Table, start: int) -> tuple[int, list[str]] | None:
-    """If the row `start` is one of two that hold the names: the lower one, and the names."""
-    for lower in (start, start + 1):
-        if 0 < lower < len(table.codes) - 1:
-            upper_names, lower_names = map(table.words, table.codes[lower - 1 : lower + 1])
-            if titles := two_rows.joined(upper_names, lower_names):
-                return lower, titles
+def _two_rows(table: Table, start: int) -> tuple[int, int, list[str]] | None:
+    """If the row `start` is one of two that hold the names: the upper, the lower, and the names."""
+    for upper, lower in ((start - 1, start), (start, start + 1), (start - 2, start)):
+        if upper < 0 or lower >= len(table.codes) - 1:
+            continue
+        rows = table.words(table.codes[upper]), table.words(table.codes[lower])
+        titles = two_rows.with_years(*rows)
+        if not titles and lower == upper + 1:
+            titles = two_rows.with_groups(*rows)
+        if titles:
+            return upper, lower, titles
     return None
 
 

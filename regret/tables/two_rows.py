@@ -1,4 +1,8 @@
-"""Column names that take two rows, as years above months or shops above products do."""
+"""Column names that take two rows, as years above months or shops above products do.
+
+A merged cell holds its text in its first column only, so an upper name reaches to the next one.
+Each function gives one name a column, or None unless the two rows need each other.
+"""
 
 import re
 from collections import Counter
@@ -11,48 +15,68 @@ _YEAR = re.compile(r"(?i)(?:fy ?)?((?:19|20)\d\d)(?:[-/](?:\d\d){1,2})?|fy ?(\d\
 _FIGURE = re.compile(r"=.*|\W*\d[\d\W]*")
 
 
-def joined(upper: list[str], lower: list[str]) -> list[str] | None:
-    """One name a column; None unless the two rows need each other.
-
-    A merged cell holds its text in its first column only, so an upper name reaches to the next.
-    """
-    above = list(upper)
-    for i in range(1, len(above)):
-        above[i] = above[i] or above[i - 1]
-    names = _with_years(above, lower) or _with_groups(upper, above, lower)
-    return names and [name or top for name, top in zip(names, upper, strict=True)]
-
-
-def _with_years(above: list[str], lower: list[str]) -> list[str] | None:
-    years = {
-        i: int(found[1] or f"20{found[2]}")
-        for i, text in enumerate(above)
-        if (found := _YEAR.fullmatch(text))
-    }
+def with_years(upper: list[str], lower: list[str]) -> list[str] | None:
+    """Where years stand above months, weeks, quarters or their numbers."""
+    above = _filled_rightwards(upper)
     periods = [i for i, text in enumerate(lower) if _is_period_in_year(text)]
-    if len(periods) < 3 or not years.keys() >= set(periods):
+    years = {i: year for i in periods if (year := _year(above[i]))}
+    if len(periods) < 3 or len(years) < len(periods):
         return None
-    if len({years[i] for i in periods}) == len(periods):  # a column a year, above its figures
+    if len(set(years.values())) == len(periods):  # a column a year, above its figures
         return None
-    mark = ""
-    if numbers := [int(lower[i]) for i in periods if lower[i].isdecimal()]:
-        counting = all(
-            after == before + 1 or after == 1 < before for before, after in pairwise(numbers)
-        )
-        if not counting or len(numbers) < 3:  # these are figures
-            return None
-        mark = "W" if max(numbers) > 13 else "P" if max(numbers) == 13 else ""
-    names = list(lower)
-    last_month = dict.fromkeys(years.values(), 0)  # counted from each year's January
-    for i in periods:
-        year = years[i]
-        if month := month_number(lower[i]):
-            # A fiscal year runs on past December.
-            last_month[year] += (month - last_month[year]) % 12 or 12 * (not last_month[year])
-            names[i] = f"{lower[i]} {year + (last_month[year] - 1) // 12}"
-        else:
-            names[i] = f"{year}-{mark * lower[i].isdecimal()}{lower[i]}"
+    numbers = [int(lower[i]) for i in periods if lower[i].isdecimal()]
+    if numbers and not (_count_up(numbers) or _count_up(numbers[::-1])):  # these are figures
+        return None
+    most = max(numbers, default=0)
+    mark = "W" if most > 13 else "P" if most == 13 else ""
+    names = [name or top for name, top in zip(lower, upper, strict=True)]
+    for i, year in years.items():
+        names[i] = f"{year}-{mark * lower[i].isdecimal()}{lower[i]}"
+
+    months = {i: month for i in periods if (month := month_number(lower[i]))}
+    newest_first = _count_up(list(months.values())[::-1])
+    opening: dict[int, int] = {}  # each year's first month: a fiscal year runs on past December
+    for i, month in reversed(months.items()) if newest_first else months.items():
+        past_december = month < opening.setdefault(years[i], month)
+        names[i] = f"{lower[i]} {years[i] + past_december}"
     return names
+
+
+def with_groups(upper: list[str], lower: list[str]) -> list[str] | None:
+    """Where neither row tells the columns apart, but the two together do."""
+    if any(map(_is_figure, upper + lower)):
+        return None
+    above = _filled_rightwards(upper)
+    counts = Counter(lower)
+    repeated = [i for i, name in enumerate(lower) if name and counts[name] > 1]
+    pairs = {(above[i], lower[i]) for i in repeated}
+    groups = {group for group, _ in pairs}
+    if len(pairs) < len(repeated) or "" in groups or not 1 < len(groups) < len(repeated):
+        return None
+    if len({_year(group) is None for group in groups}) > 1:  # years that stand askew
+        return None
+    return [
+        f"{group} / {name}" if name and group in groups else name or top
+        for group, name, top in zip(above, lower, upper, strict=True)
+    ]
+
+
+def _filled_rightwards(names: list[str]) -> list[str]:
+    filled = list(names)
+    for i in range(1, len(filled)):
+        filled[i] = filled[i] or filled[i - 1]
+    return filled
+
+
+def _year(text: str) -> int | None:
+    found = _YEAR.fullmatch(text)
+    return int(found[1] or f"20{found[2]}") if found else None
+
+
+def _count_up(numbers: list[int]) -> bool:
+    """Whether most go up by one, or start again from 1."""
+    steps = [after == before + 1 or after == 1 < before - 1 for before, after in pairwise(numbers)]
+    return len(steps) > 1 and sum(steps) >= 0.8 * len(steps)
 
 
 def _is_period_in_year(text: str) -> bool:
@@ -60,22 +84,5 @@ def _is_period_in_year(text: str) -> bool:
     return bool(numbered or month_number(text))
 
 
-def _with_groups(upper: list[str], above: list[str], lower: list[str]) -> list[str] | None:
-    """Where neither row tells the columns apart, but the two together do."""
-    if any(map(_is_figure, upper + lower)):
-        return None
-    columns = [i for i, name in enumerate(lower) if name]
-    counts = Counter(lower[i] for i in columns)
-    repeated = [i for i in columns if counts[lower[i]] > 1]
-    pairs = {(above[i], lower[i]) for i in repeated}
-    groups = {group for group, _ in pairs}
-    if len(pairs) < len(repeated) or "" in groups or not 1 < len(groups) < len(repeated):
-        return None
-    return [
-        f"{group} / {name}" if name and group in groups else name
-        for group, name in zip(above, lower, strict=True)
-    ]
-
-
 def _is_figure(text: str) -> bool:
-    return bool(_FIGURE.fullmatch(text)) and not (_YEAR.fullmatch(text) or is_date(text))
+    return bool(_FIGURE.fullmatch(text)) and not (_year(text) or is_date(text))

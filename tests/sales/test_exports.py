@@ -155,7 +155,8 @@ def test_one_product_of_such_a_log_has_its_zeros_too():
 
 @pytest.mark.parametrize("title", ["time", "Stamp"])
 @pytest.mark.parametrize(
-    "form", ["%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%dT%H%M%S", "%Y-%m-%d %H", "%s"]
+    "form",
+    ["%Y%m%d%H", "%Y%m%d%H.0", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%dT%H%M%S", "%Y-%m-%d %H", "%s"],
 )
 def test_a_time_may_be_written_without_marks(form, title):
     stamps = TILL["when"].dt.strftime(form)
@@ -217,6 +218,12 @@ def test_years_may_stand_above_their_periods(read_text, upper, lower, label, cor
     sales = read_text("\n".join([*names, frame.to_csv(index=False, header=False)]))
     np.testing.assert_array_equal(sales.demand, frame.iloc[:, 1:])
     assert next_label(sales) == label and sales.keys == ("part",)
+
+
+def test_a_title_may_stand_above_the_years_and_the_newest_month_may_come_first(read_text):
+    names = "Parts sold\n\npart,2024,,,2023,,\n,Mar,Feb,Jan,Dec,Nov,Oct"
+    sales = read_text(f"{names}\na,6,5,4,3,2,1\nb,9,9,9,9,9,9")
+    assert sales.demand[0].tolist() == [1, 2, 3, 4, 5, 6] and next_label(sales) == "2024-04"
 
 
 def test_groups_may_stand_above_names_that_repeat(read_text):
