@@ -148,7 +148,7 @@ def _shift_bound(model: Any, x0: Any, d: Floats, problem: Newsvendor) -> float:
     underage · s.
     """
     level = _level(model)
-    (low, high) = _support(model)
+    low, high = _support(model)
     least, most = _radii(model, d.size, problem)
     # The shift falls as the quantile rises, so it is extreme at the ends of the problem's support.
     bottom, top = problem.support
@@ -192,8 +192,8 @@ def _orders_the_quantile(model: Any, samples: int, problem: Newsvendor) -> bool:
         return False
     # The radius cannot move the costlier tail to its end of the support.
     level = _level(model)
-    (low, high) = _support(model)
-    (bottom, top) = problem.support
+    low, high = _support(model)
+    bottom, top = problem.support
     up = (1 - level) * (high - top)
     down = level * (bottom - low)
     room = up + down if level == 0.5 else up if level > 0.5 else down

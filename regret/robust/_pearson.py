@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from regret._checks import Floats
-from regret._compile import kernel
+from regret._compile import inner, kernel
 
 _RTOL = 1e-12
 
@@ -75,7 +75,7 @@ def pearson_law(losses: Floats, nominal: Floats, samples: int, radius: float, la
     return False
 
 
-@kernel
+@inner
 def _best_shift(gains: Floats, radius: float, log_margin: float, shift: Floats) -> float:
     """Fill `shift` with the m of highest gain, ∝ 1 / √(margin + top − gain); give the margin."""
     count = len(gains)

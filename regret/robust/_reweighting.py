@@ -3,8 +3,8 @@
 Every reweighting gives a convex lower bound on the robust cost, as a function of the order.
 `best_order` keeps one from each side of the minimum, and stops when they meet the best cost found.
 
-A relative-entropy ball is searched one *case* at a time. In a case the samples are the `inner`
-ones, the rest of the first `size` (the rim), and those outside, which carry no weight; the inner
+A relative-entropy ball is searched one *case* at a time. In a case the samples are the `nearer`
+ones, the rest of the first `size` (the rim), and those outside, which carry no weight; the nearer
 and outside groups each have a cap on their mass. Cases are the partial problems (25) of Bertsimas
 and Van Parys, and the Nadaraya-Watson form is one case with no caps.
 """
@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel
+from regret._compile import inner, kernel
 from regret.robust._pearson import pearson_law
 
 _RTOL = 1e-11  # of a robust cost
@@ -33,22 +33,22 @@ class Demands(NamedTuple):
 class Reweightings(NamedTuple):
     """The laws on all the `samples` within `radius` of the uniform one.
 
-    `weights` are the kernel's. `cases` holds rows (inner, size), and the caps limit the mass of
-    the inner group and of the outside one.
+    `weights` are the kernel's. `cases` holds rows (nearer, size), and the caps limit the mass of
+    the nearer group and of the outside one.
     """
 
     weights: Floats
     cases: Ints
-    inner_cap: float
+    nearer_cap: float
     outside_cap: float
     samples: int
     radius: float
 
 
 class _Case(NamedTuple):
-    inner: int
+    nearer: int
     size: int
-    inner_cap: float
+    nearer_cap: float
     outside_cap: float
     samples: int
 
@@ -112,7 +112,7 @@ def best_order(
     return math.nan, math.nan
 
 
-@kernel
+@inner
 def _mean(law: Floats, values: Floats) -> float:
     total = 0.0
     for i in range(len(law)):
@@ -120,7 +120,7 @@ def _mean(law: Floats, values: Floats) -> float:
     return total
 
 
-@kernel
+@inner
 def _lowest_of_two(
     demands: Floats, ranking: Ints, left: Floats, right: Floats, q: float, low: float, high: float
 ) -> tuple[float, float]:
@@ -169,9 +169,9 @@ def entropy_law(
     # Aiming just above the cost so far lets the adversary drop a heavy sample altogether.
     target = _mean(law, losses) * (1 + _RTOL)
     for number in range(len(ball.cases)):
-        inner = ball.cases[number, 0]
+        nearer = ball.cases[number, 0]
         size = ball.cases[number, 1]
-        case = _Case(inner, size, ball.inner_cap, ball.outside_cap, ball.samples)
+        case = _Case(nearer, size, ball.nearer_cap, ball.outside_cap, ball.samples)
         for step in range(100 + 2 * size + 1):
             if step == 100 + 2 * size:
                 return False
@@ -200,7 +200,7 @@ def entropy_law(
     return True
 
 
-@kernel
+@inner
 def _tilt_to_radius(
     gains: Floats, case: _Case, radius: float, log_tilt: float, tilted: Floats
 ) -> float:
@@ -229,19 +229,19 @@ def _tilt_to_radius(
     return math.nan
 
 
-@kernel
+@inner
 def _tilt(gains: Floats, case: _Case, tilt: float, tilted: Floats) -> tuple[float, float]:
     """Fill `tilted` with the capped law ∝ exp(tilt · gain).
 
     Returns its relative entropy, and that entropy's derivative in the log tilt.
     """
-    inner, size, inner_cap, outside_cap, samples = case
-    peak_in, sum_in, mean_in, variance_in = _tilt_group(gains, 0, inner, tilt, tilted)
-    peak_rim, sum_rim, mean_rim, variance_rim = _tilt_group(gains, inner, size, tilt, tilted)
+    nearer, size, nearer_cap, outside_cap, samples = case
+    peak_in, sum_in, mean_in, variance_in = _tilt_group(gains, 0, nearer, tilt, tilted)
+    peak_rim, sum_rim, mean_rim, variance_rim = _tilt_group(gains, nearer, size, tilt, tilted)
     sum_out = float(samples - size)
 
     # Share the mass among the groups below their caps; a group that exceeds its cap stays on it.
-    free_in = inner > 0
+    free_in = nearer > 0
     free_out = size < samples
     mass_in = mass_out = 0.0
     while True:
@@ -257,8 +257,8 @@ def _tilt(gains: Floats, case: _Case, tilt: float, tilted: Floats) -> tuple[floa
         mass_rim = part_rim * factor
         mass_in = part_in * factor if free_in else mass_in
         mass_out = part_out * factor if free_out else mass_out
-        if mass_in > inner_cap:
-            mass_in = inner_cap
+        if mass_in > nearer_cap:
+            mass_in = nearer_cap
             free_in = False
         elif mass_out > outside_cap:
             mass_out = outside_cap
@@ -280,11 +280,11 @@ def _tilt(gains: Floats, case: _Case, tilt: float, tilted: Floats) -> tuple[floa
     factor_in = mass_in / sum_in
     factor_rim = mass_rim / sum_rim
     for i in range(size):
-        tilted[i] *= factor_in if i < inner else factor_rim
+        tilted[i] *= factor_in if i < nearer else factor_rim
     return entropy, mass_in * variance_in + mass_rim * variance_rim + second - first * first / free
 
 
-@kernel
+@inner
 def _tilt_group(
     gains: Floats, start: int, stop: int, tilt: float, tilted: Floats
 ) -> tuple[float, float, float, float]:

@@ -321,12 +321,12 @@ class Ball:
 
     def reweightings(self) -> Reweightings:
         """The ball as the compiled solvers take it."""
-        inner_cap = outside_cap = 1.0
+        nearer_cap = outside_cap = 1.0
         if self.k < self.samples:
-            inner_cap = (self.k - 1) / self.samples
+            nearer_cap = (self.k - 1) / self.samples
             outside_cap = (self.samples - self.k) / self.samples
         return Reweightings(
-            self.weights, self.cases, inner_cap, outside_cap, self.samples, self.radius
+            self.weights, self.cases, nearer_cap, outside_cap, self.samples, self.radius
         )
 
     def resampled_weights(self, resamples: int, random: np.random.RandomState) -> Floats:

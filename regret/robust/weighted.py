@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel
+from regret._compile import inner, kernel
 from regret.problem import quantile_threshold
 from regret.robust._base import (
     NewsvendorEstimator,
@@ -240,7 +240,7 @@ def _quantiles(
     return found
 
 
-@kernel
+@inner
 def _first_to_attain(weights: Floats, needed: float) -> tuple[int, float]:
     """Where the running sum attains `needed`, and how much was still missing before there."""
     index = 0

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret._compile import in_threads, kernel
+from regret._compile import in_threads, inner, kernel
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
 from regret.policies import Rule
 from regret.policies.parts import Thresholds, TruthTable
@@ -137,7 +137,7 @@ def _round(weights: Ints, need: int, chance: float, width: int) -> tuple[Ints, i
     return rounded + up, max(-(-(need - int(rest[~up].sum())) // step), 0)
 
 
-@kernel
+@inner
 def _widest(starts: Ints) -> int:
     widest = 1
     for i in range(starts.size - 1):

@@ -193,7 +193,7 @@ def _measure(model: Any, fresh: tuple[Floats, Floats], seed: int) -> list[Any]:
     """The bound, disappointment on resamples and on fresh sets (their (13)), cost and budget."""
     (order,) = model.predict(CONTEXT)
     (budget,) = model.budget(CONTEXT)
-    (weights, demands) = fresh
+    weights, demands = fresh
     resampled = model.measure_disappointment(CONTEXT, len(demands), seed)
     broken = np.mean((weights * COSTS.loss(order, demands)).sum(axis=1) >= budget)
     bound = np.nan if resampled.bound is None else resampled.bound[0]

@@ -148,7 +148,7 @@ def inventory(settings: Settings, size: Size | None = None) -> Report:
     size = size or (Size(INVENTORY_RADII, 100, 10) if settings.full else default)
     methods = list(product(RECOURSES, size.neighbours))
     costs = np.array(settings.map(partial(_inventory_costs, size), range(size.repeats)))
-    (best_method, best_radius) = PRINTED_BEST
+    best_method, best_radius = PRINTED_BEST
     radii = [RADIUS_SCALE * r for r in size.grid]
     reference = costs[:, methods.index(best_method), size.grid.index(best_radius)]
     least = min(PRINTED_INVENTORY[best_method])
@@ -291,8 +291,8 @@ def _shipment_methods(size: Size) -> dict[str, tuple[bool, int, float]]:
 
 def _shipment_profits(size: Size, task: tuple[int, int]) -> list[float]:
     n, _ = task
-    (contexts, draws) = _stratified_test_set(size, task)
-    (X, Y) = make_market_demand(n, seed=task)
+    contexts, draws = _stratified_test_set(size, task)
+    X, Y = make_market_demand(n, seed=task)
     profits = []
     near = _neighbours(max(1, 2 * n // 5)).fit(X).weights(contexts) > 0
     for local, radius, revenue in _shipment_methods(size).values():
@@ -323,7 +323,7 @@ def _inventory_costs(size: Size, seed: int) -> list[list[float]]:
 def _portfolio_costs(size: Size, task: tuple[int, int]) -> list[float]:
     n, _ = task
     cut = 3 * n // 4
-    (X, Y) = make_asset_returns(n, seed=task)
+    X, Y = make_asset_returns(n, seed=task)
     test = _test_set(make_asset_returns, size, task)
     solver = robust.SampleRobustSolver(robust.portfolio_problem(Y.shape[1]), 0, norm=1)
     counts = [max(1, cut // 4), max(1, cut // 2)]

@@ -148,7 +148,7 @@ def rolling_returns(
     factors: Floats, returns: Floats, policy: tuple[float | None, float | None]
 ) -> Floats:
     """Each month's return, from shares chosen on the window before it. No k: equal shares."""
-    (bandwidth, k) = policy
+    bandwidth, k = policy
     assets = returns.shape[1]
     if k is None:
         return returns[WINDOW:].mean(axis=1)
