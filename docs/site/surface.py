@@ -52,13 +52,14 @@ def members(owner: type) -> dict[str, Any]:
     found = {}
     for base in reversed(owner.__mro__):
         for name, member in vars(base).items():
-            function = _function_of(member)
+            function = function_of(member)
             if _is_ours(function) and inspect.isfunction(function) and name[0] != "_":
                 found[name] = getattr(owner, name)
     return found
 
 
-def _function_of(member: Any) -> Any:
+def function_of(member: Any) -> Any:
+    """The plain function behind a method or a property."""
     if isinstance(member, property):
         return member.fget
     if isinstance(member, cached_property):
@@ -72,19 +73,27 @@ def _is_ours(thing: Any) -> bool:
 
 def _handed_back(thing: Any) -> Iterator[type]:
     if not inspect.isclass(thing):
-        yield from _classes_in(inspect.get_annotations(thing).get("return"), thing.__module__)
+        for form in [thing, *typing.get_overloads(thing)]:
+            yield from _classes_in(inspect.get_annotations(form).get("return"), thing.__module__)
         return
     for member in members(thing).values():
-        yield from _handed_back(_function_of(member))
+        yield from _handed_back(function_of(member))
     for field in dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ():
         if field.name[0] != "_" and field.repr:
             yield from _classes_in(field.type, thing.__module__)
 
 
+def _named(name: str, module: str) -> Any:
+    """What `name` means in `module`, even if it is imported there for type checkers alone."""
+    namespace = sys.modules[module]
+    imported = re.search(rf"from (regret\S*) import .*\b{name}\b", inspect.getsource(namespace))
+    return getattr(import_module(imported[1]) if imported else namespace, name, None)
+
+
 def _classes_in(annotation: Any, module: str) -> Iterator[type]:
     annotation = getattr(annotation, "__forward_arg__", annotation)
     if isinstance(annotation, str):
-        parts = [vars(sys.modules[module]).get(word) for word in re.findall(r"\w+", annotation)]
+        parts = [_named(word, module) for word in re.findall(r"\w+", annotation)]
     else:
         parts = list(typing.get_args(annotation))
     for part in parts:
