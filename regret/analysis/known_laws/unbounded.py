@@ -76,7 +76,7 @@ class Tail:
         """
         for points in self.doublings().reshape(-1, 8):
             low, high = self._passed(points)
-            if (rare := (high <= chance) | (high > 1.01 * low)).any():
+            if (rare := (high <= chance) | (high > 1.5 * low)).any():
                 return float(points[rare.argmax()])
         raise ValueError("the laws' tails are too heavy to integrate; truncate them")
 
