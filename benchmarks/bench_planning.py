@@ -13,7 +13,7 @@ import pandas as pd
 
 import regret
 from regret.planning import Reading, example_sales
-from regret.planning.histories import Likeness, histories
+from regret.planning.histories import DriftModel, Histories, Samples
 from regret.sales.loading import load_sales
 
 PRODUCTS, WEEKS, DRIFT = 10_000, 104, 0.001
@@ -69,6 +69,7 @@ def default_command(folder):
     small = min(command(folder, PRODUCTS)[0] for _ in range(2))
     harness.at_most("order: 10,000 products of 104 weeks, with the forecast", small, 10)
     harness.at_most("  ragged", command(folder, PRODUCTS, ragged=True)[0], None)
+    harness.at_most("  not pooled", command(folder, PRODUCTS, "--pool", "no")[0], None)
     seconds, megabytes = command(folder, 10 * PRODUCTS)
     harness.at_most("  ten times the products", seconds / small, 12, "x the time")
     harness.at_most("  peak memory", megabytes, 3000, "MB")
@@ -80,10 +81,11 @@ def ordering_step():
     policy, d = regret.policies.ExponentialWeights(0.95), regret.drift(DRIFT, WEEKS)
     rule, weights = policy.rule(d, PROBLEM), 0.95 ** np.arange(WEEKS)
     sales = load_sales(frame, Reading())
-    likeness, target = Likeness.of(sales, None, None, {}), sales.calendar.times[-1] + 7
+    model = DriftModel(sales.calendar, 1, 1, cycle=1, unit="week", unit_ticks=7, rates=())
+    samples, target = Samples(sales.demand, model, [], None), sales.calendar.times[-1] + 7
 
     def ours():
-        return rule.orders(histories(sales, likeness, target, DRIFT).demand, PROBLEM.support)
+        return rule.orders(Histories.of(samples, target, DRIFT).values, PROBLEM.support)
 
     def quantile(units):
         newest_first = units.to_numpy()[::-1]
