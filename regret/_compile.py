@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import Any, TypeVar
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import overload_method, register_jitable
 
 from regret import _kernel_cache
 
@@ -36,6 +36,15 @@ def inner(function: _Function) -> _Function:
     It is quicker to compile than a kernel, as it needs no code to convert its arguments.
     """
     return register_jitable(**_OPTIONS)(function)
+
+
+@overload_method(numba.types.BaseNamedTuple, "evaluate", jit_options=_OPTIONS, strict=False)
+def _evaluate_in_kernels(self: Any, points: Any) -> Any:
+    """Kernels may call a named tuple's method `evaluate(points)`.
+
+    So one search, written as `inner` steps, serves compiled evaluators and Python objects alike.
+    """
+    return self.instance_class.evaluate
 
 
 def in_threads(task: Callable[[int, int], object], count: int, steps: float) -> None:

@@ -6,23 +6,36 @@ too much. The adversary raises that chance to min(x + dᵢ, 1) in sample i, and 
 
     (edge − x) · H(x),    0 ≤ x ≤ edge,
 
-where edge is q or 1 − q, and H, which rises with x, is the chance of falling for it.
+where edge is q or 1 − q, and H, which rises with x, is the chance that the policy errs.
+Every criterion is a functional of these two functions H.
 """
 
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel
+from regret._compile import inner, kernel
 from regret.tails.base import EPS
 
 TOO_LITTLE, TOO_MUCH = 0, 1
+SIDES = (TOO_LITTLE, TOO_MUCH)
 
-# One row a search: bounds on the maximum, and where `lower` was found.
-PEAK = np.dtype([("lower", "f8"), ("upper", "f8"), ("side", "i8"), ("x", "f8")])
-# The same for the ratio to the oracle's cost, with its slack and the least known to do.
-RATIO = np.dtype([*PEAK.descr, ("slack", "f8"), ("least", "f8")])
+# What a search finds, on the unit problem.
+BRACKET = np.dtype(
+    [
+        ("lower", "f8"),
+        ("upper", "f8"),
+        ("side", "i8"),  # with `x`, the adversary who attains `lower`
+        ("x", "f8"),
+        ("other_x", "f8"),  # at a confidence, the adversary's x on the other side
+        ("slack", "f8"),  # of a share of the oracle's cost
+        ("least", "f8"),  # the least slack that is known to do
+        ("rtol", "f8"),  # the width that was aimed at
+    ]
+)
+Records = NDArray[np.void]
 
 _MOST_CELLS = 2**21
 
@@ -38,6 +51,18 @@ class Evaluates(Protocol):
     def probability(
         self, p: Floats, tolerance: Floats, thorough: bool = False
     ) -> tuple[Floats, Floats]: ...
+
+
+@inner
+def edge_of(q: float, side: int) -> float:
+    """The x at which an error on `side` costs nothing."""
+    return q if side == TOO_LITTLE else 1 - q
+
+
+@inner
+def needed(size: int, rank: int, side: int) -> int:
+    """How many tempting samples make `rank` of `size` err on `side`."""
+    return rank if side == TOO_LITTLE else size + 1 - rank
 
 
 @kernel
@@ -58,7 +83,8 @@ def orient(low: Floats, high: Floats, side: Ints, sizes: Ints) -> tuple[Floats, 
         if side[row] == TOO_MUCH:
             low[row], high[row] = 1 - high[row], 1 - low[row]
         rounding = 2 * EPS * (sizes[row] + 1)
-        low[row], high[row] = max(low[row] - rounding, 0.0), min(high[row] + rounding, 1.0)
+        low[row] = max(low[row] - rounding, 0.0)
+        high[row] = min(high[row] + rounding, 1.0)
     return low, high
 
 

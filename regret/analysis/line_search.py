@@ -1,348 +1,263 @@
-"""Branch and bound for the maximum of g(x) = (edge − x) · H(x) over both sides.
+"""Branch and bound for the maximum, over both sides, of an `Objective` in g(x) = (edge − x) H(x).
 
-With a slack s it maximizes (g(x) − s) / ((1 − edge) · x) instead: regret over the oracle's cost.
+This is the line search of Besbes, Ma and Mouchtaki's Theorem 1. The objective can have many peaks,
+so an interval is dropped only when `interval_bounds` proves it within `rtol` of the best value
+found. The lower end is a value that was evaluated, and the upper end is the largest such bound.
 
-The objective can have many peaks, and a kink wherever a sample's chance clips at 1, so every
-interval is kept until a proved bound rules it out. H itself may be known only to a tolerance,
-which is tightened where that, not the interval's length, is what keeps the bound high.
+A round evaluates H at the new points, and then `refine` takes four steps: raise the lower end,
+bound each interval, decide what to do with it, and list the next round's points. H itself may be
+known only to a tolerance, which is tightened where that, not the length, keeps a bound high.
 """
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel
+from regret._compile import inner, kernel
 from regret._results import Progress
-from regret.analysis.branches import PEAK, TOO_LITTLE, TOO_MUCH
-from regret.analysis.one_rank import chance as one_rank
+from regret.analysis.branches import BRACKET, SIDES, Records, edge_of, gaps
+from regret.analysis.interval_bounds import (
+    Objective,
+    bound_between,
+    cost_at,
+    rounding_factor,
+    value_at,
+)
 from regret.tails.base import EPS
 
 # (search, side, x, tolerance) -> bounds on H
 Evaluator = Callable[[Ints, Ints, Floats, Floats], tuple[Floats, Floats]]
-Records = NDArray[np.void]
 
-# Points are kept in order. `open` marks the interval from a point to the next as undecided.
+# Points are kept in order of search, side and x. Each also describes the interval to the next.
 _POINT = np.dtype(
     [
-        *((name, "i8") for name in ("search", "side")),
-        *((name, "f8") for name in ("x", "gap", "low", "high", "tolerance")),
-        *((name, "f8") for name in ("slack", "cost")),  # the objective is (g − slack) / cost
-        ("rarity", "f8"),  # for a ratio, a small H can be had to this much finer a tolerance
-        ("slope", "f8"),  # a lower bound on H′/H if H is log-concave, and otherwise -1
-        *((name, "?") for name in ("open", "stale")),
+        ("search", "i8"),
+        ("side", "i8"),
+        ("x", "f8"),
+        ("gap", "f8"),  # edge − x
+        ("low", "f8"),  # bounds on H
+        ("high", "f8"),
+        ("slope", "f8"),  # a lower bound on H′/H if log H is concave, and otherwise −1
+        ("tolerance", "f8"),  # asked of H
+        ("rarity", "f8"),  # H can be had to this share of the finest tolerance
+        ("bound", "f8"),  # on the objective over the interval
+        ("kink", "f8"),  # the one nearest the interval's middle, or 0
+        ("wanted", "f8"),  # if the interval is to be cut, the error allowed at its new points
+        ("open", "?"),  # the interval is undecided
+        ("stale", "?"),  # H is yet to be evaluated
     ],
     align=True,
 )
-SMALL_RATIO = 0.01  # below this, a ratio's width is `rtol` of this, not of itself
 
 _FIRST_INTERVALS = 8
 _FIRST_TOLERANCE = 0.02
 _MOST_POINTS = 200_000
 _MOST_WORK = 6  # in evaluations at the finest tolerance, of a second or two each
+_CHEAP_SAMPLES = 2_000
+
+
+class Search(NamedTuple):
+    """One search for each of `sizes`; search j involves the samples of `kinks[:sizes[j]]`."""
+
+    objective: Objective
+    kinks: Floats  # 1 − d
+    sizes: Ints
+    rtol: float
+    finest: float  # the least tolerance that H can be had to, or 0 if it is exact
+    cheap: bool  # if H is, every open interval is cut in four; otherwise the worst few are halved
+
+
+def searching(objective: Objective, d: Floats, sizes: Ints, rtol: float, finest: float) -> Search:
+    """It aims a little inside `rtol`, which leaves room for a change of units."""
+    cheap = finest == 0 and d.size <= _CHEAP_SAMPLES
+    return Search(objective, 1 - d, sizes, 0.999 * rtol, float(finest), bool(cheap))
 
 
 def maximize(
-    evaluate: Evaluator,
-    d: Floats,
-    sizes: Ints,
-    q: float,
-    rtol: float,
-    finest: float = 0.0,
-    progress: Progress | None = None,
-    by_side: bool = False,
-    slacks: Floats | None = None,
+    search: Search, evaluate: Evaluator, progress: Progress | None = None, by_side: bool = False
 ) -> Records:
-    """Run one search for each of `sizes` at once; search j involves the samples d[:sizes[j]].
+    """A `BRACKET` for each search, within its `rtol` unless rounding or the work prevents that.
 
-    `finest` is the least tolerance that `evaluate` can use, or 0 if it is exact. Each bracket
-    holds its maximum, and is within `rtol` unless rounding or the work stands in the way.
-    With `by_side`, searches come in pairs, and search j covers only side j % 2.
-    `slacks`, one a search, ask for the ratio; each must be known to be at least g(0) on both sides.
+    With `by_side`, searches come in pairs, and search j covers only side j % 2. Where the cost
+    vanishes at x = 0, the slack must be known to be at least g(0).
     """
-    peaks = np.zeros(sizes.size, PEAK)
+    found = np.zeros(search.sizes.size, BRACKET)
+    points = first_points(search.objective.q)
+    if found.size > 1:
+        points = np.tile(points, found.size // 2 if by_side else found.size)
+        points["search"] = np.arange(points.size) // (points.size // found.size)
     if by_side:
-        peaks["side"][1::2] = TOO_MUCH
-    relative = slacks is not None
-    slacks = np.zeros(sizes.size) if slacks is None else slacks
-    points = _first_points(slacks, 1 if by_side else 2, q, relative)
-    kinks = 1 - d
-    # Cheap evaluations: cut every interval in four. Dear ones: halve the worst few.
-    cheap = finest == 0 and d.size <= 2_000
-    work_left = _MOST_WORK
+        found["side"] = np.arange(found.size) % 2
+
+    work_left = float(_MOST_WORK)
     while points.size:
         stale = np.flatnonzero(points["stale"])
-        if finest:
-            least = finest * points["rarity"][stale]
-            work = np.sum(least / points["tolerance"][stale].clip(least))
+        if search.finest:
+            least = search.finest * points["rarity"][stale]
+            work = float(np.sum(least / points["tolerance"][stale].clip(least)))
             points["tolerance"][stale] *= max(work / max(work_left, 2), 1)
             work_left -= work
         if stale.size:
             asked = (points[name][stale] for name in ("search", "side", "x", "tolerance"))
             points["low"][stale], points["high"][stale] = evaluate(*asked)
-        give_up = work_left < 0 or points.size > _MOST_POINTS
-        points, width = _refine(
-            points, peaks, kinks, sizes, q, relative, rtol, finest, cheap, give_up
-        )
+        points, width = refine(search, points, found, work_left < 0)
         if progress is not None:
-            progress(int(100 * math.log(min(max(width, rtol), 1)) / math.log(rtol)), 100)
-    return peaks
+            digits = math.log(min(max(width, search.rtol), 1)) / math.log(search.rtol)
+            progress(int(100 * digits), 100)
+    return found
+
+
+def first_points(q: float) -> Records:
+    """Evenly spaced points on both sides, for one search."""
+    return np.frombuffer(bytearray(_first_points(q)), _POINT)
+
+
+@lru_cache(maxsize=8)
+def _first_points(q: float) -> bytes:
+    points = np.zeros(len(SIDES) * (_FIRST_INTERVALS + 1), _POINT)
+    side, step = np.divmod(np.arange(points.size), _FIRST_INTERVALS + 1)
+    points["side"] = side
+    points["x"] = gaps(q, side, np.zeros(points.size)) * step / _FIRST_INTERVALS
+    points["gap"] = gaps(q, side, points["x"])
+    points["slope"] = -1
+    points["tolerance"] = _FIRST_TOLERANCE
+    points["open"] = step < _FIRST_INTERVALS
+    points["rarity"] = points["stale"] = 1
+    return points.tobytes()
+
+
+@inner
+def refine(search: Search, points: Records, found: Records, give_up: bool) -> tuple[Records, float]:
+    """Update `found`; return the points of the undecided intervals, and the widest relative gap."""
+    highest = np.zeros(found.size)
+    _raise_lower_ends(search.objective, points, found)
+    _bound_intervals(search, points, found, highest)
+    width = _decide(search, points, found, highest, give_up or points.size > _MOST_POINTS)
+    following = np.empty(4 * points.size, _POINT)
+    count = _list_points(search, points, following)
+    return following[:count], width
 
 
 @kernel
-def maximize_rank(
-    coins: one_rank.Coins, rank: int, q: float, slacks: Floats, rtol: float, peaks: Records
-) -> None:
-    """`maximize` for the ratio of one rank, without a return to Python between rounds."""
-    d, yes, none = coins[0], np.bool_(True), np.int64(0)  # a literal would compile its callee anew
-    kinks, sizes, points = 1 - d, np.full(1, d.size), _first_points(slacks, none + 2, q, yes)
-    while points.size:
-        for point in points:
-            if point["stale"]:
-                need = rank if point["side"] == TOO_LITTLE else d.size + 1 - rank
-                x, tolerance = point["x"], rtol * SMALL_RATIO * point["cost"] / 16
-                moving = one_rank.unclipped(d, x)
-                point["low"], point["high"], point["slope"] = one_rank.chance_at(
-                    coins, need, x, moving, none, 0.0, tolerance if x > 0 else 1e-6
-                )
-        give_up = points.size > _MOST_POINTS
-        points, _ = _refine(points, peaks, kinks, sizes, q, yes, rtol, 0.0, yes, give_up)
-
-
-@kernel
-def _first_points(slacks: Floats, sides: int, q: float, relative: bool) -> Records:
-    points = np.zeros(slacks.size * sides * (_FIRST_INTERVALS + 1), _POINT)
-    for row in range(points.size):
-        branch, step = divmod(row, _FIRST_INTERVALS + 1)
-        point = points[row]
-        point["search"], point["side"] = branch // sides, branch % 2
-        edge = q if point["side"] == TOO_LITTLE else 1 - q
-        _place(point, edge * step / _FIRST_INTERVALS, q, relative)
-        point["slack"], point["tolerance"] = slacks[point["search"]], _FIRST_TOLERANCE
-        point["open"] = step < _FIRST_INTERVALS
-    return points
-
-
-@kernel
-def _place(point: np.void, x: float, q: float, relative: bool) -> None:
-    edge, other = (q, 1 - q) if point["side"] == TOO_LITTLE else (1 - q, q)
-    point["x"], point["gap"], point["cost"] = x, edge - x, other * x if relative else 1.0
-    point["stale"], point["rarity"], point["slope"] = True, 1.0, -1.0
-
-
-@kernel
-def _refine(
-    points: Records,
-    peaks: Records,
-    kinks: Floats,
-    sizes: Ints,
-    q: float,
-    relative: bool,
-    rtol: float,
-    finest: float,
-    cheap: bool,
-    give_up: bool,
-) -> tuple[Records, float]:
-    """Update `peaks`; return the points of the undecided intervals, and the widest relative gap."""
-    for point in points:
+def _raise_lower_ends(objective: Objective, points: Records, found: Records) -> None:
+    for i in range(points.size):
+        point = points[i]
         point["stale"] = False
-        peak, value = peaks[point["search"]], (point["gap"] - 4 * EPS) * point["low"]
-        if relative:
-            point["rarity"] = min(4 * point["high"] + 1e-6, 1.0)
-            value = _share(point, value) / cost_rounding(q, point["side"])
-        if value > peak["lower"]:
-            peak["lower"], peak["side"], peak["x"] = value, point["side"], point["x"]
+        point["rarity"] = min(4 * point["high"] + objective.least_rarity, 1.0)
+        value = value_at(objective, point, (point["gap"] - 4 * EPS) * point["low"])
+        value /= rounding_factor(objective, point["side"])
+        best = found[point["search"]]
+        if value > best["lower"]:
+            best["lower"] = value
+            best["side"] = point["side"]
+            best["x"] = point["x"]
 
-    small = SMALL_RATIO if relative else 0.0
-    bounds, cuts, highest = np.zeros(points.size), np.zeros(points.size), np.zeros(peaks.size)
-    for i in range(points.size):
-        if points[i]["open"]:
-            search = points[i]["search"]
-            lower = peaks[search]["lower"]
-            goal = lower + rtol * max(lower, small)
-            bounds[i], cuts[i] = _bound(
-                points[i], points[i + 1], kinks[: sizes[search]], q, relative, goal
-            )
-            highest[search] = max(highest[search], bounds[i])
 
-    pieces = 4 if cheap else 2
-    kept, count, width = np.empty(4 * points.size, _POINT), 0, 0.0
-    follows_open = False
+@kernel
+def _bound_intervals(search: Search, points: Records, found: Records, highest: Floats) -> None:
+    """Also each search's `highest` bound."""
     for i in range(points.size):
-        a, split = points[i], False
+        a = points[i]
         if a["open"]:
-            b, peak, bound = points[i + 1], peaks[a["search"]], bounds[i]
-            lower, top = peak["lower"], highest[a["search"]]
-            size = max(lower, small)
-            width = max(width, 1 - lower / top if top > 0 else 0.0)
-            from_length = bound - max(
-                _share(a, a["gap"] * a["high"]), _share(b, b["gap"] * b["high"])
-            )
-            from_doubt = max(_doubt(a), _doubt(b))
-            enough = 0.4 * rtol * size
-            if bound <= lower + rtol * size or give_up:
-                a["open"] = False
-            elif cheap or bound - lower >= (top - lower) / 4:
-                sharpened = False
-                if finest > 0 and from_doubt > max(from_length, enough):
-                    wanted = max(from_doubt / 8, 0.9 * enough)
-                    sharpened = _sharpen(a, wanted, finest) | _sharpen(b, wanted, finest)
-                if not sharpened:
-                    worth_it = from_length > from_doubt / 4 + 16 * EPS * (bound + 1e-3 * rtol)
-                    worth_it |= bound == math.inf
-                    a["open"] = split = worth_it and b["x"] - a["x"] > 16 * EPS
-            if not a["open"]:
-                peak["upper"] = max(peak["upper"], bound)
-        if a["open"] or follows_open:
-            kept[count] = a
-            count += 1
-        if split:
-            middle = (a["x"] + b["x"]) / 2
-            at_kink = cuts[i] > 0
-            for piece in range(1, (2 if cuts[i] == middle else 3) if at_kink else pieces):
-                if at_kink:
-                    x = min(cuts[i], middle) if piece == 1 else max(cuts[i], middle)
-                else:
-                    x = a["x"] + (b["x"] - a["x"]) * piece / pieces
-                kept[count] = a
-                new = kept[count]
-                _place(new, x, q, relative)
-                new["rarity"] = b["rarity"]
-                doubt = max((min(from_length, size) if relative else from_length) / 8, enough)
-                new["tolerance"] = min(doubt * new["cost"] / new["gap"], _FIRST_TOLERANCE)
-                count += 1
-        follows_open = a["open"]
-    return kept[:count], width
+            lower = found[a["search"]]["lower"]
+            goal = lower + search.rtol * max(lower, search.objective.floor)
+            kinks = search.kinks[: search.sizes[a["search"]]]
+            a["bound"], a["kink"] = bound_between(search.objective, a, points[i + 1], kinks, goal)
+            highest[a["search"]] = max(highest[a["search"]], a["bound"])
 
 
 @kernel
-def _share(point: np.void, regret: float) -> float:
-    """The objective if g is `regret` at `point`, and no less than 0."""
-    return max(regret - point["slack"], 0.0) / point["cost"] if point["cost"] > 0 else 0.0
-
-
-@kernel
-def cost_rounding(q: float, side: int) -> float:
-    """A factor that covers the rounding of a ratio, and of 1 − q ≥ 1e-14 in the oracle's cost."""
-    return 1 + 8 * EPS + (1.1 * EPS / (1 - q) if side == TOO_LITTLE else 0.0)
-
-
-@kernel
-def _doubt(point: np.void) -> float:
-    doubt = point["gap"] * (point["high"] - point["low"])
-    return doubt / point["cost"] if point["cost"] > 0 else 0.0
-
-
-@kernel
-def _sharpen(point: np.void, wanted: float, finest: float) -> bool:
-    """Ask for `point` again if its doubt is above `wanted` and can be lowered."""
-    least = finest * point["rarity"]
-    if not point["stale"] and _doubt(point) > wanted and point["tolerance"] > least:
-        point["tolerance"] *= min(wanted / _doubt(point), 0.7)
-        point["stale"] = True
-    return point["stale"]
-
-
-@kernel
-def _bound(
-    a: np.void, b: np.void, kinks: Floats, q: float, relative: bool, goal: float
-) -> tuple[float, float]:
-    """A bound on the objective between two points; and the kink nearest their middle, or 0."""
-    gap = a["gap"] + 2 * EPS
-    rounding = cost_rounding(q, a["side"]) if relative else 1.0
-    excess = gap * b["high"] * (1 + 4 * EPS) - a["slack"]
-    monotone = excess / a["cost"] * rounding if excess > 0 else 0.0
-    if monotone <= goal:
-        return monotone, 0.0
-    left, right = gap * a["high"], (b["gap"] + 2 * EPS) * b["high"]
-    if b["slope"] >= 0 and a["x"] > 0:  # log H is under its tangent at b, kinks or not
-        fall = b["slope"] * (b["x"] - a["x"]) * (1 - 4 * EPS)
-        left, bend = gap * b["high"] * math.exp(-fall), 2 * b["slope"] * b["high"]
-    else:
-        bend, cut = _bend(a, b, kinks, q)
-        if cut > 0:
-            return monotone, cut
-    if not relative:
-        curved = peak_under_bend(left, right, bend, b["x"] - a["x"]) * (1 + 4 * EPS)
-    elif a["x"] > 0:
-        curved = _ratio_under_bend(a, b, left * (1 + 16 * EPS), right * (1 + 16 * EPS), bend)
-    else:
-        curved = _ratio_at_end(a, b, left * (1 + 16 * EPS), right * (1 + 16 * EPS), bend, kinks)
-    return min(monotone, curved * rounding), 0.0
-
-
-@kernel
-def _ratio_under_bend(a: np.void, b: np.void, left: float, right: float, bend: float) -> float:
-    """Taking a multiple of the cost from g leaves its bend as it was."""
-    ratio = max(_share(a, left), _share(b, right))
-    left, right = left - a["slack"] - ratio * a["cost"], right - b["slack"] - ratio * b["cost"]
-    return ratio + max(peak_under_bend(left, right, bend, b["x"] - a["x"]), 0.0) / a["cost"]
-
-
-@kernel
-def _ratio_at_end(
-    a: np.void, b: np.void, left: float, right: float, bend: float, kinks: Floats
+def _decide(
+    search: Search, points: Records, found: Records, highest: Floats, give_up: bool
 ) -> float:
-    """Between x = 0, where the cost vanishes, and `b`; docs/methods.md derives both bounds."""
-    spare = max(a["slack"] - left, 0.0)
-    curved = right - b["slack"] + max(bend * b["x"] ** 2 / 2 * (1 + 1e-6) - spare, 0.0)
-    turned = 0.0  # the mean number of samples that are tempting at b, but not at 0
-    for kink in kinks:
-        if kink > 0:
-            turned += b["x"] / kink
-    rise = b["high"] - a["low"]
-    thinned = (a["gap"] + 2 * EPS) * rise * (1.72 * turned + 1.01 - math.log(rise))
-    return max(min(curved, thinned), 0.0) / b["cost"]
-
-
-@kernel
-def _bend(a: np.void, b: np.void, kinks: Floats, q: float) -> tuple[float, float]:
-    """A bound on |g″| between two points, and 0; or else the kink nearest their middle."""
-    # Samples whose chance nears 0 or 1 carry too much Fisher information, and are counted instead.
-    cutoff = math.sqrt(q * (1 - q) / kinks.size) / 4 if kinks.size else 0.0
-    middle = (a["x"] + b["x"]) / 2
-    moving, extreme, information, extreme_information, cut = 0, 0, 0.0, 0.0, math.inf
-    for kink in kinks:
-        if kink <= a["x"]:
+    """Close each open interval, cut it, ask for its ends again, or leave it for a later round."""
+    objective = search.objective
+    width = 0.0
+    for i in range(points.size):
+        a = points[i]
+        a["wanted"] = -1.0
+        if not a["open"]:
             continue
-        if kink < b["x"]:
-            if abs(kink - middle) < abs(cut - middle):
-                cut = kink
+        b = points[i + 1]
+        best = found[a["search"]]
+        lower = best["lower"]
+        top = highest[a["search"]]
+        size = max(lower, objective.floor)
+        width = max(width, 1 - lower / top if top > 0 else 0.0)
+
+        if a["bound"] <= lower + search.rtol * size or give_up:
+            a["open"] = False
+        elif search.cheap or a["bound"] - lower >= (top - lower) / 4:
+            # The bound is high for two reasons: the interval's length, and the error in H.
+            left = value_at(objective, a, a["gap"] * a["high"])
+            right = value_at(objective, b, b["gap"] * b["high"])
+            from_length = a["bound"] - max(left, right)
+            from_error = max(_error(objective, a), _error(objective, b))
+            enough = 0.4 * search.rtol * size
+            if search.finest > 0 and from_error > max(from_length, enough):
+                wanted = max(from_error / 8, 0.9 * enough)
+                _sharpen(objective, a, wanted, search.finest)
+                _sharpen(objective, b, wanted, search.finest)
+                if a["stale"] or b["stale"]:
+                    continue
+            rounding = 16 * EPS * (a["bound"] + 1e-3 * search.rtol)
+            worth_cutting = from_length > from_error / 4 + rounding or a["bound"] == math.inf
+            a["open"] = worth_cutting and b["x"] - a["x"] > 16 * EPS
+            if objective.oracle_share > 0:  # a share's bound near x = 0 says nothing of its size
+                from_length = min(from_length, size)
+            a["wanted"] = max(from_length / 8, enough)
+        if not a["open"]:
+            best["upper"] = max(best["upper"], a["bound"])
+    return width
+
+
+@inner
+def _error(objective: Objective, point: np.void) -> float:
+    """What the width of H's bracket comes to in the objective."""
+    cost = cost_at(objective, point)
+    return point["gap"] * (point["high"] - point["low"]) / cost if cost > 0 else 0.0
+
+
+@inner
+def _sharpen(objective: Objective, point: np.void, wanted: float, finest: float) -> None:
+    """Ask for `point` again if its error is above `wanted` and can be lowered."""
+    error = _error(objective, point)
+    if not point["stale"] and error > wanted and point["tolerance"] > finest * point["rarity"]:
+        point["tolerance"] *= min(wanted / error, 0.7)
+        point["stale"] = True
+
+
+@kernel
+def _list_points(search: Search, points: Records, following: Records) -> int:
+    """Write the open intervals' ends and the new points between them; return their number."""
+    count = 0
+    for i in range(points.size):
+        a = points[i]
+        if a["open"] or (i > 0 and points[i - 1]["open"]):
+            following[count] = a
+            count += 1
+        if not a["open"] or a["wanted"] < 0:
             continue
-        moving += 1
-        variance = min((1 - kink + a["x"]) * (kink - a["x"]), (1 - kink + b["x"]) * (kink - b["x"]))
-        if variance < cutoff:
-            extreme += 1
-            extreme_information += 1 / variance
-        else:
-            information += 1 / variance
-    if cut < math.inf:
-        return math.inf, cut
-
-    gap = a["gap"] + 2 * EPS
-    chance = min(max(0.5, a["low"]), b["high"])
-    deviation = math.sqrt(chance * (1 - chance)) + 1e-8
-    bend = min(
-        bend_bound(gap, deviation, moving, 0.0),
-        bend_bound(gap, deviation, extreme, information),
-        bend_bound(gap, deviation, 0, information + extreme_information),
-    )
-    return bend, 0.0
-
-
-@kernel
-def bend_bound(gap: float, deviation: float, counted: int, information: float) -> float:
-    """A bound on |g″| from `counted` samples taken one by one, and the others' information."""
-    root = math.sqrt(information)
-    first = counted + deviation * root
-    second = counted * (counted - 1) + deviation * math.sqrt(2) * information
-    return 2 * first + gap * (second + (counted * root if counted else 0.0))
-
-
-@kernel
-def peak_under_bend(left: float, right: float, bend: float, length: float) -> float:
-    """The most that g can reach between the values `left` and `right`, if g″ ≥ −`bend`."""
-    sag, rise = bend * length**2 / 2 * (1 + 1e-6), abs(right - left)
-    return max(left, right) + ((sag - rise) ** 2 / (4 * sag) if rise < sag else 0.0)
+        b = points[i + 1]
+        middle = (a["x"] + b["x"]) / 2
+        pieces = 4 if search.cheap else 2
+        if a["kink"] > 0:  # cut at the kink and in the middle
+            pieces = 2 if a["kink"] == middle else 3
+        for piece in range(1, pieces):
+            following[count] = a
+            new = following[count]
+            count += 1
+            new["x"] = a["x"] + (b["x"] - a["x"]) * piece / pieces
+            if a["kink"] > 0:
+                new["x"] = min(a["kink"], middle) if piece == 1 else max(a["kink"], middle)
+            new["gap"] = edge_of(search.objective.q, a["side"]) - new["x"]
+            new["slope"] = -1.0
+            new["rarity"] = b["rarity"]
+            tolerance = a["wanted"] * cost_at(search.objective, new) / new["gap"]
+            new["tolerance"] = min(tolerance, _FIRST_TOLERANCE)
+            new["stale"] = True
+    return count

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from regret._checks import Floats, Ints
 from regret.analysis import branches
-from regret.analysis.line_search import maximize
+from regret.analysis.interval_bounds import Objective
+from regret.analysis.line_search import maximize, searching
 from regret.policies import Rule
 from regret.policies.parts import Thresholds
 from regret.tails.base import EPS
@@ -77,7 +78,7 @@ def batches(weights: Floats, prefixes: list[Prefix]) -> list[Ints]:
 def sweep_weights(
     weights: Floats, prefixes: list[Prefix], d: Floats, q: float, rtol: float
 ) -> NDArray[np.void]:
-    """`PEAK` records for one batch. A bracket may be wider than `rtol`, but always holds."""
+    """A `BRACKET` for each size of one batch. A bracket may be wider than `rtol`, but always holds."""
     sizes, thresholds, moved = map(np.array, zip(*prefixes, strict=True))
     d = d[: sizes[-1]]
     # For each point, rows of each size's bounds on P and the tolerance that they were found at.
@@ -106,4 +107,4 @@ def sweep_weights(
         return branches.orient(bounds[0], bounds[1], side, sizes[search])
 
     # The search's budget of work is meant for one size.
-    return maximize(evaluate, d, sizes, q, 0.999 * rtol, finest=rtol / 500 / sizes.size)
+    return maximize(searching(Objective(q), d, sizes, rtol, rtol / 500 / sizes.size), evaluate)

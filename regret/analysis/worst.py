@@ -1,16 +1,19 @@
-"""The worst case of a policy, under either distance."""
+"""The worst case of a policy, under any criterion of regret and either distance."""
 
-from typing import TYPE_CHECKING, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from numpy.typing import ArrayLike
 
 from regret._results import Progress
-from regret.analysis.criteria.absolute import WorstCase, certify, check_rtol, warn_wide
+from regret.analysis.criteria.absolute import Regret, WorstCase
+from regret.analysis.criteria.base import Criterion, check_rtol
+from regret.analysis.criteria.choice import choose
+from regret.analysis.criteria.confidence import ConfidentWorstCase
+from regret.analysis.criteria.relative import RelativeWorstCase
 from regret.policies.base import Policy, check_policy, check_setting
 from regret.problem import Newsvendor
 
 if TYPE_CHECKING:
-    from regret.analysis.criteria.relative import RelativeWorstCase
     from regret.analysis.wasserstein import WassersteinWorstCase
 
 DISTANCES = ("kolmogorov", "wasserstein")
@@ -38,7 +41,19 @@ def worst_case(
     relative: Literal[True],
     slack: float | None = None,
     progress: Progress | None = None,
-) -> "RelativeWorstCase": ...
+) -> RelativeWorstCase: ...
+@overload
+def worst_case(
+    policy: Policy,
+    d: ArrayLike,
+    problem: Newsvendor,
+    *,
+    rtol: float | None = None,
+    relative: bool = False,
+    confidence: float | str,
+    randomized: bool = False,
+    progress: Progress | None = None,
+) -> ConfidentWorstCase: ...
 @overload
 def worst_case(
     policy: Policy,
@@ -58,46 +73,79 @@ def worst_case(
     distance: str = "kolmogorov",
     relative: bool = False,
     slack: float | None = None,
+    confidence: float | str | None = None,
+    randomized: bool = False,
     progress: Progress | None = None,
-) -> "WorstCase | RelativeWorstCase | WassersteinWorstCase":
-    """A bracket that provably holds the policy's worst-case expected regret.
+) -> "WorstCase | RelativeWorstCase | ConfidentWorstCase | WassersteinWorstCase":
+    """A bracket that provably holds the policy's worst-case regret.
 
     The worst case is over all future laws on the support, and all samples whose laws, given the
-    earlier samples, lie within `d` of it. Independent samples are the worst (Besbes, Ma and
-    Mouchtaki, Theorems 1 and 2). The bracket's relative width is at most `rtol`: by default 1e-8
-    where P can be computed exactly, and 1e-3 for general weights. If that is out of reach, a valid
-    wider bracket comes with a `WideBracketWarning`.
+    earlier samples, lie within `d` of it. The future law is fixed: it does not react to the
+    samples. Independent samples are the worst (Besbes, Ma and Mouchtaki, Theorems 1 and 2).
 
-    With `relative`, it is `relative_worst_case` at this `slack`: a share of the oracle's cost.
+    Parameters
+    ----------
+    policy : Policy
+    d : array_like
+        Each sample's distance from the future law.
+    problem : Newsvendor
+    rtol : float, optional
+        The bracket's relative width: by default 1e-3 for general weights, and where P can be
+        computed exactly 1e-8, or 1e-6 with `relative` or `confidence`. If that is out of reach, a
+        valid wider bracket comes with a `WideBracketWarning`.
+    distance : {"kolmogorov", "wasserstein"}
+        A Wasserstein `d` is a share of the support's width. The samples are then independent, the
+        bracket has a real gap, and `rtol` says how closely its upper end is minimized.
+    relative : bool
+        Regret as a share of the oracle's cost; see `relative_worst_case`.
+    slack : float, optional
+        With `relative`, the expected regret allowed on top of that share, in the costs' currency.
+    confidence : float or str, optional
+        0.95 or "95%": in place of the mean, the level that the regret, given the samples, exceeds
+        with a chance of at most 5 %; see `exceedance`. A share then needs no slack.
+    randomized : bool
+        Whether a mixture draws one of its orders, or orders their mean. It matters only with
+        `confidence`.
+    progress : callable, optional
+        Called with (steps done, steps in all).
 
-    With `distance="wasserstein"`, `d` is a share of the support's width, the samples are
-    independent, and the bracket has a real gap; `rtol` says how closely its upper end is minimized.
+    Returns
+    -------
+    WorstCase, RelativeWorstCase, ConfidentWorstCase or WassersteinWorstCase
+        Each has `lower` and `upper`, in the costs' currency unless `relative`.
+
+    Examples
+    --------
+    >>> import regret
+    >>> erm, problem = regret.policies.ERM(), regret.Newsvendor(q=0.9)
+    >>> round(regret.worst_case(erm, regret.constant(0.1, 15), problem).upper, 6)
+    0.054918
+    >>> round(regret.worst_case(erm, regret.constant(0, 100), problem, confidence=0.95).upper, 4)
+    0.0637
     """
-    setting = (check_policy(policy), *check_setting(d, problem), check_rtol(rtol), progress)
-    if check_relative(relative, slack, check_distance(distance)):
-        from regret.analysis.criteria.relative import certify as certify_ratio
-
-        return certify_ratio(*setting, slack)
-    if distance == "wasserstein":
+    policy = check_policy(policy)
+    d, problem = check_setting(d, problem)
+    rtol = check_rtol(rtol)
+    criterion = choose(
+        problem, relative=relative, slack=slack, confidence=confidence, randomized=randomized
+    )
+    if check_distance(distance, criterion) == "wasserstein":
         from regret.analysis import wasserstein
 
-        result: WorstCase | WassersteinWorstCase = wasserstein.certify(*setting)
+        result: Any = wasserstein.certify(policy, d, problem, rtol, progress)
     else:
-        result = certify(*setting)
+        result = criterion.worst_case(policy, d, problem, rtol, progress)
     if not result.converged:
-        warn_wide(result.lower, result.upper, problem.q)
+        criterion.warn(result)
     return result
 
 
-def check_relative(relative: bool, slack: float | None, distance: str = "kolmogorov") -> bool:
-    if slack is not None and not relative:
-        raise ValueError("a slack belongs to the relative guarantee: ask for that too")
-    if relative and distance != "kolmogorov":
-        raise ValueError("the relative guarantee is for the Kolmogorov distance only")
-    return bool(relative)
-
-
-def check_distance(distance: str) -> str:
+def check_distance(distance: str, criterion: Criterion) -> str:
     if distance not in DISTANCES:
         raise ValueError(f"distance must be 'kolmogorov' or 'wasserstein', not {distance!r}")
+    if distance == "wasserstein" and not isinstance(criterion, Regret):
+        raise ValueError(
+            "a share, a confidence or a service level is for the Kolmogorov distance only: "
+            "the Wasserstein bound is on the expected regret in money"
+        )
     return distance

@@ -1,38 +1,50 @@
-"""The certified worst case under the Kolmogorov distance (Besbes, Ma and Mouchtaki, Theorem 1)."""
+"""Expected regret in money: the maximum of g(x) = (edge − x) · H(x) over both sides.
 
-import warnings
+That two-point laws are the worst is Theorem 1 of Besbes, Ma and Mouchtaki.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from regret import _checks
 from regret._checks import Floats, Ints
-from regret._results import Guarantee, Plottable, Progress, WideBracketWarning, bracket_text
-from regret.analysis import branches
-from regret.analysis.line_search import maximize
+from regret._results import Guarantee, Plottable, Progress, bracket_text
+from regret.analysis import branches, weight_sweep
+from regret.analysis.branches import Records
+from regret.analysis.criteria.base import Criterion, all_equal, used_dissimilarities
+from regret.analysis.criteria.base import check_rtol as check_rtol
+from regret.analysis.criteria.base import in_units as in_units
+from regret.analysis.interval_bounds import Objective
+from regret.analysis.line_search import maximize, searching
 from regret.analysis.one_rank.log_concave import rank_peaks
 from regret.analysis.one_rank.rank_sweep import sweep_ranks
 from regret.policies import Policy, Rule
 from regret.policies.base import checked_rule
 from regret.problem import Newsvendor
-from regret.tails.base import EPS
 
 EXACT_RTOL = 1e-8
-GENERAL_RTOL = 1e-3
-MAX_UNEQUAL_SAMPLES = 1_000_000
-
-_EXTREME_EDGE = 2e-6  # nearer than this to 0 or 1, the rounding of q can set a bracket's width
+QUICK_WITHOUT_FAST_PATH = 2_000  # samples of one rank
 
 
 @dataclass(frozen=True, eq=False)
 class WorstCase(Guarantee, Plottable):
     """A certified bracket on the worst-case expected regret, and an adversary that attains `lower`.
 
-    The adversary's demands take only the two ends of the support. `mean` is the future demand's
-    mean and `past_means` are the samples', in demand's units. `converged` is false if the bracket,
-    though valid, is wider than was asked for.
+    The adversary's demands take only the two ends of the support.
+
+    Attributes
+    ----------
+    lower, upper : float
+        The bracket, in the costs' currency. `float(result)` is `upper`.
+    mean : float
+        The adversary's mean future demand.
+    past_means : ndarray
+        Its mean demand in each sample.
+    converged : bool
+        False if the bracket, though valid, is wider than was asked for.
+    policy, d, problem
+        What was asked.
     """
 
     lower: float
@@ -52,74 +64,95 @@ class WorstCase(Guarantee, Plottable):
         return f"WorstCase(certified {bracket}{note}, mean={self.mean:.6g})"
 
 
-def certify(
-    policy: Policy,
-    d: Floats,
-    problem: Newsvendor,
-    rtol: float | None = None,
-    progress: Progress | None = None,
-) -> WorstCase:
-    """`worst_case` for inputs that have been checked; it does not warn."""
-    peak, rtol = rule_peak(checked_rule(policy, d, problem), d, problem.q, rtol, progress)
-    lower, upper, side, x = peak.item()
-    lower, upper = in_units(lower, upper, problem)
-    mean, past_means = branches.adversary(d, side, x, *problem.support)
-    converged = bool(upper <= lower * (1 + rtol))
-    return WorstCase(lower, upper, mean, past_means, converged, policy, d.copy(), problem)
+@dataclass(frozen=True)
+class Regret(Criterion):
+    """The worst expected regret."""
+
+    exact_rtol = EXACT_RTOL
+
+    @property
+    def name(self) -> str:
+        return "worst-case expected regret"
+
+    def search(
+        self,
+        rule: Rule,
+        d: Floats,
+        q: float,
+        rtol: float | None = None,
+        progress: Progress | None = None,
+    ) -> np.void:
+        used_dissimilarities(rule, d)
+        rtol, thorough = self.effort(rule, rtol)
+        return search_rule(rule, d, q, rtol, thorough, progress)[0]
+
+    def by_side(
+        self, rule: Rule, d: Floats, q: float, rtol: float, progress: Progress | None = None
+    ) -> Records:
+        """A `BRACKET` for each side."""
+        return search_rule(rule, d, q, rtol, progress=progress, by_side=True)
+
+    def search_ranks(self, d: Floats, sizes: Ints, ranks: Ints, q: float, rtol: float) -> Records:
+        if all_equal(d):
+            return rank_peaks(sizes, ranks, d[0], q)
+        return sweep_ranks(d, sizes, ranks, q, rtol)
+
+    def unequal_batch(self, samples: int) -> int:
+        return 2048
+
+    def weight_sweep(self) -> Callable[..., Records]:
+        return weight_sweep.sweep_weights
+
+    def worst_case(
+        self,
+        policy: Policy,
+        d: Floats,
+        problem: Newsvendor,
+        rtol: float | None = None,
+        progress: Progress | None = None,
+    ) -> WorstCase:
+        """For inputs that have been checked; it does not warn."""
+        found = self.of_rule(checked_rule(policy, d, problem), d, problem.q, rtol, progress)
+        lower, upper = in_units(float(found["lower"]), float(found["upper"]), problem)
+        mean, past_means = branches.adversary(d, found["side"], found["x"], *problem.support)
+        converged = bool(upper <= lower * (1 + float(found["rtol"])))
+        return WorstCase(lower, upper, mean, past_means, converged, policy, d.copy(), problem)
+
+
+certify = Regret().worst_case
 
 
 def rule_peak(
     rule: Rule, d: Floats, q: float, rtol: float | None = None, progress: Progress | None = None
 ) -> tuple[np.void, float]:
-    """The worst case on the unit problem as a `PEAK` record, and the `rtol` that applied."""
-    used = used_dissimilarities(rule, d)
-    if rank := rule.single_rank:
-        rtol, sizes, ranks = rtol or EXACT_RTOL, np.array([used.size]), np.array([rank])
-        return prefix_rank_peaks(used, sizes, ranks, q, rtol, progress)[0], rtol
-    rtol, thorough = effort(rule, rtol, EXACT_RTOL)
-    return search_rule(rule, d, q, rtol, thorough, progress)[0], rtol
+    """`Regret().of_rule` and the `rtol` that applied, for callers with only a few rules.
 
-
-def used_dissimilarities(rule: Rule, d: Floats) -> Floats:
-    """Those of the samples that `rule` uses, refused if they are too many to analyze."""
-    used = d[rule.used]
-    if used.size > MAX_UNEQUAL_SAMPLES and used.min() < used.max():
-        _checks.whole(used.size, "the number of unequal dissimilarities", most=MAX_UNEQUAL_SAMPLES)
-    return used
-
-
-def effort(rule: Rule, rtol: float | None, if_exact: float) -> tuple[float, bool]:
-    """The width to aim for, and whether it is worth a harder look for an exact P."""
-    thorough = rtol is not None and rtol < GENERAL_RTOL / 10
-    return rtol or (GENERAL_RTOL if rule.finest() else if_exact), thorough
+    It takes a millisecond more over a small rank, and spares the seconds of compiling a fast path.
+    """
+    solve = Regret().search if rule.used.size <= QUICK_WITHOUT_FAST_PATH else Regret().of_rule
+    found = solve(rule, d, q, rtol, progress)
+    return found, float(found["rtol"])
 
 
 def search_rule(
-    rule: Rule,
+    rule: branches.Evaluates,
     d: Floats,
     q: float,
     rtol: float,
     thorough: bool = False,
     progress: Progress | None = None,
     by_side: bool = False,
-) -> NDArray[np.void]:
-    """The line search on any rule: one `PEAK` record, or one for each side."""
+) -> Records:
+    """The line search on any rule: one `BRACKET`, or one for each side."""
 
     def evaluate(_: Ints, side: Ints, x: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
         return branches.error_chance(rule, d, side, x, tolerance, thorough)
 
-    sizes, finest = np.full(2 if by_side else 1, rule.used.size), rule.finest(thorough)
-    return maximize(evaluate, d[rule.used], sizes, q, 0.999 * rtol, finest, progress, by_side)
-
-
-def prefix_rank_peaks(
-    d: Floats, sizes: Ints, ranks: Ints, q: float, rtol: float, progress: Progress | None = None
-) -> NDArray[np.void]:
-    """The worst case of rank `ranks[j]` among the first `sizes[j]` samples, for rising sizes."""
-    d = d[: sizes[-1]]
-    if d[0] == d[-1] and d.min() == d.max():
-        return rank_peaks(sizes, ranks, d[0], q)
-    return sweep_ranks(d, sizes, ranks, q, rtol, progress)
+    sizes = np.full(2 if by_side else 1, rule.used.size)
+    search = searching(Objective(q), d[rule.used], sizes, rtol, rule.finest(thorough))
+    found = maximize(search, evaluate, progress, by_side)
+    found["rtol"] = rtol
+    return found
 
 
 def regret_profile(
@@ -134,26 +167,3 @@ def regret_profile(
     low, high = branches.error_chance(policy.build(d, problem), d, side, x, np.full(z.size, 1e-3))
     regret = branches.gaps(q, side, x) * (low + high) / 2
     return problem.support[0] + problem.width * (1 - z), problem.scale * regret
-
-
-def in_units(lower: Any, upper: Any, problem: Newsvendor) -> tuple[Any, Any]:
-    """A bracket on the unit problem in the problem's own units, rounded outwards."""
-    return lower * problem.scale * (1 - 4 * EPS), upper * problem.scale * (1 + 4 * EPS)
-
-
-def check_rtol(rtol: float | None) -> float | None:
-    if rtol is not None and not 0 < (rtol := _checks.number(rtol, "rtol")) < 1:
-        raise ValueError(f"rtol must lie strictly between 0 and 1, not {rtol:g}")
-    return rtol
-
-
-def warn_wide(lower: float, upper: float, q: float = 0.5, stacklevel: int = 3) -> None:
-    width = f"{upper / lower - 1:.1e}" if lower > 0 else "unbounded"
-    edge = min(q, 1 - q)
-    cause = f", since q is within {edge:.1g} of {round(q)}" if edge < _EXTREME_EDGE else ""
-    warnings.warn(
-        f"the requested width is out of reach{cause}; "
-        f"the bracket is valid, with relative width {width}",
-        WideBracketWarning,
-        stacklevel=stacklevel,
-    )

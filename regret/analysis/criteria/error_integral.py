@@ -9,8 +9,8 @@ from regret._checks import Floats
 from regret._compile import kernel
 from regret.analysis import branches
 from regret.analysis.branches import TOO_LITTLE, Evaluates
-from regret.analysis.criteria.gauss import BELOW, FINE, ON, SMALL, Bracket, Window, integrate
-from regret.analysis.one_rank import chance as one_rank
+from regret.analysis.criteria.gauss import ABOVE, BELOW, FINE, SMALL, Bracket, Window, integrate
+from regret.analysis.one_rank.chance import Chances, SortedSamples, sort_samples, sorted_chance_at
 from regret.analysis.rounded import quickest
 from regret.policies import Rule
 from regret.policies.parts import Thresholds
@@ -49,7 +49,7 @@ def _of_one_rank(need: int, d: Floats, tolerance: float) -> Bracket:
     ):
         value = 1 - need * (1 - farthest ** (n + 1)) / (n + 1) + float(d.mean()) * (1 - farthest**n)
         return value - error - 64 * EPS, value + error + 64 * EPS
-    evaluate = partial(_evaluate_rank, one_rank.prepare(d), need, tolerance / 100)
+    evaluate = partial(_evaluate_rank, sort_samples(d), need, tolerance / 100)
     window_at = partial(_window, ones, d, level, level)
     return integrate(evaluate, 0.0, window_at, (0.0, 1.0), 1 - d[::-1], tolerance)
 
@@ -75,13 +75,13 @@ def _of_ranks(rule: Rule, zeta: float, side: int) -> Bracket:
         assert isinstance(part, Thresholds)
         for rank, share in zip(part.thresholds.tolist(), part.shares.tolist(), strict=True):
             rank = rank if side == TOO_LITTLE else rule.size + 1 - rank
-            integral, rounding = _of_rank(rule.size, rank, zeta)
+            integral, rounding = equal_rank_integral(rule.size, rank, zeta)
             value, error = value + share * integral, error + share * rounding + 4 * EPS
     return max(value - error, 0.0), min(value + error, 1.0)
 
 
 @kernel
-def _of_rank(n: int, rank: int, zeta: float) -> tuple[float, float]:
+def equal_rank_integral(n: int, rank: int, zeta: float) -> tuple[float, float]:
     """1 − E[(U − ζ)⁺] for U the `rank`-th of n uniform numbers, and its error."""
     mean = rank / (n + 1)
     if zeta == 0:
@@ -137,15 +137,16 @@ def _evaluate(rule: Evaluates, d: Floats, side: int, nodes: np.ndarray) -> None:
 
 
 @kernel
-def _evaluate_rank(coins: one_rank.Coins, need: int, tolerance: float, nodes: np.ndarray) -> None:
+def _evaluate_rank(ordered: SortedSamples, need: int, tolerance: float, nodes: np.ndarray) -> None:
     """Here the lower path holds the samples that clip back, so that they reach 1 at `stop`."""
-    for node in nodes:
-        at_start = one_rank.unclipped(coins[0], node["start"])
-        moving = at_start if node["path"] == ON else one_rank.unclipped(coins[0], node["stop"])
-        held = at_start - moving if node["path"] == BELOW else 0
-        node["low"], node["high"], _ = one_rank.chance_at(
-            coins, need, node["x"], moving, held, 1 - node["stop"], tolerance
-        )
+    rounding = 2 * EPS * (ordered.samples.d.size + 1)  # of the nodes
+    for i in range(nodes.size):
+        node = nodes[i]
+        clip = node["stop"] if node["path"] == ABOVE else node["start"]
+        cap = 1 - node["stop"] if node["path"] == BELOW else 1.0
+        low, high, _ = sorted_chance_at(ordered, need, Chances(node["x"], clip, cap), tolerance)
+        node["low"] = low - rounding
+        node["high"] = high + rounding
 
 
 @kernel

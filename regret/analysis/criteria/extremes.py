@@ -1,4 +1,8 @@
-"""The lowest and the highest of a mixture's orders, each as one counting function."""
+"""The lowest and the highest of a mixture's orders, each as one counting function.
+
+A mixture orders the mean of its orders, which lies between those two. So it is too low only if the
+lowest is, and surely if the highest is.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,9 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regret._checks import Floats, Ints
-from regret.analysis.branches import TOO_LITTLE
+from regret.analysis.branches import TOO_LITTLE, Evaluates
+from regret.analysis.rounded import quickest
 from regret.policies import Rule
 from regret.policies.parts import MAX_COUNTED, Thresholds
+from regret.tails.base import EPS
 from regret.tails.diagram import Diagram
 
 _MOST_NODES = 100_000
@@ -36,9 +42,54 @@ class Joined:
         return 0.0
 
 
+@dataclass(frozen=True)
+class Independent:
+    """P of the lowest of the `rules`' orders, or of the highest, as if they were independent.
+
+    They go together (Harris's inequality), so this puts the lowest too low, and the highest too
+    high.
+    """
+
+    rules: list[Rule]
+    side: int
+
+    @property
+    def used(self) -> Ints:
+        return np.arange(self.rules[0].size)
+
+    def probability(
+        self, p: Floats, tolerance: Floats, thorough: bool = False
+    ) -> tuple[Floats, Floats]:
+        each = [rule.probability(p, tolerance / len(self.rules), thorough) for rule in self.rules]
+        bounds = np.array(each)
+        low, high = 1 - (1 - bounds).prod(axis=0) if self.side == TOO_LITTLE else bounds.prod(0)
+        rounding = 2 * EPS * len(self.rules)
+        return low - rounding, high + rounding
+
+    def finest(self, thorough: bool = False) -> float:
+        return max(rule.finest(thorough) for rule in self.rules)
+
+
+def is_one_order(rule: Rule) -> bool:
+    """Whether `rule` mixes nothing."""
+    return sum(part.shares.size for part in rule.parts) + (rule.bottom > 0) + (rule.top > 0) == 1
+
+
+def extreme_order(rule: Rule, side: int, thorough: bool = False) -> Evaluates:
+    """The one of a mixture's orders that errs on `side` whenever any does; it uses all samples."""
+    first_end = rule.bottom if side == TOO_LITTLE else rule.top
+    if first_end > 0 or not rule.parts:
+        is_bottom = (first_end > 0) == (side == TOO_LITTLE)
+        return Rule(rule.size, bottom=float(is_bottom), top=float(not is_bottom))
+    rules = first_to_err(rule, side)
+    if len(rules) == 1:
+        return quickest(rules[0], thorough)
+    return join(rules, side) or Independent(rules, side)
+
+
 def first_to_err(rule: Rule, side: int) -> list[Rule]:
     """For each part, the one of its rules that errs on `side` whenever any of them does."""
-    if len(rule.parts) == 1 and rule.parts[0].shares.size == 1 and not rule.end_share:
+    if rule.parts and is_one_order(rule):
         return [rule]
     rules = []
     for part in rule.parts:
@@ -51,7 +102,8 @@ def first_to_err(rule: Rule, side: int) -> list[Rule]:
 
 def join(rules: list[Rule], side: int) -> Joined | None:
     """The lowest of the `rules`' orders, or the highest; None if that is too large to write out."""
-    parts, size = [rule.parts[0] for rule in rules], rules[0].size
+    parts = [rule.parts[0] for rule in rules]
+    size = rules[0].size
     weights = np.zeros((size, len(parts)), np.int64)
     for column, part in enumerate(parts):
         if isinstance(part, Thresholds):
@@ -86,7 +138,8 @@ def _decided(reached: NDArray[np.bool_], missed: NDArray[np.bool_], side: int) -
 
 def _by_needs(weights: Ints, needs: Ints, side: int) -> Joined | None:
     """A node is the weight that each part has yet to collect."""
-    layers, nodes = [], 0
+    layers = []
+    nodes = 0
     for weight, to_come in zip(weights, weights.sum(axis=0) - weights.cumsum(axis=0), strict=True):
         left = np.stack([needs, (needs - weight).clip(0)], axis=1).reshape(-1, weight.size)
         left[left > to_come] = _OUT_OF_REACH

@@ -7,14 +7,15 @@ rounding error of P, so it is found to a relative accuracy, by tilting the sampl
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel
+from regret._compile import inner, kernel
 from regret.analysis import branches
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.one_rank import chance as one_rank
+from regret.analysis.one_rank.chance import Chances, SortedSamples, sorted_chance_at
 from regret.policies import Rule
 from regret.policies.parts import Thresholds, TruthTable
 from regret.tails.base import EPS
@@ -32,7 +33,12 @@ _MOST_ROUNDED_WEIGHTS = 1000
 _ROUNDED_CELLS = 30_000
 
 
-LeastSlack = tuple[float, float, int]  # bounds on the unit problem, and the side of the lower one
+class LeastSlack(NamedTuple):
+    """Bounds on the unit problem, and the side of the lower one."""
+
+    lower: float
+    upper: float
+    side: int
 
 
 def least_slack(rule: Rule, d: Floats, q: float) -> LeastSlack:
@@ -40,11 +46,16 @@ def least_slack(rule: Rule, d: Floats, q: float) -> LeastSlack:
     return _sharpened(q, list(zip(low, high, strict=True)), partial(_end_chance, rule, d))
 
 
-def rank_least_slack(coins: one_rank.Coins, rank: int, q: float) -> LeastSlack:
-    d, _, _, ones, _ = coins
-    needs, moving = (rank, d.size + 1 - rank), one_rank.unclipped(d, 0.0)
-    first = [one_rank.chance_at(coins, need, 0.0, moving, 0, 0.0, 1e-6)[:2] for need in needs]
-    return _sharpened(q, first, lambda side, negligible: _tail(d, ones, needs[side], negligible))
+def rank_least_slack(ordered: SortedSamples, rank: int, q: float) -> LeastSlack:
+    """`least_slack` for one rank of all the samples."""
+    d = ordered.samples.d
+    needs = [branches.needed(d.size, rank, side) for side in branches.SIDES]
+    first = [sorted_chance_at(ordered, need, Chances(0.0, 0.0, 1.0), 1e-6)[:2] for need in needs]
+
+    def tail(side: int, negligible: float) -> tuple[float, float]:
+        return _tail(d, ordered.samples.ones, needs[side], negligible)
+
+    return _sharpened(q, first, tail)
 
 
 def _sharpened(
@@ -58,10 +69,10 @@ def _sharpened(
             low, high = tail(side, max(lower))
             least, most = end_regret(q, side, low / _ROUNDING, high * _ROUNDING)
             lower[side], upper[side] = max(lower[side], least), min(upper[side], most)
-    return max(lower), max(upper), int(lower[TOO_MUCH] > lower[TOO_LITTLE])
+    return LeastSlack(max(lower), max(upper), int(lower[TOO_MUCH] > lower[TOO_LITTLE]))
 
 
-@kernel
+@inner
 def end_regret(q: float, side: int, low: float, high: float) -> tuple[float, float]:
     """Bounds on H(0) as bounds on g(0)."""
     edge = q if side == TOO_LITTLE else 1 - q

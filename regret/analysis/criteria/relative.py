@@ -1,12 +1,17 @@
-"""The worst regret as a share of the oracle's cost."""
+"""Expected regret as a share of the oracle's cost.
+
+Against a future CDF F, regret is at most ∫ g(F(y)) dy, and the oracle pays ∫ φ(F(y)) dy, where
+φ(x) = (1 − edge) · x. So regret ≤ ρ · the oracle's cost + slack, for the supremum ρ of
+(g − slack) / φ, and two-point laws show that no smaller ρ will do. See docs/relative-regret.md.
+"""
 
 import math
 import warnings
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from regret import _checks
 from regret._checks import Floats, Ints
@@ -19,21 +24,30 @@ from regret._results import (
     round_up,
 )
 from regret.analysis import branches
-from regret.analysis.branches import PEAK, RATIO, TOO_LITTLE, TOO_MUCH, Evaluates
-from regret.analysis.criteria import absolute, near_zero
+from regret.analysis.branches import BRACKET, SIDES, TOO_LITTLE, Records
+from regret.analysis.criteria import near_zero
+from regret.analysis.criteria.absolute import QUICK_WITHOUT_FAST_PATH
+from regret.analysis.criteria.base import (
+    Criterion,
+    all_equal,
+    check_rtol,
+    used_dissimilarities,
+    warn_wide,
+)
 from regret.analysis.criteria.error_integral import window
 from regret.analysis.criteria.least_slack import MARGIN, LeastSlack, least_slack, rank_least_slack
-from regret.analysis.line_search import SMALL_RATIO, Evaluator, maximize, maximize_rank
-from regret.analysis.one_rank import chance as one_rank
+from regret.analysis.interval_bounds import Objective
+from regret.analysis.line_search import maximize, searching
+from regret.analysis.one_rank.chance import sort_samples
 from regret.analysis.one_rank.one_bend import rank_ratios
+from regret.analysis.one_rank.ratio_search import maximize_rank
 from regret.analysis.rounded import quickest
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
 from regret.problem import Newsvendor
 from regret.tails.base import EPS
 
-EXACT_RTOL = 1e-6
-
+_SHARED_SLACK = 0.01  # of the mean dissimilarity, or of the no-data regret if that is less
 _MANY = 100_000  # samples, past which the rounding of P can set a ratio's width
 _NEGLIGIBLE = 1e-15
 _LEAST_EDGE = 1e-14
@@ -43,10 +57,18 @@ _LEAST_EDGE = 1e-14
 class RelativeWorstCase(Guarantee, Plottable):
     """A certified bracket on the least ρ with regret ≤ ρ × the oracle's cost + `slack`.
 
-    0.08 is 8 %. `slack` is in regret's units, and ρ is finite for any slack of `least_slack` or
-    more. The adversary attains `lower`. Its demands take only the two ends of the support: `mean`
-    is the future's mean, and `past_means` are the samples'. `converged` is false if the bracket,
-    though valid, is wider than was asked for.
+    Attributes
+    ----------
+    lower, upper : float
+        The bracket; 0.08 is 8 %. `float(result)` is `upper`.
+    slack, least_slack : float
+        In the costs' currency. ρ is finite for any slack of `least_slack` or more.
+    mean, past_means : float, ndarray
+        The mean demands of the adversary who attains `lower`, on the two ends of the support.
+    converged : bool
+        False if the bracket, though valid, is wider than was asked for.
+    policy, d, problem
+        What was asked.
     """
 
     lower: float
@@ -62,19 +84,195 @@ class RelativeWorstCase(Guarantee, Plottable):
 
     drawn_by = "analysis.relative_worst_case"
 
+    @property
+    def slack_outweighs(self) -> bool:
+        """Whether the slack is the larger part of the guarantee, whatever the oracle pays."""
+        return bool(slack_outweighs(self.upper, self.slack, self.problem))
+
     def __repr__(self) -> str:
         if self.upper == math.inf:
             verdict = "infinite" if self.lower == math.inf else "not proved finite"
             return (
                 f"RelativeWorstCase({verdict} at slack={self.slack:.6g}; "
-                f"a slack of {_enough(self.least_slack)} would do)"
+                f"a slack of {enough_slack(self.least_slack)} would do)"
             )
         note = "" if self.converged else ", wider than asked"
         bracket = bracket_text(self.lower, self.upper, 8)
-        return (
-            f"RelativeWorstCase(certified {bracket} of the oracle's cost{note}, "
-            f"slack={round_up(self.slack)}, mean={self.mean:.6g})"
+        share = f"{bracket} of the oracle's cost{note}"
+        slack = f"slack={round_up(self.slack)}"
+        if self.slack_outweighs:
+            return f"RelativeWorstCase({slack}, which outweighs the share; certified {share})"
+        return f"RelativeWorstCase(certified {share}, {slack}, mean={self.mean:.6g})"
+
+
+@dataclass(frozen=True)
+class RelativeRegret(Criterion):
+    """The least share ρ at a `slack` on the unit problem; None is just above each rule's least."""
+
+    slack: float | None = None
+
+    relative = True
+    floor = 0.01
+
+    @property
+    def name(self) -> str:
+        return "expected regret beyond the slack, as a share of the oracle's cost"
+
+    def search(
+        self,
+        rule: Rule,
+        d: Floats,
+        q: float,
+        rtol: float | None = None,
+        progress: Progress | None = None,
+    ) -> np.void:
+        return self._search(rule, d, q, rtol, progress, sides=1)[0]
+
+    def by_side(
+        self, rule: Rule, d: Floats, q: float, rtol: float, progress: Progress | None = None
+    ) -> Records:
+        """A `BRACKET` for each side. If the slack is too small, both upper ends are infinite."""
+        return self._search(rule, d, q, rtol, progress, sides=2)
+
+    def search_ranks(self, d: Floats, sizes: Ints, ranks: Ints, q: float, rtol: float) -> Records:
+        _check_q(q)
+        if all_equal(d):
+            return rank_ratios(sizes, ranks, d[0], q, self.slack, rtol)
+        found = np.zeros(sizes.size, BRACKET)
+        for j, (n, rank) in enumerate(zip(sizes.tolist(), ranks.tolist(), strict=True)):
+            ordered = sort_samples(d[:n])
+            least = rank_least_slack(ordered, rank, q)
+            if objective := self._objective(q, least):
+                maximize_rank(ordered, rank, objective, rtol, found[j : j + 1])
+            self._record_slack(found[j], least)
+        return found
+
+    def shared(self, d: Floats, q: float) -> Self:
+        """With no slack given, one that is small beside any regret at `d`, for every policy."""
+        if self.slack is not None:
+            return self
+        return replace(self, slack=_SHARED_SLACK * min(float(d.mean()), q * (1 - q)))
+
+    def slack_in_units(self, problem: Newsvendor) -> float | None:
+        if self.slack is None:
+            return None
+        # The shortest decimal that is no smaller: the user's own, if it came from `unit_slack`.
+        exact = self.slack * problem.scale
+        short = float(f"{exact:.13g}")
+        return short if short >= exact else float(slack_in_units(self.slack, problem))
+
+    def worst_case(
+        self,
+        policy: Policy,
+        d: Floats,
+        problem: Newsvendor,
+        rtol: float | None = None,
+        progress: Progress | None = None,
+    ) -> RelativeWorstCase:
+        """For inputs that have been checked; it does not warn."""
+        found = self.of_rule(checked_rule(policy, d, problem), d, problem.q, rtol, progress)
+        least = float(slack_in_units(found["least"], problem))
+        slack = self.slack_in_units(problem)
+        if slack is None:
+            slack = float(slack_in_units(found["slack"], problem))
+        adversary = branches.adversary(d, found["side"], found["x"], *problem.support)
+        bracket = float(found["lower"]), float(found["upper"])
+        converged = bool(self.narrow(found))
+        return RelativeWorstCase(
+            *bracket, slack, least, *adversary, converged, policy, d.copy(), problem
         )
+
+    def warn(self, result: RelativeWorstCase) -> None:
+        if result.upper < math.inf:
+            warn_wide(result.lower, result.upper, self.why_wide(result.problem.q), stacklevel=4)
+            return
+        warnings.warn(
+            f"a slack of {result.slack:.6g} is too near the least to tell whether it suffices; "
+            f"{enough_slack(result.least_slack)} would do",
+            WideBracketWarning,
+            stacklevel=3,
+        )
+
+    def _search(
+        self,
+        rule: Rule,
+        d: Floats,
+        q: float,
+        rtol: float | None,
+        progress: Progress | None,
+        sides: int,
+    ) -> Records:
+        _check_q(q)
+        used = used_dissimilarities(rule, d)
+        rtol, thorough = self.effort(rule, rtol)
+        least = least_slack(rule, d, q)
+        found = np.zeros(sides, BRACKET)
+        if objective := self._objective(q, least):
+            chance = _ErrorChance(rule, d, thorough)
+            sizes = np.full(sides, used.size)
+            search = searching(objective, used, sizes, rtol, rule.finest(thorough))
+            found = maximize(search, chance.bracket, progress, by_side=sides == 2)
+        for record in found:
+            self._record_slack(record, least)
+        if sides == 2 and not objective:
+            found["side"] = SIDES
+            found["lower"][1 - least.side] = 0.0
+        found["rtol"] = rtol
+        return found
+
+    def _slack_for(self, least: LeastSlack) -> float:
+        return MARGIN * least.upper if self.slack is None else self.slack
+
+    def _objective(self, q: float, least: LeastSlack) -> Objective | None:
+        """None unless the slack is known to be enough."""
+        slack = float(self._slack_for(least))
+        if slack < least.upper:
+            return None
+        return Objective(
+            q, slack, fixed_cost=0.0, oracle_share=1.0, floor=self.floor, least_rarity=1e-6
+        )
+
+    def _record_slack(self, found: np.void, least: LeastSlack) -> None:
+        slack = self._slack_for(least)
+        found["slack"] = slack
+        found["least"] = least.upper
+        if slack < least.upper:
+            found["lower"] = math.inf if slack < least.lower or slack == 0 else 0.0
+            found["upper"] = math.inf
+            found["side"] = least.side
+
+
+class _ErrorChance:
+    """H with more care near x = 0, where the ratio magnifies the rounding of P."""
+
+    def __init__(self, rule: Rule, d: Floats, thorough: bool) -> None:
+        self.rule = quickest(rule, thorough)
+        self.d = d
+        self.thorough = thorough
+        self.series = near_zero.series(rule, d)
+        self.ends = rule.bottom, rule.top
+        # For each side, an x below which the samples cause an error with a negligible chance.
+        self.unreached = None
+        if rule.used.size > _MANY:
+            self.unreached = np.array([window(rule, d, side, _NEGLIGIBLE)[0] for side in SIDES])
+
+    def bracket(self, _: Ints, side: Ints, x: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
+        if self.unreached is None:
+            return self._evaluated(side, x, tolerance)
+        ends = np.where(side == TOO_LITTLE, *self.ends)
+        low = ends * (1 - 4 * EPS)
+        high = ends * (1 + 4 * EPS) + _NEGLIGIBLE
+        rows = x >= self.unreached[side]
+        low[rows], high[rows] = self._evaluated(side[rows], x[rows], tolerance[rows])
+        return low, high
+
+    def _evaluated(self, side: Ints, x: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
+        if self.series is None:
+            return branches.error_chance(self.rule, self.d, side, x, tolerance, self.thorough)
+        low, high = self.series.bracket(side, x)
+        tolerance = np.where(high - low < tolerance, 1.0, tolerance)
+        least, most = branches.error_chance(self.rule, self.d, side, x, tolerance, self.thorough)
+        return np.maximum(low, least), np.minimum(high, most)
 
 
 def relative_worst_case(
@@ -88,46 +286,42 @@ def relative_worst_case(
 ) -> RelativeWorstCase:
     """The least ρ such that expected regret ≤ ρ × the oracle's cost + `slack`, certified.
 
-    It holds for the same laws as `worst_case`. Outliers can carry the order off even when future
-    demand is certain and the oracle pays nothing, so some slack is usually needed. The default is
-    1.01 times the least, in regret's units. With less than the least, ρ is infinite, and the
-    result says which slack would do.
+    It holds for the same laws as `worst_case`. At d = 0 and no slack it is the relative regret of
+    Besbes and Mouchtaki (2023). Outliers can carry the order off even when future demand is certain
+    and the oracle pays nothing, so some slack is usually needed.
 
-    The bracket's width is at most `rtol` of ρ, or of 0.01 if ρ is smaller: by default 1e-6 where
-    P can be computed exactly, and 1e-3 for general weights.
+    Parameters
+    ----------
+    policy : Policy
+    d : array_like
+        Each sample's Kolmogorov distance from the future law.
+    problem : Newsvendor
+    slack : float, optional
+        In the costs' currency. The default is 1.01 times the least that this policy needs, so give
+        one slack to policies that you compare. With less than the least, ρ is infinite.
+    rtol : float, optional
+        The bracket's width, as a share of ρ, or of 0.01 if ρ is smaller: by default 1e-6 where P
+        can be computed exactly, and 1e-3 for general weights.
+    progress : callable, optional
+        Called with (steps done, steps in all).
+
+    Returns
+    -------
+    RelativeWorstCase
+
+    Examples
+    --------
+    >>> import regret
+    >>> erm, problem = regret.policies.ERM(), regret.Newsvendor(q=0.9)
+    >>> f"{regret.relative_worst_case(erm, regret.constant(0, 10), problem):.1%}"
+    '49.4%'
     """
-    setting = (check_policy(policy), *check_setting(d, problem), absolute.check_rtol(rtol))
-    return certify(*setting, progress, slack)
-
-
-def certify(
-    policy: Policy,
-    d: Floats,
-    problem: Newsvendor,
-    rtol: float | None,
-    progress: Progress | None,
-    slack: float | None,
-) -> RelativeWorstCase:
-    """`relative_worst_case` for checked inputs. Its warnings point at its caller's caller."""
-    unit, rule = unit_slack(slack, problem), checked_rule(policy, d, problem)
-    ratio, rtol = rule_ratio(rule, d, problem.q, unit, rtol, progress)
-    lower, upper = float(ratio["lower"]), float(ratio["upper"])
-    least, used = (float(slack_in_units(ratio[name], problem)) for name in ("least", "slack"))
-    mean, past_means = branches.adversary(d, ratio["side"], ratio["x"], *problem.support)
-    converged = bool(within(lower, upper, rtol))
-    slack = used if slack is None else _checks.number(slack, "slack")
-    if not converged and upper == math.inf:
-        warnings.warn(
-            f"a slack of {slack:.6g} is too near the least to tell whether it suffices; "
-            f"{_enough(least)} would do",
-            WideBracketWarning,
-            stacklevel=3,
-        )
-    elif not converged:
-        absolute.warn_wide(lower, upper, problem.q, stacklevel=4)
-    return RelativeWorstCase(
-        lower, upper, slack, least, mean, past_means, converged, policy, d.copy(), problem
-    )
+    d, problem = check_setting(d, problem)
+    criterion = RelativeRegret(unit_slack(slack, problem))
+    result = criterion.worst_case(check_policy(policy), d, problem, check_rtol(rtol), progress)
+    if not result.converged:
+        criterion.warn(result)
+    return result
 
 
 def rule_ratio(
@@ -138,100 +332,23 @@ def rule_ratio(
     rtol: float | None = None,
     progress: Progress | None = None,
 ) -> tuple[np.void, float]:
-    """ρ on the unit problem as a `RATIO` record, and the `rtol` that applied; it does not warn."""
-    _check_q(q)
-    used = absolute.used_dissimilarities(rule, d)
-    if rank := rule.single_rank:
-        rtol, sizes, ranks = rtol or EXACT_RTOL, np.array([used.size]), np.array([rank])
-        return prefix_rank_ratios(used, sizes, ranks, q, slack, rtol, progress)[0], rtol
-    rtol, thorough = absolute.effort(rule, rtol, EXACT_RTOL)
-    ratios = np.zeros(1, RATIO)
-    if _start(ratios[0], least_slack(rule, d, q), slack):
-        series = near_zero.series(rule, d)
-        evaluate = partial(_error_chance, quickest(rule, thorough), d, thorough, series)
-        if used.size > _MANY:
-            evaluate = partial(_capped, evaluate, rule, _unreached(rule, d))
-        sizes, finest, slacks = np.array([used.size]), rule.finest(thorough), ratios["slack"].copy()
-        peaks = maximize(evaluate, used, sizes, q, 0.999 * rtol, finest, progress, slacks=slacks)
-        _finish(ratios[0], peaks[0])
-    return ratios[0], rtol
+    """As `absolute.rule_peak`, for `RelativeRegret(slack)`."""
+    criterion = RelativeRegret(slack)
+    solve = criterion.search if rule.used.size <= QUICK_WITHOUT_FAST_PATH else criterion.of_rule
+    found = solve(rule, d, q, rtol, progress)
+    return found, float(found["rtol"])
 
 
-def _unreached(rule: Rule, d: Floats) -> Floats:
-    """For each side, an x below which the samples cause an error with a negligible chance."""
-    return np.array([window(rule, d, side, _NEGLIGIBLE)[0] for side in (TOO_LITTLE, TOO_MUCH)])
-
-
-def _capped(
-    evaluate: Evaluator,
-    rule: Rule,
-    unreached: Floats,
-    search: Ints,
-    side: Ints,
-    x: Floats,
-    tolerance: Floats,
-) -> tuple[Floats, Floats]:
-    """P's rounding grows with the samples, and near x = 0 the ratio magnifies it."""
-    ends = np.where(side == TOO_LITTLE, rule.bottom, rule.top)
-    low, high, rows = ends * (1 - 4 * EPS), ends * (1 + 4 * EPS) + _NEGLIGIBLE, x >= unreached[side]
-    low[rows], high[rows] = evaluate(search[rows], side[rows], x[rows], tolerance[rows])
-    return low, high
-
-
-def _error_chance(
-    rule: Evaluates,
-    d: Floats,
-    thorough: bool,
-    series: near_zero.Series | None,
-    _: Ints,
-    side: Ints,
-    x: Floats,
-    tolerance: Floats,
-) -> tuple[Floats, Floats]:
-    if series is None:
-        return branches.error_chance(rule, d, side, x, tolerance, thorough)
-    low, high = series.bracket(side, x)
-    tolerance = np.where(high - low < tolerance, 1.0, tolerance)
-    least, most = branches.error_chance(rule, d, side, x, tolerance, thorough)
-    return np.maximum(low, least), np.minimum(high, most)
-
-
-def prefix_rank_ratios(
-    d: Floats,
-    sizes: Ints,
-    ranks: Ints,
-    q: float,
-    slack: float | None = None,
-    rtol: float = EXACT_RTOL,
-    progress: Progress | None = None,
-) -> NDArray[np.void]:
-    """`RATIO` records for rank `ranks[j]` of the first `sizes[j]` samples, for all j at once."""
-    _check_q(q)
-    d = d[: sizes.max()]
-    if d.min() == d.max():
-        return rank_ratios(sizes, ranks, d[0], q, slack, rtol)
-    d, ratios = np.minimum(d, 1.0), np.zeros(sizes.size, RATIO)
-    for j, (n, rank) in enumerate(zip(sizes.tolist(), ranks.tolist(), strict=True)):
-        coins, peaks = one_rank.prepare(np.sort(d[:n])), np.zeros(1, PEAK)
-        if _start(ratios[j], rank_least_slack(coins, rank, q), slack):
-            maximize_rank(coins, rank, q, np.array([ratios[j]["slack"]]), 0.999 * rtol, peaks)
-            _finish(ratios[j], peaks[0])
-        if progress is not None:
-            progress(j + 1, sizes.size)
-    return ratios
-
-
-def within(lower: Floats | float, upper: Floats | float, rtol: Floats | float) -> NDArray[np.bool_]:
-    """Whether brackets on ρ are as narrow as `rtol` asks. One that is surely infinite is."""
-    return np.less_equal(upper, lower + rtol * np.maximum(lower, SMALL_RATIO))
+def slack_outweighs(share: ArrayLike, slack: ArrayLike, problem: Newsvendor) -> np.ndarray:
+    """Whether `slack` is above `share` of the most that the oracle can pay, the no-data regret."""
+    return np.greater(slack, np.multiply(share, problem.no_data_regret))
 
 
 def unit_slack(slack: float | None, problem: Newsvendor) -> float | None:
-    """The user's slack, checked, on the unit problem."""
+    """The user's slack, checked, on the unit problem and rounded down."""
     if slack is None:
         return None
-    # Past 2 nothing changes, since no regret reaches 1.
-    return min(_checks.non_negative(slack, "slack") / problem.scale * (1 - 4 * EPS), 2.0)
+    return min(_checks.non_negative(slack, "slack") / problem.scale * (1 - 4 * EPS), 1e300)
 
 
 def slack_in_units(slack: ArrayLike, problem: Newsvendor) -> Floats:
@@ -239,7 +356,8 @@ def slack_in_units(slack: ArrayLike, problem: Newsvendor) -> Floats:
     return np.multiply(slack, problem.scale * (1 + 16 * EPS))
 
 
-def _enough(least: float) -> str:
+def enough_slack(least: float) -> str:
+    """A round slack that does, if `least` does."""
     return round_up(MARGIN * least, 3)
 
 
@@ -248,18 +366,3 @@ def _check_q(q: float) -> None:
         raise ValueError(
             f"q is within {_LEAST_EDGE:g} of 1, so the oracle's cost is lost in its rounding"
         )
-
-
-def _start(ratio: np.void, least: LeastSlack, slack: float | None) -> bool:
-    """Record the slacks, and return whether ρ is known to be finite; if not, that is all."""
-    lower, upper, side = least
-    slack = MARGIN * upper if slack is None else slack
-    ratio["least"], ratio["side"], ratio["slack"] = upper, side, slack
-    if slack < upper:
-        ratio["lower"], ratio["upper"] = math.inf if slack < lower or slack == 0 else 0.0, math.inf
-    return slack >= upper
-
-
-def _finish(ratio: np.void, peak: np.void) -> None:
-    for name in ("lower", "upper", "side", "x"):
-        ratio[name] = peak[name]

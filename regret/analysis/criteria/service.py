@@ -1,4 +1,9 @@
-"""The service level: the chance that the order covers the next demand."""
+"""The service level: the chance F(order) that the order covers the next demand.
+
+The order falls short of the future's x-quantile with a chance of at most H(x), on the side where it
+is too little. So the service level's mean is at least 1 − ∫₀¹ H, and it is at least x with a
+confidence of 1 − H(x). A uniform future attains both. See docs/service-level.md.
+"""
 
 import warnings
 from dataclasses import dataclass
@@ -8,14 +13,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from regret import _checks
-from regret._checks import Floats
+from regret._checks import Floats, Ints
 from regret._results import Progress, Result, WideBracketWarning, round_down, round_up
-from regret.analysis import branches
-from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.criteria import absolute
-from regret.analysis.criteria.error_integral import error_integral, rule_integral, window
-from regret.analysis.criteria.extremes import first_to_err, join
+from regret.analysis import branches, two_tails
+from regret.analysis.branches import BRACKET, TOO_LITTLE, TOO_MUCH, Records
+from regret.analysis.criteria.base import (
+    Criterion,
+    all_equal,
+    at_confidence,
+    check_chance,
+    check_flag,
+    check_rtol,
+    used_dissimilarities,
+)
+from regret.analysis.criteria.confidence import RuleOrders, aim_at
+from regret.analysis.criteria.error_integral import (
+    equal_rank_integral,
+    error_integral,
+    rule_integral,
+    window,
+)
+from regret.analysis.one_rank.orders import EqualRanks, rank_orders, run
+from regret.analysis.criteria.extremes import Independent, first_to_err, join
 from regret.analysis.criteria.gauss import Bracket
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
@@ -32,11 +51,22 @@ _STEPS = 256
 class ServiceLevel(Result):
     """The order covers the next demand with a chance of `at_least`, whatever the laws.
 
-    If the future's law has no atoms, the chance is `at_most`. Both are proved, and some laws come
-    within `error` of each. `converged` is false if `error` is more than was asked for.
-
-    `future` and `past` are laws that attain `at_least`. A mean of several orders does better
-    against these, and comes down to `at_least` as the same laws are crowded towards the top.
+    Attributes
+    ----------
+    at_least : float
+        The guarantee, which is `float(result)`. `future` and `past` are laws that attain it. A mean
+        of several orders comes down to it as those laws are crowded towards the top.
+    at_most : float
+        A bound on the other side, if the future's law has no atoms.
+    error : float
+        Some laws come within this of each bound.
+    converged : bool
+        False if `error` is more than was asked for.
+    confidence : float or None
+        If None, the bounds are on the mean over the samples. Otherwise each of them holds for this
+        share of the samples' outcomes.
+    randomized, policy, d, problem
+        What was asked.
     """
 
     at_least: float
@@ -47,6 +77,7 @@ class ServiceLevel(Result):
     policy: Policy
     d: Floats
     problem: Newsvendor
+    confidence: float | None = None
 
     rounding = ROUND_FLOOR
 
@@ -72,8 +103,100 @@ class ServiceLevel(Result):
         note = "" if self.converged else f", each within {round_up(self.error, 2)} of the truth"
         return (
             f"ServiceLevel(certified at least {round_down(self.at_least, 9)}, "
-            f"at most {round_up(self.at_most, 9)} without atoms{note})"
+            f"at most {round_up(self.at_most, 9)} without atoms"
+            f"{', each' * bool(self.confidence)}{at_confidence(self.confidence)}{note})"
         )
+
+
+@dataclass(frozen=True)
+class Shortfall(Criterion):
+    """One less the least service level: its mean, or the level kept with `confidence`."""
+
+    confidence: float | None = None
+    randomized: bool = False
+
+    service = True
+    exact_rtol = EXACT_TOLERANCE
+    general_rtol = GENERAL_TOLERANCE
+    floor = 1.0  # so that `rtol` is an absolute width
+
+    @property
+    def name(self) -> str:
+        return f"worst chance of running short{at_confidence(self.confidence)}"
+
+    def search(
+        self,
+        rule: Rule,
+        d: Floats,
+        q: float,
+        rtol: float | None = None,
+        progress: Progress | None = None,
+    ) -> np.void:
+        rtol = rtol or default_tolerance(rule)
+        return _as_shortfall(self.service_level(rule, d, TOO_LITTLE, rtol), rtol)
+
+    def search_ranks(self, d: Floats, sizes: Ints, ranks: Ints, q: float, rtol: float) -> Records:
+        if not all_equal(d):
+            return super().search_ranks(d, sizes, ranks, q, rtol)
+        pairs = zip(sizes.tolist(), ranks.tolist(), strict=True)
+        return np.array([self.of_equal_rank(n, rank, d[0], rtol) for n, rank in pairs])
+
+    def of_equal_rank(self, size: int, rank: int, zeta: float, rtol: float) -> np.void:
+        """A `BRACKET` for a rank of any number of samples at the dissimilarity `zeta`."""
+        zeta = min(float(zeta), 1.0)
+        if self.confidence is not None:
+            orders = EqualRanks((size, size), (rank, rank), zeta)
+            return _as_shortfall(self._quantile(orders, TOO_LITTLE, rtol), rtol)
+        if zeta == 0:
+            return _as_shortfall((rank / (size + 1),) * 2, rtol)
+        short, error = equal_rank_integral(size, rank, zeta)
+        return _as_shortfall(_complement((short - error - 4 * EPS, short + error + 4 * EPS)), rtol)
+
+    def service_level(self, rule: Rule, d: Floats, side: int, tolerance: float) -> Bracket:
+        """A bracket on the least service level, or on the other `side` the most without atoms."""
+        if self.confidence is None:
+            mean = least_service if side == TOO_LITTLE else most_service
+            return mean(rule, d, tolerance, self.randomized)
+        used = used_dissimilarities(rule, d)
+        if rank := rule.single_rank:
+            found = self._quantile(rank_orders(used, rank, all_equal(used)), side, tolerance)
+        else:
+            thorough = tolerance < GENERAL_TOLERANCE / 10
+            orders = RuleOrders.of(rule, d, self.randomized, thorough)
+            found = self._quantile(orders, side, tolerance, orders.exact)
+            if isinstance(orders.orders[side], Independent):  # it overstates the errors
+                found = found[0], self._quantile(orders.swapped(), side, tolerance, False)[1]
+        return found if side == TOO_LITTLE else _complement(found)
+
+    def target(self, given: float | str, problem: Newsvendor, name: str = "target") -> float:
+        """A service level, such as 0.85 or "85%"."""
+        return check_chance(given, name)
+
+    def unit_target(self, target: float, problem: Newsvendor) -> float:
+        return 1 - target
+
+    def _quantile(
+        self, orders: two_tails.Orders, side: int, tolerance: float, exact: bool = True
+    ) -> Bracket:
+        """A bracket on the x at which H, on `side`, passes the risk."""
+        assert self.confidence is not None
+        risk = 1 - self.confidence
+        ray = (1.0, two_tails.OFF) if side == TOO_LITTLE else (two_tails.OFF, 1.0)
+        aim = aim_at(10 * tolerance, min(risk, self.confidence), exact)
+        safe, unsafe = run(two_tails.crossing, orders, ray, risk, aim)
+        return max(safe, 0.0), 1.0 if unsafe < 0 else unsafe
+
+
+def _as_shortfall(service: Bracket, rtol: float) -> np.void:
+    found = np.zeros(1, BRACKET)[0]
+    found["lower"] = 1 - service[1]
+    found["upper"] = 1 - service[0]
+    found["rtol"] = rtol
+    return found
+
+
+def _complement(chance: Bracket) -> Bracket:
+    return max(1 - chance[1] - EPS, 0.0), min(1 - chance[0] + EPS, 1.0)
 
 
 def service_level(
@@ -83,26 +206,58 @@ def service_level(
     *,
     tolerance: float | None = None,
     randomized: bool = False,
+    confidence: float | str | None = None,
     progress: Progress | None = None,
 ) -> ServiceLevel:
     """The least and the most chance that the order covers the next demand, certified.
 
     The least is over all laws within `d`, bounded or not, and the most over those whose future has
-    no atoms. Each is within `tolerance` of the truth: by default 1e-6 where P can be computed
-    exactly, and 1e-4 for general weights.
+    no atoms. The mean is the exact worst case of weighted conformal prediction (Barber, Candès,
+    Ramdas and Tibshirani, 2023); at a confidence it is Wilks's tolerance limit, under drift.
 
-    A mixture orders the mean of its orders, which in the worst case covers demand only as often as
-    the lowest of them does. `randomized` is for drawing one of them instead.
+    Parameters
+    ----------
+    policy : Policy
+    d : array_like
+        Each sample's Kolmogorov distance from the future law.
+    problem : Newsvendor
+    tolerance : float, optional
+        How near the truth each bound is: by default 1e-6 where P can be computed exactly, and 1e-4
+        for general weights.
+    randomized : bool
+        Whether a mixture draws one of its orders. Otherwise it orders their mean, which in the
+        worst case covers demand only as often as the lowest of them does.
+    confidence : float or str, optional
+        0.95 or "95%": in place of the mean over the samples, the level that holds for that share of
+        their outcomes.
+    progress : callable, optional
+        Called with (steps done, steps in all).
+
+    Returns
+    -------
+    ServiceLevel
+
+    Examples
+    --------
+    >>> import regret
+    >>> problem = regret.Newsvendor(q=0.9)
+    >>> d = regret.constant(0, 59)
+    >>> regret.service_level(regret.policies.ERM(), d, problem).at_least
+    0.9
+    >>> largest = regret.policies.OrderStatistic(59)
+    >>> round(regret.service_level(largest, d, problem, confidence=0.95).at_least, 4)
+    0.9505
     """
     d, problem = check_setting(d, problem)
-    if tolerance is not None and not 0 < (tolerance := _checks.number(tolerance, "tolerance")) < 1:
-        raise ValueError(f"tolerance must lie strictly between 0 and 1, not {tolerance:g}")
+    tolerance = check_rtol(tolerance, "tolerance")
+    confidence = None if confidence is None else check_chance(confidence, "confidence")
+    criterion = Shortfall(confidence, check_flag(randomized, "randomized"))
     rule = checked_rule(check_policy(policy), d, problem)
     tolerance = tolerance or default_tolerance(rule)
-    least = least_service(rule, d, tolerance, randomized)
+    least = criterion.service_level(rule, d, TOO_LITTLE, tolerance)
     if progress is not None:
         progress(1, 2)
-    most = most_service(rule, d, tolerance, randomized)
+    most = criterion.service_level(rule, d, TOO_MUCH, tolerance)
     if progress is not None:
         progress(2, 2)
     error = max(least[1] - least[0], most[1] - most[0])
@@ -115,17 +270,17 @@ def service_level(
             WideBracketWarning,
             stacklevel=2,
         )
-    return ServiceLevel(
-        least[0], most[1], error, error <= tolerance, randomized, policy, d.copy(), problem
-    )
+    asked = criterion.randomized, policy, d.copy(), problem, confidence
+    return ServiceLevel(least[0], most[1], error, error <= tolerance, *asked)
 
 
 def least_service(
     rule: Rule, d: Floats, tolerance: float | None = None, randomized: bool = False
 ) -> Bracket:
     """A bracket on the least service level; its lower end is the guarantee. It does not warn."""
-    low, high = _error(rule, d, TOO_LITTLE, tolerance, randomized)
-    return _without_drift(rule, d) or (max(1 - high - EPS, 0.0), min(1 - low + EPS, 1.0))
+    return _without_drift(rule, d) or _complement(
+        _error(rule, d, TOO_LITTLE, tolerance, randomized)
+    )
 
 
 def most_service(
@@ -147,7 +302,7 @@ def _without_drift(rule: Rule, d: Floats) -> Bracket | None:
 
 def _error(rule: Rule, d: Floats, side: int, tolerance: float | None, randomized: bool) -> Bracket:
     """The chance of erring on `side`. A mean of orders errs whenever any one of them does."""
-    absolute.used_dissimilarities(rule, d)
+    used_dissimilarities(rule, d)
     tolerance = tolerance or default_tolerance(rule)
     if randomized or rule.single_rank:
         return error_integral(rule, d, side, tolerance)

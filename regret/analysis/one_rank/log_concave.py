@@ -1,28 +1,31 @@
-"""One rank at equal dissimilarities: H is a Beta CDF, so a single tangent certifies each side."""
+"""The worst regret of one rank at equal dissimilarities.
+
+H is a Beta CDF, so log H is concave and H(t) ≤ H(p) exp((t − p) H′/H). Newton's method finds each
+side's peak, and the one tangent there certifies the whole side.
+"""
 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from regret._checks import Ints
-from regret._compile import in_threads, kernel
-from regret.analysis.branches import PEAK, TOO_LITTLE, TOO_MUCH
+from regret._compile import inner, kernel, in_threads
+from regret.analysis.branches import BRACKET, Records, edge_of, needed
 from regret.tails.base import EPS
 from regret.tails.binomial import tail_and_slope
 
 
-def rank_peaks(sizes: Ints, ranks: Ints, zeta: float, q: float) -> NDArray[np.void]:
-    """The worst case of rank `ranks[j]` (within 1..n) among n = `sizes[j]` samples, for each j."""
+def rank_peaks(sizes: Ints, ranks: Ints, zeta: float, q: float) -> Records:
+    """A `BRACKET` for rank `ranks[j]` (within 1..n) among n = `sizes[j]` samples, for each j."""
     peaks = side_peaks(sizes, ranks, zeta, q)
     higher = peaks[np.arange(sizes.size), peaks["lower"].argmax(axis=1)]
     higher["upper"] = peaks["upper"].max(axis=1)
     return higher
 
 
-def side_peaks(sizes: Ints, ranks: Ints, zeta: float, q: float) -> NDArray[np.void]:
+def side_peaks(sizes: Ints, ranks: Ints, zeta: float, q: float) -> Records:
     """As `rank_peaks`, with a column for each side."""
-    peaks = np.zeros((sizes.size, 2), PEAK)
+    peaks = np.zeros((sizes.size, 2), BRACKET)
 
     def task(start: int, stop: int) -> None:
         _fill_peaks(sizes[start:stop], ranks[start:stop], min(zeta, 1.0), q, peaks[start:stop])
@@ -32,24 +35,29 @@ def side_peaks(sizes: Ints, ranks: Ints, zeta: float, q: float) -> NDArray[np.vo
 
 
 @kernel
-def _fill_peaks(sizes: Ints, ranks: Ints, zeta: float, q: float, peaks: NDArray[np.void]) -> None:
+def _fill_peaks(sizes: Ints, ranks: Ints, zeta: float, q: float, peaks: Records) -> None:
     for j in range(sizes.size):
-        n = sizes[j]
-        for side in (TOO_LITTLE, TOO_MUCH):
-            edge, rank = (q, ranks[j]) if side == TOO_LITTLE else (1 - q, n + 1 - ranks[j])
+        for side in range(2):
+            need = needed(sizes[j], ranks[j], side)
             peak = peaks[j, side]
-            peak["lower"], peak["upper"], p = _side_peak(n, rank, zeta, edge + zeta)
-            peak["side"], peak["x"] = side, p - zeta
+            end = edge_of(q, side) + zeta
+            peak["lower"], peak["upper"], p = _side_peak(sizes[j], need, zeta, end)
+            peak["side"] = side
+            peak["x"] = p - zeta
 
 
-@kernel
+@inner
 def _side_peak(n: int, rank: int, start: float, end: float) -> tuple[float, float, float]:
     """Bounds on the maximum of (end − p) · Pr[Bin(n, p) ≥ rank] over p ≥ start, and where it is."""
     stop = min(end, 1.0)
-    left, right = start, stop
+    left = start  # the peak lies between these
+    right = stop
     # The peak can sit on an end of the range; each end that can hold it is tried at most once.
-    try_start, try_stop = start > 0, end > 1
-    lower, upper, best = 0.0, end - start + 4 * EPS, start
+    try_start = start > 0
+    try_stop = end > 1
+    lower = 0.0
+    upper = end - start + 4 * EPS
+    best = start
     p = max(rank / (n + 1), start)
     if p >= stop:
         p = (start + stop) / 2
@@ -57,7 +65,8 @@ def _side_peak(n: int, rank: int, start: float, end: float) -> tuple[float, floa
         chance, slope, error = tail_and_slope(n, rank, p)
         value = (end - p - 4 * EPS) * chance * (1 - error - 4 * EPS * slope)
         if chance > 1e-30 and end - p > 4 * EPS and value > lower:
-            lower, best = value, p
+            lower = value
+            best = p
         tangent = max(
             tangent_peak(p, slope * (1 - error), start, stop, end),
             tangent_peak(p, slope * (1 + error), start, stop, end),
@@ -77,15 +86,17 @@ def _side_peak(n: int, rank: int, start: float, end: float) -> tuple[float, floa
         p += math.log(balance) / fall
         if not left < p < right:
             if try_start and left == start and not balance > 1:
-                p, try_start = start, False
+                p = start
+                try_start = False
             elif try_stop and right == stop and balance > 1:
-                p, try_stop = stop, False
+                p = stop
+                try_stop = False
             else:
                 p = (left + right) / 2
     return lower, upper, best
 
 
-@kernel
+@inner
 def tangent_peak(p: float, slope: float, start: float, stop: float, end: float) -> float:
     """A bound on (end − t) · exp(slope · (t − p)) over start ≤ t ≤ stop."""
     end += 4 * EPS

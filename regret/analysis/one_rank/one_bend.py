@@ -7,13 +7,12 @@ has one peak, where a line from (0, slack) touches g, and one tangent certifies 
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from regret._checks import Ints
-from regret._compile import in_threads, kernel
-from regret.analysis.branches import RATIO, TOO_LITTLE, TOO_MUCH
+from regret._compile import inner, kernel, in_threads
+from regret.analysis.branches import BRACKET, TOO_LITTLE, TOO_MUCH, Records
 from regret.analysis.criteria.least_slack import MARGIN, TINY, end_regret
-from regret.analysis.line_search import cost_rounding
+from regret.analysis.interval_bounds import cost_rounding
 from regret.tails.base import EPS
 from regret.tails.binomial import tail_and_slope
 
@@ -23,9 +22,9 @@ _NEGLIGIBLE = 1e-25
 
 def rank_ratios(
     sizes: Ints, ranks: Ints, zeta: float, q: float, slack: float | None, rtol: float
-) -> NDArray[np.void]:
-    """`RATIO` records for rank `ranks[j]` (within 1..n) among n = `sizes[j]` samples."""
-    ratios = np.zeros(sizes.size, RATIO)
+) -> Records:
+    """A `BRACKET` for rank `ranks[j]` (within 1..n) among n = `sizes[j]` samples."""
+    ratios = np.zeros(sizes.size, BRACKET)
     given = math.nan if slack is None else slack
 
     def task(start: int, stop: int) -> None:
@@ -44,7 +43,7 @@ def _fill_ratios(
     q: float,
     slack: float,
     rtol: float,
-    ratios: NDArray[np.void],
+    ratios: Records,
 ) -> None:
     for j in range(sizes.size):
         n, ratio, least = sizes[j], ratios[j], 0.0
@@ -63,13 +62,13 @@ def _fill_ratios(
         for side in (TOO_LITTLE, TOO_MUCH):
             edge, other = (q, 1 - q) if side == TOO_LITTLE else (1 - q, q)
             lower, upper, x = _side_slope(n, needed[side], zeta, edge, ratio["slack"], rtol)
-            rounding = cost_rounding(q, side)
+            rounding = 1 + cost_rounding(q, side)
             ratio["upper"] = max(ratio["upper"], upper / other * rounding)
             if lower / other / rounding > ratio["lower"]:
                 ratio["lower"], ratio["side"], ratio["x"] = lower / other / rounding, side, x
 
 
-@kernel
+@inner
 def _small_tail(n: int, rank: int, p: float) -> tuple[float, float]:
     """Bounds on Pr[Bin(n, p) ≥ rank] that are close in ratio, however small it is."""
     if p == 0:
@@ -92,7 +91,7 @@ def _small_tail(n: int, rank: int, p: float) -> tuple[float, float]:
     return chance * (1 - error), max(chance * (1 + error), TINY)
 
 
-@kernel
+@inner
 def _side_slope(
     n: int, rank: int, start: float, edge: float, slack: float, rtol: float
 ) -> tuple[float, float, float]:

@@ -1,222 +1,209 @@
-"""One rank at any dissimilarities, for many sample sizes in one pass.
+"""The worst regret of one rank at any dissimilarities, for many sample sizes in one pass.
 
-H is log-concave in x here too, kinks included (docs/methods.md), so a tangent near the peak
-certifies a side, or two if the peak is at a kink. Each size starts from the last one's peak.
+log H is concave in x, kinks included (docs/line-search.md), so H(t) ≤ H(x) exp((t − x) H′/H). One
+such tangent near the peak certifies a side, or two if the peak is at a kink. Each size starts
+Newton's method from the last one's peak, and adds its new samples to that size's power sums.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel
+from regret._compile import inner, kernel
 from regret._results import Progress
-from regret.analysis.branches import PEAK, TOO_LITTLE, TOO_MUCH
+from regret.analysis.branches import BRACKET, TOO_LITTLE, TOO_MUCH, Records, edge_of, needed
+from regret.analysis.one_rank.chance import FEW, Chances, Samples, add_sample, chance_at, with_room
 from regret.analysis.one_rank.log_concave import tangent_peak
 from regret.tails import shifted
 from regret.tails.base import EPS
 
 _BATCH = 2048  # sizes between two reports of progress
-_FEW = 150  # samples, for which the recursion is as quick as the series
 
-# For each side: the last peak's x, and how many samples (nearest first) are not clipped there.
-_SIDE = np.dtype([("x", "f8"), ("moving", "i8"), ("widest", "f8")])
-# d; its order; its least value and range, and the power sums' unit; and room for the recursion.
-_Samples = tuple[Floats, Ints, tuple[float, float, float], tuple[Floats, Ints, Floats]]
+_SIDE = np.dtype(
+    [
+        ("x", "f8"),  # where H was last evaluated
+        ("unsure", "i8"),  # how many samples, nearest first, have a chance below 1 there
+        ("size", "i8"),  # how many samples have come
+        ("widest", "f8"),  # the largest dᵢ − least among those
+    ]
+)
+
+
+class _Sweep(NamedTuple):
+    samples: Samples
+    nearest: Ints  # the samples' order by dissimilarity
+    sides: Records
+    sums: Ints  # for each side, the power sums of the unsure samples that have come
+
+
+class _Tangent(NamedTuple):
+    """At `x`, H is at most `high`, and H′/H lies between `shallow` and `steep`."""
+
+    x: float
+    high: float
+    shallow: float
+    steep: float
 
 
 def sweep_ranks(
     d: Floats, sizes: Ints, ranks: Ints, q: float, rtol: float, progress: Progress | None = None
-) -> NDArray[np.void]:
-    """`PEAK` records for rank `ranks[j]` (within 1..n) of the first n = `sizes[j]` samples.
+) -> Records:
+    """A `BRACKET` for rank `ranks[j]` (within 1..n) of the first n = `sizes[j]` samples.
 
     The sizes must not fall.
     """
     d = np.minimum(d[: sizes[-1]], 1.0)
-    nearest, peaks = d.argsort(), np.zeros(sizes.size, PEAK)
-    sums, state = np.zeros((2, shifted.POWERS + 1), np.int64), np.zeros(2, _SIDE)
-    unit, aim = 2.0 ** (62 - d.size.bit_length()), 0.999 * rtol
+    nearest = d.argsort()
+    found = np.zeros(sizes.size, BRACKET)
+    sides = np.zeros(2, _SIDE)
+    sums = np.zeros((2, shifted.POWERS + 1), np.int64)
     for start in range(0, sizes.size, _BATCH):
-        rows, done = slice(start, start + _BATCH), sizes[start - 1] if start else 0
-        _sweep(d, nearest, unit, sums, state, done, sizes[rows], ranks[rows], q, aim, peaks[rows])
+        rows = slice(start, start + _BATCH)
+        _sweep((d, nearest, sides, sums), sizes[rows], ranks[rows], q, 0.999 * rtol, found[rows])
         if progress is not None:
             progress(min(rows.stop, sizes.size), sizes.size)
-    return peaks
-
-
-@kernel
-def _guess(d: Floats, rank: int, q: float, state: NDArray[np.void]) -> None:
-    """Start each side where its mean count meets its threshold."""
-    level, mean = rank / (d.size + 1), 0.0
-    for value in d:
-        mean += value / d.size
-    for side in range(2):
-        share, edge = (level, q) if side == TOO_LITTLE else (1 - level, 1 - q)
-        state[side]["x"] = min(max(share - mean, edge / 4), 0.99 * edge)
+    return found
 
 
 @kernel
 def _sweep(
-    d: Floats,
-    nearest: Ints,
-    unit: float,
-    sums: Ints,
-    state: NDArray[np.void],
-    done: int,
+    state: tuple[Floats, Ints, Records, Ints],
     sizes: Ints,
     ranks: Ints,
     q: float,
     rtol: float,
-    peaks: NDArray[np.void],
+    found: Records,
 ) -> None:
-    least, span = d[nearest[0]], max(d[nearest[-1]] - d[nearest[0]], 1e-100)
-    room = np.empty(d.size), np.ones(d.size, np.int64), np.empty((2, d.size + 3))
-    samples = d, nearest, (least, span, unit), room
-    if done == 0:
-        _guess(d[: sizes[0]], ranks[0], q, state)
-    first = TOO_LITTLE if q > 0.5 else TOO_MUCH
+    d, nearest, sides, sums = state
+    sweep = _Sweep(with_room(d, d[nearest[0]], d[nearest[-1]]), nearest, sides, sums)
+    if sides[0]["size"] == 0:
+        _guess(d[: sizes[0]], ranks[0], q, sides)
+    first = TOO_LITTLE if q > 0.5 else TOO_MUCH  # the side that is likely the worse
     for j in range(sizes.size):
-        n, peak = sizes[j], peaks[j]
         for side in (first, 1 - first):
-            edge, need = (q, ranks[j]) if side == TOO_LITTLE else (1 - q, n + 1 - ranks[j])
-            here = state[side]
-            _clip_at(here["x"], samples, done, sums[side], here)
-            for i in range(done, n if d.size > _FEW else 0):
-                if here["x"] < 1 - d[i]:
-                    shifted.add_powers(sums[side], (d[i] - least) / span, unit)
-                here["widest"] = max(here["widest"], d[i] - least)
-            _climb(samples, n, need, edge, rtol, sums[side], here, side, peak)
-        done, first = n, peak["side"]
+            _add_samples(sweep, side, sizes[j])
+            _climb(sweep, side, needed(sizes[j], ranks[j], side), edge_of(q, side), rtol, found[j])
+        first = found[j]["side"]
 
 
-@kernel
-def _climb(
-    samples: _Samples,
-    n: int,
-    need: int,
-    edge: float,
-    rtol: float,
-    sums: Ints,
-    here: np.void,
-    side: int,
-    peak: np.void,
-) -> None:
-    """Newton's method on one side, until its bound is within `rtol` of the best value found."""
-    # Rows for the nearest points left and right of the peak: x, and bounds on H and on H′/H.
-    known = np.zeros((2, 4))
-    left, right, upper, x, near = 0.0, edge, edge + 4 * EPS, here["x"], np.empty(shifted.NEAR)
-    for _ in range(100):
-        chance, error, rise, doubt, bend = _chance_at(samples, n, need, x, rtol, sums, here, near)
-        gap, low, high = edge - x, chance - error, min(chance + error, 1.0)
-        if (gap - 4 * EPS) * low > peak["lower"]:
-            peak["lower"], peak["side"], peak["x"] = (gap - 4 * EPS) * low, side, x
-        rising = low <= error or rise * gap > chance
-        left, right = (x, right) if rising else (left, x)
-        if low > error:
-            row = known[0 if rising else 1]
-            row[0], row[1], row[2], row[3] = (
-                x,
-                high,
-                max(rise - doubt, 0) / high,
-                (rise + doubt) / low,
-            )
-            upper = min(upper, _under_tangent(row, 0.0, edge, edge))
-        else:  # too small for a slope, but H rises
-            upper = min(upper, max((edge + 4 * EPS) * high, gap + 4 * EPS))
-        meet = (left + right) / 2
-        a, b = known[0], known[1]
-        if a[1] > 0 and b[1] > 0 and a[2] > b[2]:
-            cross = a[0] + (math.log(b[1] / a[1]) - b[2] * (b[0] - a[0])) / (a[2] - b[2])
-            meet = cross if left < cross < right else meet
-            both = max(_under_tangent(a, 0.0, meet, edge), _under_tangent(b, meet, edge, edge))
-            upper = min(upper, both)
-        if upper <= peak["lower"] * (1 + rtol) or right - left <= 4 * EPS * edge:
+@inner
+def _guess(d: Floats, rank: int, q: float, sides: Records) -> None:
+    """Start each side where its mean count meets its threshold."""
+    mean = 0.0
+    for i in range(d.size):
+        mean += d[i] / d.size
+    for side in range(2):
+        edge = edge_of(q, side)
+        share = needed(d.size, rank, side) / (d.size + 1)
+        sides[side]["x"] = min(max(share - mean, edge / 4), 0.99 * edge)
+
+
+@inner
+def _add_samples(sweep: _Sweep, side: int, size: int) -> None:
+    here = sweep.sides[side]
+    d = sweep.samples.d
+    if d.size > FEW:
+        _move(sweep, side, here["x"])
+        for i in range(here["size"], size):
+            if here["x"] < 1 - d[i]:
+                add_sample(sweep.samples, sweep.sums[side], d[i], 1.0)
+            here["widest"] = max(here["widest"], d[i] - sweep.samples.least)
+    here["size"] = size
+
+
+@inner
+def _move(sweep: _Sweep, side: int, x: float) -> None:
+    """Make the side's power sums hold the samples whose chance at `x` is below 1."""
+    here = sweep.sides[side]
+    d = sweep.samples.d
+    nearest = sweep.nearest
+    unsure = here["unsure"]
+    while True:
+        if unsure < d.size and x < 1 - d[nearest[unsure]]:
+            sample = nearest[unsure]
+            change = 1
+        elif unsure > 0 and not x < 1 - d[nearest[unsure - 1]]:
+            sample = nearest[unsure - 1]
+            change = -1
+        else:
             break
-        if low > error and abs(rise * gap / chance - 1) < min(1e-2, math.sqrt(error / chance) / 4):
+        unsure += change
+        if sample < here["size"]:
+            add_sample(sweep.samples, sweep.sums[side], d[sample], float(change))
+    here["unsure"] = unsure
+
+
+@inner
+def _climb(sweep: _Sweep, side: int, need: int, edge: float, rtol: float, best: np.void) -> None:
+    """Newton's method on one side, until its bound is within `rtol` of the `best` value found."""
+    samples = sweep.samples
+    here = sweep.sides[side]
+    sums = sweep.sums[side]
+    x = here["x"]
+    left = 0.0  # the peak lies between these
+    right = edge
+    before = after = _Tangent(0.0, 0.0, 0.0, 0.0)  # the nearest to the peak; none yet
+    upper = edge + 4 * EPS
+    for _ in range(100):
+        here["x"] = x
+        if samples.d.size > FEW:
+            _move(sweep, side, x)
+        powers = sums, min(here["widest"], 1 - x - samples.least + 2 * EPS)
+        tolerance = rtol / 400, rtol / 8
+        at = chance_at(samples, (need, here["size"]), Chances(x, x, 1.0), powers, tolerance)
+        gap = edge - x
+        low = at.value - at.error
+        high = min(at.value + at.error, 1.0)
+        if (gap - 4 * EPS) * low > best["lower"]:
+            best["lower"] = (gap - 4 * EPS) * low
+            best["side"] = side
+            best["x"] = x
+
+        has_slope = low > at.error
+        rising = not has_slope or at.rise * gap > at.value
+        if rising:
+            left = x
+        else:
+            right = x
+        if has_slope:
+            shallow = max(at.rise - at.rise_error, 0.0) / high
+            tangent = _Tangent(x, high, shallow, (at.rise + at.rise_error) / low)
+            upper = min(upper, _under_tangent(tangent, 0.0, edge, edge))
+            if rising:
+                before = tangent
+            else:
+                after = tangent
+        else:  # H rises, at least
+            upper = min(upper, max((edge + 4 * EPS) * high, gap + 4 * EPS))
+
+        meet = (left + right) / 2
+        if before.high > 0 and after.high > 0 and before.shallow > after.shallow:
+            ascent = math.log(after.high / before.high) - after.shallow * (after.x - before.x)
+            crossing = before.x + ascent / (before.shallow - after.shallow)
+            meet = crossing if left < crossing < right else meet
+            on_left = _under_tangent(before, 0.0, meet, edge)
+            on_right = _under_tangent(after, meet, edge, edge)
+            upper = min(upper, max(on_left, on_right))
+        if upper <= best["lower"] * (1 + rtol) or right - left <= 4 * EPS * edge:
+            break
+        balance = at.rise * gap / at.value  # falls through 1 at the peak
+        if has_slope and abs(balance - 1) < min(1e-2, math.sqrt(at.error / at.value) / 4):
             break  # rounding, not the distance to the peak, is what is left
 
-        step = math.log(rise * gap / chance) / (rise / chance + 1 / gap - bend / rise)
-        both_seen = left > 0 and right < edge
-        if (
-            low > error
-            and left < x + step < right
-            and not (both_seen and 2 * abs(step) > right - left)
-        ):
+        step = math.log(balance) / (at.rise / at.value + 1 / gap - at.bend / at.rise)
+        overshoots = left > 0 and right < edge and 2 * abs(step) > right - left
+        if has_slope and left < x + step < right and not overshoots:
             x += step
         else:
-            x = 0.0 if left == 0 and not rising and a[1] == 0 else meet
-    peak["upper"] = max(peak["upper"], upper)
+            x = 0.0 if left == 0 and not rising and before.high == 0 else meet
+    best["upper"] = max(best["upper"], upper)
 
 
-@kernel
-def _under_tangent(point: Floats, start: float, stop: float, edge: float) -> float:
-    """A bound on g from `start` to `stop`, by the tangent to log H at `point`."""
-    x, high = point[0], point[1]
-    shallow = tangent_peak(x, point[2] * (1 - 4 * EPS), start, stop, edge)
-    steep = tangent_peak(x, point[3] * (1 + 4 * EPS), start, stop, edge)
-    return high * max(shallow, steep) * (1 + 8 * EPS)
-
-
-@kernel
-def _chance_at(
-    samples: _Samples,
-    n: int,
-    need: int,
-    x: float,
-    rtol: float,
-    sums: Ints,
-    here: np.void,
-    near: Floats,
-) -> tuple[float, float, float, float, float]:
-    """H and its error, H′ from the right and its error, and about H″, for `need` of n samples."""
-    d, _, (least, span, unit), (p, ones, room) = samples
-    _clip_at(x, samples, n, sums, here)
-    rounding = 2 * EPS * (n + 1)  # of the samples' chances
-    chance, error, m = 0.0, math.inf, 0
-    if n > _FEW:
-        m = sums[0] // np.int64(unit)
-        if 0 < need - (n - m) <= m:
-            widest = min(here["widest"], 1 - x - least + 2 * EPS)
-            chance, error = shifted.count_by_series(
-                sums, unit, span, widest, x + least, need - (n - m), near
-            )
-    else:
-        for i in range(n):
-            m += x < 1 - d[i]
-    r = need - (n - m)
-    if r <= 0:
-        return 1.0, rounding, 0.0, 0.0, 0.0
-    if not error < max(rounding, rtol * max(chance, 0.02) / 8):
-        m = 0
-        for i in range(n):
-            p[m] = min(x + d[i], 1.0)
-            m += x < 1 - d[i]
-        chance, error = shifted.count_by_recursion(p[:m], r, ones, room, near)
-    error += rounding
-    before = (m - r + 2) * near[0] + (r - 1) * near[1]
-    rise = (m - r + 1) * near[1] + r * near[2]
-    after = (m - r) * near[2] + (r + 1) * near[3]
-    bend = (m - r + 1) * before + (2 * r - m - 1) * rise - r * after
-    return chance, error, rise, (m + 1) * (error + 4 * EPS), bend
-
-
-@kernel
-def _clip_at(x: float, samples: _Samples, n: int, sums: Ints, here: np.void) -> None:
-    """Make `sums` hold those of the first n samples whose chance at `x` is below 1."""
-    d, nearest, (least, span, unit), _ = samples
-    here["x"] = x
-    if d.size <= _FEW:
-        return
-    k = here["moving"]
-    while True:
-        if k < d.size and x < 1 - d[nearest[k]]:
-            i, sign = nearest[k], 1
-        elif k > 0 and not x < 1 - d[nearest[k - 1]]:
-            i, sign = nearest[k - 1], -1
-        else:
-            break
-        k += sign
-        if i < n:
-            shifted.add_powers(sums, (d[i] - least) / span, sign * unit)
-    here["moving"] = k
+@inner
+def _under_tangent(tangent: _Tangent, start: float, stop: float, edge: float) -> float:
+    """A bound on g from `start` to `stop`."""
+    shallow = tangent_peak(tangent.x, tangent.shallow * (1 - 4 * EPS), start, stop, edge)
+    steep = tangent_peak(tangent.x, tangent.steep * (1 + 4 * EPS), start, stop, edge)
+    return tangent.high * max(shallow, steep) * (1 + 8 * EPS)

@@ -14,7 +14,7 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret._compile import kernel
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.line_search import bend_bound, peak_under_bend
+from regret.analysis.interval_bounds import bend_bound, peak_under_bend
 from regret.analysis.wasserstein import adaptive, moves, relaxation
 from regret.analysis.wasserstein.multipliers import (
     MultiplierProgram,
