@@ -7,6 +7,7 @@ from . import robust as robust
 from ._results import SlowWarning as SlowWarning
 from ._results import WideBracketWarning as WideBracketWarning
 from ._side_by_side import side_by_side as side_by_side
+from .analysis.criteria.confidence import exceedance as exceedance
 from .analysis.criteria.relative import relative_worst_case as relative_worst_case
 from .analysis.criteria.service import service_level as service_level
 from .analysis.known_laws.expected import expected_regret as expected_regret

@@ -78,7 +78,7 @@ def batches(weights: Floats, prefixes: list[Prefix]) -> list[Ints]:
 def sweep_weights(
     weights: Floats, prefixes: list[Prefix], d: Floats, q: float, rtol: float
 ) -> NDArray[np.void]:
-    """A `BRACKET` for each size of one batch. A bracket may be wider than `rtol`, but always holds."""
+    """A `BRACKET` for each size of one batch. It may be wider than `rtol`, but always holds."""
     sizes, thresholds, moved = map(np.array, zip(*prefixes, strict=True))
     d = d[: sizes[-1]]
     # For each point, rows of each size's bounds on P and the tolerance that they were found at.

@@ -4,151 +4,87 @@ Ranks of the first samples go through one sweep, and so do quantiles under the s
 other rule is solved by itself, unless it repeats the last one.
 """
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import Progress
 from regret.analysis import weight_sweep
-from regret.analysis.criteria import absolute, relative
-from regret.analysis.one_rank.rank_sweep import sweep_ranks
+from regret.analysis.branches import BRACKET, Records
+from regret.analysis.criteria.base import Criterion, all_equal, used_dissimilarities
 from regret.policies import Policy, Rule
 from regret.policies.base import NoSampleError, checked_rule
 from regret.problem import Newsvendor
 
-Records = NDArray[np.void]
-
-# `rtol` is the width that applied. The ends are NaN where the policy has no sample yet.
-BRACKET = np.dtype([(name, "f8") for name in ("lower", "upper", "slack", "rtol")])
-
-_BATCH = 2048  # equal dissimilarities: sizes between two reports of progress
 _ALWAYS_EXACT = 32  # weights
 _NO_LONGER_EXACT = 6  # after so many sizes in a row, larger ones are not examined
 _LEAST_SWEPT = 4  # sizes, below which a sweep of weights does not pay
 
 
 @dataclass(frozen=True)
-class Objective:
-    """The worst regret, or if `relative` its ratio to the oracle's cost beyond a unit `slack`."""
+class Curve:
+    """A policy on the first samples of `d`, under a criterion."""
 
-    relative: bool = False
-    slack: float | None = None
+    policy: Policy
+    d: Floats
+    problem: Newsvendor
+    criterion: Criterion
+    rtol: float | None
 
-    @classmethod
-    def checked(cls, is_relative: bool, slack: float | None, problem: Newsvendor) -> "Objective":
-        if is_relative not in (True, False):
-            raise ValueError(f"relative must be True or False, not {is_relative!r}")
-        if slack is not None and not is_relative:
-            raise ValueError(
-                "a slack belongs to a relative guarantee: add relative=True (--relative)"
-            )
-        return cls(bool(is_relative), relative.unit_slack(slack, problem))
+    def brackets(self, sizes: Ints, progress: Progress | None = None) -> Records:
+        """A `BRACKET` for each of the ascending `sizes`; NaN where the policy has no sample yet."""
+        same_policy = type(self.policy).on_first is Policy.on_first
+        if same_policy and (claimed := self.policy.ranks_on_prefixes(self.d, self.problem)):
+            used, ranks = (values[sizes - 1] for values in claimed)
+            return self.of_ranks(used, ranks, progress)
+        most = min(settles_at(self.policy, self.d) or self.d.size, self.d.size)
+        sizes, repeats = np.unique(np.minimum(sizes, most), return_inverse=True)
+        return _Sizes(self, sizes, progress).solve()[repeats]
 
-    def of_rule(self, rule: Rule, d: Floats, q: float, rtol: float | None) -> tuple[float, ...]:
-        """One `BRACKET`."""
-        if self.relative:
-            ratio, rtol = relative.rule_ratio(rule, d, q, self.slack, rtol)
-            return ratio["lower"], ratio["upper"], ratio["slack"], rtol
-        peak, rtol = absolute.rule_peak(rule, d, q, rtol)
-        return peak["lower"], peak["upper"], 0.0, rtol
+    def of_ranks(self, sizes: Ints, ranks: Ints, progress: Progress | None) -> Records:
+        return self.criterion.of_ranks(self.d, sizes, ranks, self.problem.q, self.rtol, progress)
 
-    def of_ranks(
-        self,
-        d: Floats,
-        sizes: Ints,
-        ranks: Ints,
-        q: float,
-        rtol: float | None,
-        progress: Progress | None = None,
-    ) -> Records:
-        """A `BRACKET` for rank `ranks[j]` of the first `sizes[j]` samples, for each j."""
-        pairs, repeats = np.unique(sizes * (d.size + 1) + ranks, return_inverse=True)
-        sizes, ranks = np.divmod(pairs, d.size + 1)
-        d = d[: sizes[-1]]
-        rtol = rtol or (relative.EXACT_RTOL if self.relative else absolute.EXACT_RTOL)
-        equal = d.min() == d.max()
-        if not equal:
-            most = absolute.MAX_UNEQUAL_SAMPLES
-            _checks.whole(d.size, "the number of unequal dissimilarities", most=most)
-
-        def solve(rows: slice) -> Records:
-            if self.relative:
-                return relative.prefix_rank_ratios(d, sizes[rows], ranks[rows], q, self.slack, rtol)
-            return absolute.prefix_rank_peaks(d, sizes[rows], ranks[rows], q, rtol)
-
-        if equal or self.relative:
-            batch = _BATCH if equal else max(1, min(128, 2**16 // d.size))
-            found = _in_batches(solve, sizes.size, batch, progress)
-        else:
-            found = sweep_ranks(d, sizes, ranks, q, rtol, progress)
-        return _brackets(found, rtol)[repeats]
-
-    def converged(self, brackets: Records) -> NDArray[np.bool_]:
-        lower, upper, rtol = brackets["lower"], brackets["upper"], brackets["rtol"]
-        narrow = (
-            relative.within(lower, upper, rtol) if self.relative else upper <= lower * (1 + rtol)
-        )
-        return narrow | np.isnan(upper)
+    def rule(self, n: int) -> Rule | None:
+        with suppress(NoSampleError):
+            return checked_rule(self.policy.on_first(n), self.d[:n], self.problem)
+        return None
 
 
-def brackets_by_size(
-    policy: Policy,
-    d: Floats,
-    problem: Newsvendor,
-    sizes: Ints,
-    objective: Objective,
-    rtol: float | None,
-    progress: Progress | None,
-) -> Records:
-    """A `BRACKET` for the policy on d[:n], for each n of the ascending `sizes`."""
-    whole = type(policy).on_first is Policy.on_first
-    if whole and (claimed := policy.ranks_on_prefixes(d, problem)) is not None:
-        used, ranks = (values[sizes - 1] for values in claimed)
-        return objective.of_ranks(d, used, ranks, problem.q, rtol, progress)
+def settles_at(policy: Policy, d: Floats) -> int | None:
+    """A size past which more samples of `d` change nothing, if one is known."""
     # A policy that reads only the samples' order takes ascending ones as it takes equal ones.
-    as_equal = d.min() == d.max() or not (policy.reads_dissimilarities or (np.diff(d) < 0).any())
-    settled = as_equal and policy.settles_at()
-    sizes, repeats = np.unique(
-        np.minimum(sizes, min(settled or d.size, d.size)), return_inverse=True
-    )
-    return _Sizes(policy, d, problem, sizes, objective, rtol, progress).solve()[repeats]
+    as_equal = all_equal(d) or not (policy.reads_dissimilarities or (np.diff(d) < 0).any())
+    return policy.settles_at() if as_equal else None
 
 
 class _Sizes:
     """Builds each size's rule, and solves it or sets it aside for a sweep."""
 
-    def __init__(
-        self,
-        policy: Policy,
-        d: Floats,
-        problem: Newsvendor,
-        sizes: Ints,
-        objective: Objective,
-        rtol: float | None,
-        progress: Progress | None,
-    ) -> None:
-        self.policy, self.d, self.problem, self.sizes = policy, d, problem, sizes
-        self.objective, self.rtol, self.progress = objective, rtol, progress
-        self.brackets = np.full(sizes.size, np.nan, BRACKET)
-        self.ranks: dict[int, tuple[int, int]] = {}
+    def __init__(self, curve: Curve, sizes: Ints, progress: Progress | None) -> None:
+        self.curve = curve
+        self.criterion = curve.criterion
+        self.sizes = sizes.tolist()
+        self.progress = progress
+        self.found = np.zeros(sizes.size, BRACKET)
+        self.found["lower"] = self.found["upper"] = np.nan
+        self.ranks: dict[int, tuple[int, int]] = {}  # by row: (size, rank)
         self.prefixes: dict[int, weight_sweep.Prefix] = {}
-        self.steps, self.inexact = 0, 0  # a size takes two steps: its rule, and its bracket
+        self.steps = 0  # a size takes two: its rule, and its bracket
+        self.inexact_in_a_row = 0
 
     def solve(self) -> Records:
-        source, last = np.arange(self.sizes.size), None
-        largest = self._rule(-1)
+        source = np.arange(len(self.sizes))  # the row that has each row's bracket
+        largest = self.curve.rule(self.sizes[-1])
         weights = self._shared_weights(largest) if largest else None
-        for row in range(self.sizes.size):
-            rule = largest if row == self.sizes.size - 1 else self._rule(row)
+        previous = None
+        for row, n in enumerate(self.sizes):
+            rule = largest if n == self.sizes[-1] else self.curve.rule(n)
             self._advance(1)
             if rule is None:
                 self._advance(1)
-            elif last is not None and _same(rule, last):
+            elif previous is not None and _same(rule, previous):
                 source[row] = source[row - 1]
                 self._advance(1)
             elif (rank := rule.single_rank) and rule.used[-1] == rule.used.size - 1:
@@ -157,66 +93,65 @@ class _Sizes:
                 self.prefixes[row] = prefix
             else:
                 self._alone(row, rule)
-            last = rule
+            previous = rule
         if self.ranks:
             self._sweep_ranks()
         if weights is not None and self.prefixes:
             self._sweep_weights(weights)
-        return self.brackets[source]
-
-    def _rule(self, row: int) -> Rule | None:
-        n = int(self.sizes[row])
-        with suppress(NoSampleError):
-            return checked_rule(self.policy.on_first(n), self.d[:n], self.problem)
-        return None
+        return self.found[source]
 
     def _shared_weights(self, largest: Rule) -> Floats | None:
         """The weights to sweep, if their P is not exact. A size past a limit is refused here."""
-        absolute.used_dissimilarities(largest, self.d)
-        inexact = largest.finest() and (self.rtol or 1) >= absolute.GENERAL_RTOL / 10
-        if inexact and not self.objective.relative and self.sizes.size >= _LEAST_SWEPT:
-            return weight_sweep.weights_of(largest)
-        return None
+        used_dissimilarities(largest, self.curve.d)
+        if not self.criterion.weight_sweep() or len(self.sizes) < _LEAST_SWEPT:
+            return None
+        thorough = self.criterion.effort(largest, self.curve.rtol).thorough
+        return weight_sweep.weights_of(largest) if largest.finest() and not thorough else None
 
     def _as_prefix(self, rule: Rule, weights: Floats) -> weight_sweep.Prefix | None:
         if rule.used.size <= _ALWAYS_EXACT or not (prefix := weight_sweep.as_prefix(rule, weights)):
             return None
-        if self.rtol is None and self.inexact < _NO_LONGER_EXACT:  # an exact P earns a finer width
-            self.inexact = self.inexact + 1 if rule.finest() else 0
-            return prefix if self.inexact else None
+        # An exact P earns a finer width by default.
+        if self.curve.rtol is None and self.inexact_in_a_row < _NO_LONGER_EXACT:
+            self.inexact_in_a_row = self.inexact_in_a_row + 1 if rule.finest() else 0
+            return prefix if self.inexact_in_a_row else None
         return prefix
 
     def _alone(self, row: int, rule: Rule | None) -> None:
         if rule is not None:
-            d = self.d[: rule.size]
-            self.brackets[row] = self.objective.of_rule(rule, d, self.problem.q, self.rtol)
+            d = self.curve.d[: rule.size]
+            self.found[row] = self.criterion.of_rule(rule, d, self.curve.problem.q, self.curve.rtol)
         self._advance(1)
 
     def _sweep_ranks(self) -> None:
-        (sizes, ranks), before = np.array(list(self.ranks.values())).T, self.steps
+        sizes, ranks = np.array(list(self.ranks.values())).T
+        before = self.steps
 
         def report(done: int, total: int) -> None:
             self._advance(before + sizes.size * done // total - self.steps)
 
-        found = self.objective.of_ranks(self.d, sizes, ranks, self.problem.q, self.rtol, report)
-        self.brackets[list(self.ranks)] = found
+        self.found[list(self.ranks)] = self.curve.of_ranks(sizes, ranks, report)
 
     def _sweep_weights(self, weights: Floats) -> None:
-        rows, prefixes = np.array(list(self.prefixes)), list(self.prefixes.values())
-        rtol = self.rtol or absolute.GENERAL_RTOL
+        sweep = self.criterion.weight_sweep()
+        assert sweep is not None
+        rows = np.array(list(self.prefixes))
+        prefixes = list(self.prefixes.values())
+        rtol = self.curve.rtol or self.criterion.general_rtol
         for batch in weight_sweep.batches(weights, prefixes):
             chosen = [prefixes[index] for index in batch]
-            peaks = weight_sweep.sweep_weights(weights, chosen, self.d, self.problem.q, rtol)
-            self.brackets[rows[batch]] = found = _brackets(peaks, rtol)
-            wide = rows[batch][~self.objective.converged(found)]
+            found = sweep(weights, chosen, self.curve.d, self.curve.problem.q, rtol)
+            found["rtol"] = rtol
+            self.found[rows[batch]] = found
+            wide = rows[batch][~self.criterion.narrow(found)]
             self._advance(batch.size - wide.size)
             for row in wide:
-                self._alone(row, self._rule(row))
+                self._alone(row, self.curve.rule(self.sizes[row]))
 
     def _advance(self, steps: int) -> None:
         self.steps += steps
         if self.progress is not None:
-            self.progress(self.steps // 2, self.sizes.size)
+            self.progress(self.steps // 2, len(self.sizes))
 
 
 def _same(rule: Rule, other: Rule) -> bool:
@@ -226,23 +161,3 @@ def _same(rule: Rule, other: Rule) -> bool:
         type(a) is type(b) and all(map(np.array_equal, vars(a).values(), vars(b).values()))
         for a, b in zip(rule.parts, other.parts, strict=True)
     )
-
-
-def _brackets(found: Records, rtol: float) -> Records:
-    """From `PEAK` or `RATIO` records."""
-    brackets = np.zeros(found.size, BRACKET)
-    for name in {*(found.dtype.names or ())} & {"lower", "upper", "slack"}:
-        brackets[name] = found[name]
-    brackets["rtol"] = rtol
-    return brackets
-
-
-def _in_batches(
-    solve: Callable[[slice], Records], count: int, batch: int, progress: Progress | None
-) -> Records:
-    found = []
-    for start in range(0, count, batch):
-        found.append(solve(slice(start, start + batch)))
-        if progress is not None:
-            progress(min(start + batch, count), count)
-    return np.concatenate(found)

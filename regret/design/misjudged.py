@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from regret import _checks
 from regret._checks import Floats
 from regret._results import Plottable, Progress, round_up, stage
-from regret.analysis.criteria.absolute import in_units, rule_peak, warn_wide
+from regret.analysis.branches import BRACKET
+from regret.analysis.criteria.choice import choose
 from regret.design.tuning import Family, tune
 from regret.policies.base import Policy, check_policy, check_setting, checked_rule
 from regret.problem import Newsvendor
@@ -24,13 +25,25 @@ FACTORS = (0.5, 1.0, 2.0)
 class Sensitivity(Plottable):
     """Certified brackets: row i is the truth, `factors[i]` · d; column j believes `factors[j]` · d.
 
-    `policies[j]` is what that belief leads to.
+    Attributes
+    ----------
+    factors : ndarray
+    policies : tuple of Policy
+        What each belief leads to.
+    lower, upper : ndarray
+        The brackets, in the units of a `LearningCurve` under the same criterion.
+    relative, slack, confidence, service
+        The criterion. One slack, in the costs' currency, serves the whole table.
     """
 
     factors: Floats
     policies: tuple[Policy, ...]
     lower: Floats
     upper: Floats
+    relative: bool = False
+    slack: float | None = None
+    confidence: float | None = None
+    service: bool = False
 
     drawn_by = "design.sensitivity"
 
@@ -38,10 +51,25 @@ class Sensitivity(Plottable):
         lines = ["true \\ believed" + "".join(f"{f'{factor:g} d':>12}" for factor in self.factors)]
         for factor, row in zip(self.factors, self.upper, strict=True):
             lines.append(f"{f'{factor:g} d':<15}" + "".join(f"{round_up(v, 5):>12}" for v in row))
+        if self.slack is not None:
+            lines.append(f"shares of the oracle's cost, at slack={round_up(self.slack, 3)}")
         return "\n".join(lines)
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a pair of factors: `true`, `believed`, `policy`, `lower`, `upper`."""
+        """The table in long form.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a pair of factors: `true`, `believed`, `policy`, `lower`, `upper`.
+
+        Examples
+        --------
+        >>> import regret
+        >>> table = regret.sensitivity(regret.policies.ERM(), [0.1], regret.Newsvendor(q=0.9))
+        >>> table.to_frame().shape
+        (9, 5)
+        """
         import pandas as pd
 
         size = self.factors.size
@@ -63,33 +91,76 @@ def sensitivity(
     factors: ArrayLike = FACTORS,
     *,
     grid: ArrayLike | None = None,
+    relative: bool = False,
+    slack: float | None = None,
+    confidence: float | str | None = None,
+    service: bool = False,
+    randomized: bool = False,
     progress: Progress | None = None,
 ) -> Sensitivity:
     """The worst case of a policy chosen for one multiple of `d`, when another is the truth.
 
-    `policy` is a policy, or a family (with its `grid`) that `tune` then fits to each belief.
+    This is Table 5 of Besbes, Ma and Mouchtaki, for any policy and criterion.
+
+    Parameters
+    ----------
+    policy : Policy, str or callable
+        A policy, or a family that `tune` then fits to each belief.
+    d : array_like
+        Each sample's Kolmogorov distance from the future law, as estimated.
+    problem : Newsvendor
+    factors : array_like
+        The multiples of `d` that may be believed, and may be true.
+    grid : array_like, optional
+        A family's parameters to try.
+    relative, slack, confidence, service, randomized
+        The criterion, as in `learning_curve`.
+    progress : callable, optional
+        Called with (steps done, steps in all).
+
+    Returns
+    -------
+    Sensitivity
+
+    Examples
+    --------
+    >>> import regret
+    >>> table = regret.sensitivity("nearest", regret.drift(0.001, 100), regret.Newsvendor(q=0.9))
+    >>> table.policies[1], round(float(table.upper[1, 1]), 5)
+    (NearestNeighbors(k=37), 0.01342)
     """
     d, problem = check_setting(d, problem)
     factors = _checks.non_negative_vector(factors, "factors")
-    lower, upper = np.empty((2, factors.size, factors.size))
-    chosen, wide = [], []
+    asked: dict[str, Any] = {"relative": relative, "confidence": confidence, "service": service}
+    criterion = choose(problem, **asked, slack=slack, randomized=randomized).shared(d, problem.q)
+    slack = criterion.slack_in_units(problem)
     tuned = isinstance(policy, str) or (callable(policy) and grid is not None)
     if grid is not None and not tuned:
         raise ValueError("a grid goes with a family to tune, not with one policy")
+
+    found = np.zeros((factors.size, factors.size), BRACKET)
+    chosen = []
     for column, believed in enumerate(factors):
         fitted: Any = policy
         if tuned:
             report = stage(progress, column, factors.size)
-            fitted = tune(fitted, believed * d, problem, grid=grid, progress=report).policy
+            best = tune(
+                fitted, believed * d, problem, grid=grid, slack=slack, progress=report, **asked
+            )
+            fitted = best.policy
         chosen.append(check_policy(fitted))
         rule = checked_rule(fitted, believed * d, problem)
         for row, true in enumerate(factors):
-            peak, rtol = rule_peak(rule, true * d, problem.q)
-            if peak["upper"] > peak["lower"] * (1 + rtol):
-                wide.append((peak["lower"], peak["upper"]))
-            lower[row, column], upper[row, column] = peak["lower"], peak["upper"]
+            found[row, column] = criterion.of_rule(rule, true * d, problem.q)
         if progress is not None:
             progress(column + 1, factors.size)
-    if wide:
-        warn_wide(*min(wide, key=lambda bracket: bracket[0] / bracket[1]))
-    return Sensitivity(factors, tuple(chosen), *in_units(lower, upper, problem))
+    criterion.warn_if_wide(found, problem.q)
+    return Sensitivity(
+        factors,
+        tuple(chosen),
+        *criterion.in_units(found["lower"].copy(), found["upper"].copy(), problem),
+        relative=criterion.relative,
+        slack=slack,
+        confidence=criterion.confidence,
+        service=criterion.service,
+    )

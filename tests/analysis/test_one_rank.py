@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from regret.analysis.criteria import relative
-from regret.analysis.criteria.relative import rule_ratio, within
+from regret.analysis.criteria.relative import RelativeRegret, rule_ratio
 from regret.analysis.criteria.service import least_service, most_service
 from regret.policies import Rule
 
@@ -33,17 +33,17 @@ def test_both_routes_agree(seed):
         assert max(low, least) <= min(high, most) and max(high - low, most - least) <= 1e-6
 
     theirs, _ = rule_ratio(general, d, q)
-    ours, rtol = rule_ratio(own, d, q, theirs["slack"])
+    ours = RelativeRegret(theirs["slack"]).of_rule(own, d, q)
     assert ours["least"] == pytest.approx(theirs["least"], rel=1e-4, abs=0)
     assert max(ours["lower"], theirs["lower"]) <= min(ours["upper"], theirs["upper"])
-    assert within(ours["lower"], ours["upper"], rtol)
+    assert RelativeRegret().narrow(ours)
 
 
 def test_a_small_ratio_stays_narrow_at_the_size_limit():
     n = 1_000_000
     d = 0.002 / n * np.arange(1, n + 1)
-    ratio, rtol = rule_ratio(Rule.ranks(n, np.arange(n), 9 * n // 10), d, 0.9, None, None)
-    assert within(ratio["lower"], ratio["upper"], rtol)
+    ratio, _ = rule_ratio(Rule.ranks(n, np.arange(n), 9 * n // 10), d, 0.9, None, None)
+    assert RelativeRegret().narrow(ratio)
 
     # With so many samples the count is all but normal.
     gaps = np.linspace(0, 0.003, 3001)
@@ -60,16 +60,16 @@ def test_leaving_out_unreachable_errors_keeps_the_ratio(seed, monkeypatch):
     rule = Rule.ranks(n, np.arange(n), [0, int(q * n), int(q * n) + 3], shares)
     plain, _ = rule_ratio(rule, d, q)
     monkeypatch.setattr(relative, "_MANY", 0)
-    capped, rtol = rule_ratio(rule, d, q)
+    capped, _ = rule_ratio(rule, d, q)
     assert capped["lower"] <= plain["upper"] and plain["lower"] <= capped["upper"]
-    assert within(capped["lower"], capped["upper"], rtol)
+    assert RelativeRegret().narrow(capped)
 
 
 def test_a_large_mixtures_ratio_holds_a_grid_of_binomial_tails():
     n, q, zeta, ranks = 200_000, 0.9, 0.001, np.array([180_000, 180_020])
     rule = Rule.ranks(n, np.arange(n), ranks, [0.5, 0.5])
-    ratio, rtol = rule_ratio(rule, np.full(n, zeta), q)
-    assert within(ratio["lower"], ratio["upper"], rtol)
+    ratio, _ = rule_ratio(rule, np.full(n, zeta), q)
+    assert RelativeRegret().narrow(ratio)
 
     gaps = np.linspace(0, 0.005, 5001)
     too_little = stats.binom.sf(ranks[:, None] - 1, n, q - gaps + zeta).mean(axis=0)

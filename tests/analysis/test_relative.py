@@ -10,7 +10,7 @@ from scipy import stats
 
 import regret
 from regret import Newsvendor, WideBracketWarning, constant, drift
-from regret.analysis.criteria.relative import prefix_rank_ratios, relative_worst_case
+from regret.analysis.criteria.relative import RelativeRegret, relative_worst_case
 from regret.design import MinimaxPolicy
 from regret.policies import ERM, ExponentialWeights, Mixture, OrderStatistic, WeightedERM
 from regret.problem import quantile_rank
@@ -65,7 +65,7 @@ def test_minimax_under_slow_drift():
 )
 def test_sizes_from_which_erm_stays_within_a_share(q, sizes):
     n = np.arange(1, 400)
-    upper = prefix_rank_ratios(np.zeros(399), n, quantile_rank(q, n), q)["upper"]
+    upper = RelativeRegret().of_ranks(np.zeros(399), n, quantile_rank(q, n), q)["upper"]
     assert [n[upper > share].max() + 1 for share in (0.25, 0.2, 0.15, 0.1, 0.05)] == sizes
 
 

@@ -6,8 +6,9 @@ from scipy import stats
 
 import regret
 from regret import Newsvendor, constant, drift, learning_curve, sample_complexity
+from regret.analysis.criteria.relative import RelativeRegret
 from regret.design import MinimaxPolicy
-from regret.design.relative_horizon import RelativeGoal
+from regret.design.horizon import erm_goal
 from regret.policies import ERM, ExponentialWeights, Mixture, NearestNeighbors
 
 Q9 = Newsvendor(q=0.9)
@@ -56,7 +57,7 @@ def test_the_proof_for_all_sizes_agrees_with_a_long_scan(seed):
     curve = learning_curve(ERM(), d, problem, relative=True, slack=slack).upper
     target = np.clip(curve[rng.integers(5, 400)] * rng.uniform(0.8, 1.3), 0.01, 3)
     result = sample_complexity(ERM(), zeta, problem, target, relative=True, slack=slack)
-    goal, met = RelativeGoal(zeta, q, target, slack), curve <= target
+    goal, met = erm_goal(RelativeRegret(result.slack), zeta, q, target), curve <= target
     assert result.proved and result.first == (met.argmax() + 1 if met.any() else None)
     if target > goal.limit():
         assert (
@@ -68,17 +69,18 @@ def test_the_proof_for_all_sizes_agrees_with_a_long_scan(seed):
 
 def test_policies_that_settle_are_proved_and_others_say_that_they_are_not():
     for policy in (NearestNeighbors(45), ExponentialWeights(0.2)):
-        curve = learning_curve(policy, constant(0.01, 50), Q9, relative=True)
-        result = sample_complexity(policy, 0.01, Q9, 1.001 * curve.upper[-1], relative=True)
+        asked = {"relative": True, "slack": 0.005}
+        curve = learning_curve(policy, constant(0.01, 50), Q9, **asked)
+        result = sample_complexity(policy, 0.01, Q9, 1.001 * curve.upper[-1], **asked)
         met = curve.upper <= result.target
         assert result.proved and result.first == met.argmax() + 1
         assert result.from_then_on == np.flatnonzero(~met).max(initial=-1) + 2
-        assert result.slack == pytest.approx(curve.slack[result.first - 1], 1e-4)
+        assert result.slack == 0.005
     mixed = Mixture([(0.5, ERM()), (0.5, ExponentialWeights(1))])
-    with pytest.warns(regret.UndecidedWarning, match="only up to n = 500"):
+    with pytest.warns(regret.UndecidedWarning, match="only up to n = 125"):
         assert sample_complexity(mixed, 0, Q9, "10%", relative=True).first == 54
-    with pytest.warns(regret.UndecidedWarning, match="give a slack"):
-        assert sample_complexity(ERM(), 0.2, Q9, "20%", relative=True).from_then_on is None
+    too_far = sample_complexity(ERM(), 0.2, Q9, "20%", relative=True)
+    assert too_far.proved and too_far.first is None
     never = sample_complexity(ERM(), 0.01, Q9, "20%", relative=True, slack=0)
     assert never.proved and never.first is None
 

@@ -40,7 +40,9 @@ from regret.problem import Newsvendor
 _SMALL_CHANCE = 0.1  # below this, a chance's width is relative to this
 _COARSEST = 0.02
 
-_MEAN = "a mean of orders is only known to lie between its lowest and highest (randomized draws one)"
+_MEAN = (
+    "a mean of orders is only known to lie between its lowest and highest (randomized draws one)"
+)
 _FAR = "some samples are too dissimilar to mislead in both directions at once"
 
 
@@ -130,7 +132,9 @@ class ConfidentWorstCase(_OnThreePoints):
         unit = " of the oracle's cost" * self.relative
         note = "" if self.converged else ", wider than asked"
         bracket = bracket_text(self.lower, self.upper, 7)
-        return f"ConfidentWorstCase(certified {bracket}{unit}{at_confidence(self.confidence)}{note})"
+        return (
+            f"ConfidentWorstCase(certified {bracket}{unit}{at_confidence(self.confidence)}{note})"
+        )
 
 
 @dataclass(frozen=True)

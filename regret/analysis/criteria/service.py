@@ -33,9 +33,9 @@ from regret.analysis.criteria.error_integral import (
     rule_integral,
     window,
 )
-from regret.analysis.one_rank.orders import EqualRanks, rank_orders, run
 from regret.analysis.criteria.extremes import Independent, first_to_err, join
 from regret.analysis.criteria.gauss import Bracket
+from regret.analysis.one_rank.orders import EqualRanks, rank_orders, run
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
 from regret.problem import Newsvendor

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from regret._checks import Ints
-from regret._compile import inner, kernel, in_threads
+from regret._compile import in_threads, inner, kernel
 from regret.analysis.branches import BRACKET, Records, edge_of, needed
 from regret.tails.base import EPS
 from regret.tails.binomial import tail_and_slope

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from regret._checks import Ints
-from regret._compile import inner, kernel, in_threads
+from regret._compile import in_threads, inner, kernel
 from regret.analysis.branches import BRACKET, TOO_LITTLE, TOO_MUCH, Records
 from regret.analysis.criteria.least_slack import MARGIN, TINY, end_regret
 from regret.analysis.interval_bounds import cost_rounding
