@@ -13,10 +13,12 @@ _SHORT_TABLE = 40
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     policy_option.add_policies(parser)
-    options.add_relative(parser)
+    options.add_criterion(parser)
+    options.add_service(parser, "the chance of running short, in place of regret")
+    options.add_randomized(parser)
     options.add_distance(parser)
     options.add_precision(parser)
-    parser.add_argument("--points", type=int, help="compute only this many sizes, on a log scale")
+    options.add_sizes(parser)
     parser.add_argument("--all", action="store_true", help="print every row of a long curve")
     options.add_problem(parser)
     options.add_dissimilarities(parser)
@@ -25,13 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from regret.design.curve import spaced_sizes
-
     policies = policy_option.chosen(args)
     saving.check(args)
-    problem, d = options.problem(args), options.dissimilarities(args)
-    sizes = None if args.points is None else spaced_sizes(d.size, args.points)
-    asked = {"rtol": args.rtol, "distance": args.distance, "sizes": sizes, **options.relative(args)}
+    problem = options.problem(args)
+    d = options.dissimilarities(args)
+    asked = {"rtol": args.rtol, "distance": args.distance, "sizes": options.sizes(args, d.size)}
+    asked |= options.shared_criterion(args, policies.values(), d, problem)
     curves = output.each(
         "curve",
         policies,
@@ -40,56 +41,68 @@ def run(args: argparse.Namespace) -> None:
     if args.json:
         output.print_each_json(curves)
     else:
-        _print(curves, args)
+        _print(curves, args, facts.Brackets(problem, args.relative, asked["slack"], args.service))
     saving.frames(curves, args.out)
     saving.plot(curves, args.plot)
 
 
-def _print(curves: dict[str, Any], args: argparse.Namespace) -> None:
+def _print(curves: dict[str, Any], args: argparse.Namespace, brackets: facts.Brackets) -> None:
     from regret.design.curve import spaced_sizes
 
     shown = sizes = sorted({n for curve in curves.values() for n in curve.n.tolist()})
-    if not args.all and len(sizes) > _SHORT_TABLE:
+    if not (args.all or args.sizes) and len(sizes) > _SHORT_TABLE:
         spaced = (sizes[place - 1] for place in spaced_sizes(len(sizes), 24))
         shown = sorted({*spaced, *(_lowest(curve) or sizes[0] for curve in curves.values())})
     if len(curves) == 1:
-        _print_brackets(next(iter(curves.values())), shown, args)
+        _print_brackets(next(iter(curves.values())), shown, args, brackets)
     else:
-        _print_side_by_side(curves, shown, args)
+        _print_side_by_side(curves, shown, args, brackets)
     if len(shown) < len(sizes):
         print(f"{len(shown)} of {len(sizes):,} rows; --all prints every one")
-    if any(math.inf in curve.upper for curve in curves.values()):
-        print("Where it says inf, the slack is too small; without --slack each size gets enough.")
+    if any(brackets.outweighed(curve.upper) for curve in curves.values()):
+        print(facts.OUTWEIGHED)
+    if infinite := [curve for curve in curves.values() if math.inf in curve.upper]:
+        print(f"Where it says inf, {_why_infinite(infinite)}.")
 
 
-def _print_brackets(curve: Any, shown: list[int], args: argparse.Namespace) -> None:
+def _why_infinite(curves: list[Any]) -> str:
+    from regret.analysis.criteria.relative import enough_slack
+
+    if curves[0].slack is None:
+        return facts.remedy(curves[0])
+    enough = enough_slack(max(curve.least_slack.max() for curve in curves))
+    return f"the slack is too small; --slack {enough} would do for every row"
+
+
+def _print_brackets(
+    curve: Any, shown: list[int], args: argparse.Namespace, brackets: facts.Brackets
+) -> None:
     print(facts.heading(args, f" of {curve.policy}", curve.relaxed))
-    lowest, rows = _lowest(curve), []
-    for n, i in zip(shown, curve.n.searchsorted(shown), strict=True):
-        slack = curve.slack[i] if args.relative else None
-        cells = facts.cells(curve.lower[i], curve.upper[i], slack, curve.problem)
-        rows.append((n, *cells, "lowest" if n == lowest else ""))
-    output.print_table(("n", *facts.columns(args.relative), ""), rows)
+    lowest = _lowest(curve)
+    rows = (
+        (n, *brackets.cells(curve.lower[i], curve.upper[i]), "lowest" if n == lowest else "")
+        for n, i in zip(shown, curve.n.searchsorted(shown), strict=True)
+    )
+    output.print_table(("n", *brackets.columns(), ""), rows)
 
 
-def _print_side_by_side(curves: dict[str, Any], shown: list[int], args: argparse.Namespace) -> None:
+def _print_side_by_side(
+    curves: dict[str, Any], shown: list[int], args: argparse.Namespace, brackets: facts.Brackets
+) -> None:
     print(facts.heading(args, relaxed=any(curve.relaxed for curve in curves.values())))
-    header, columns = ["n"], []
-    for name, curve in curves.items():
-        lowest, places = _lowest(curve), {n: i for i, n in enumerate(curve.n.tolist())}
-        rows = [places.get(n) for n in shown]
-        header.append(f"{name}  ")
-        columns.append(
-            [
-                "" if i is None else round_up(curve.upper[i], 7) + (" *" if n == lowest else "  ")
-                for n, i in zip(shown, rows, strict=True)
-            ]
-        )
-        if args.relative:
-            header.append("slack")
-            columns.append(["" if i is None else round_up(curve.slack[i], 3) for i in rows])
-    output.print_table(header, zip(shown, *columns, strict=True))
+    columns = []
+    for curve in curves.values():
+        lowest = _lowest(curve)
+        uppers = dict(zip(curve.n.tolist(), curve.upper.tolist(), strict=True))
+        cells = dict.fromkeys(shown, "")
+        for n in uppers.keys() & shown:
+            mark = "!" if brackets.outweighed(uppers[n]) else "*" if n == lowest else " "
+            cells[n] = f"{round_up(uppers[n], 7)} {mark}"
+        columns.append(cells.values())
+    output.print_table(["n", *(f"{name}  " for name in curves)], zip(shown, *columns, strict=True))
     print("These are upper ends, and * marks a policy's lowest. --out and --json give both ends.")
+    if brackets.slack is not None:
+        print(f"The slack is {round_up(brackets.slack, 3)} throughout.")
 
 
 def _lowest(curve: Any) -> int | None:

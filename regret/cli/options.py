@@ -1,7 +1,7 @@
 """The flags that commands share, and the objects they stand for."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -77,19 +77,51 @@ def dissimilarities(args: argparse.Namespace) -> "Floats":
         if args.n is not None and args.n != d.size:
             raise ValueError(f"-n is {args.n}, but {args.dissimilarities} has {d.size} values")
         return d
-    if args.n is None:
+    n = max(_listed_sizes(args) or (), default=None) if args.n is None else args.n
+    if n is None:
         raise ValueError("--zeta and --drift need -n, the number of samples")
-    if args.zeta is not None:
-        return regret.constant(args.zeta, args.n)
-    return regret.drift(args.drift, args.n)
+    return regret.drift(args.drift, n) if args.zeta is None else regret.constant(args.zeta, n)
 
 
 def add_precision(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--rtol",
         type=float,
-        help="relative width of the bracket (default: 1e-8, or 1e-3 for general weights)",
+        help="relative width of the bracket (default: 1e-3 for general weights; otherwise 1e-8, "
+        "or 1e-6 for a share or at a confidence)",
     )
+
+
+def add_sizes(parser: argparse.ArgumentParser) -> None:
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument(
+        "--sizes",
+        nargs="+",
+        action="extend",
+        metavar="N",
+        help="compute only these numbers of samples; -n then defaults to the largest",
+    )
+    which.add_argument("--points", type=int, help="compute only this many sizes, on a log scale")
+
+
+def sizes(args: argparse.Namespace, most: int) -> Any:
+    """The sizes asked for among `most` samples, or None for all."""
+    from regret.design.curve import spaced_sizes
+
+    return _listed_sizes(args) if args.points is None else spaced_sizes(most, args.points)
+
+
+def _listed_sizes(args: argparse.Namespace) -> list[int] | None:
+    """`--sizes 10 20` or `--sizes 10,20`."""
+    if not getattr(args, "sizes", None):
+        return None
+    words = " ".join(args.sizes).replace(",", " ").split()
+    if not words or not all(word.isdecimal() and word[0] != "0" for word in words):
+        raise ValueError(
+            "--sizes takes whole numbers of at least 1, with no thousands separator; "
+            f"got {' '.join(args.sizes)!r}"
+        )
+    return [int(word) for word in words]
 
 
 def add_relative(parser: argparse.ArgumentParser) -> None:
@@ -100,7 +132,7 @@ def add_relative(parser: argparse.ArgumentParser) -> None:
         "--slack",
         type=float,
         metavar="REGRET",
-        help="regret allowed on top of that share (default: just above the least possible)",
+        help="expected regret allowed on top of that share (default: a small one, which is shown)",
     )
 
 
@@ -108,6 +140,47 @@ def relative(args: argparse.Namespace) -> dict[str, Any]:
     if args.slack is not None and not args.relative:
         raise ValueError("--slack needs --relative")
     return {"relative": args.relative, "slack": args.slack}
+
+
+def add_confidence(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--confidence",
+        metavar="CHANCE",
+        help="what holds with this chance, such as 0.95 or 95%%, in place of the mean",
+    )
+
+
+def add_randomized(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--randomized", action="store_true", help="a mixture draws one order, not their mean"
+    )
+
+
+def add_service(parser: argparse.ArgumentParser, meaning: str) -> None:
+    parser.add_argument("--service", action="store_true", help=meaning)
+
+
+def add_criterion(parser: argparse.ArgumentParser) -> None:
+    add_relative(parser)
+    add_confidence(parser)
+
+
+def criterion(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords that choose a criterion, for those of their flags that the command has."""
+    flags = (name for name in ("confidence", "service", "randomized") if hasattr(args, name))
+    return relative(args) | {name: getattr(args, name) for name in flags}
+
+
+def shared_criterion(
+    args: argparse.Namespace, policies: Iterable[Any], d: "Floats", problem: "regret.Newsvendor"
+) -> dict[str, Any]:
+    """`criterion`, with the one slack at which these policies are compared."""
+    from regret.analysis.criteria.choice import choose
+
+    asked = criterion(args)
+    rules = (policy.rule(d, problem) for policy in policies)
+    shared = choose(problem, **asked).shared(d, problem.q, rules)
+    return asked | {"slack": shared.slack_in_units(problem)}
 
 
 def add_distance(parser: argparse.ArgumentParser) -> None:

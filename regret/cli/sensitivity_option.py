@@ -22,12 +22,14 @@ def add_sensitivity(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def compute(args: argparse.Namespace, policy: Any, d: Any, problem: Any) -> "Sensitivity | None":
+def compute(
+    args: argparse.Namespace, policy: Any, d: Any, problem: Any, criterion: dict[str, Any]
+) -> "Sensitivity | None":
     if args.sensitivity is None:
         return None
     factors = [args.sensitivity] if args.sensitivity else []
     with output.progress("sensitivity") as progress:
-        return regret.sensitivity(policy, d, problem, *factors, progress=progress)
+        return regret.sensitivity(policy, d, problem, *factors, **criterion, progress=progress)
 
 
 def print_json(results: dict[str, Any], table: "Sensitivity | None") -> None:

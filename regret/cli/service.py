@@ -16,22 +16,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="how near the truth each bound is (default: 1e-6, or 1e-4 for general weights)",
     )
-    parser.add_argument(
-        "--randomized", action="store_true", help="a mixture draws one order, not their mean"
-    )
+    options.add_confidence(parser)
+    options.add_randomized(parser)
     options.add_problem(parser)
     options.add_dissimilarities(parser)
     options.add_output(parser)
     saving.add_table(parser, "a row for each policy")
+    saving.add_certificate(parser)
 
 
 def run(args: argparse.Namespace) -> None:
     policies = policy_option.chosen(args)
-    saving.check(args)
+    saving.check(args, len(policies))
     by_level = all(isinstance(p, regret.design.ServiceLevelPolicy) for p in policies.values())
     if by_level and (args.q, args.underage, args.overage) == (None, None, None):
         args.q = 0.5  # these policies do not read it
-    problem, d = options.problem(args), options.dissimilarities(args)
+    problem = options.problem(args)
+    d = options.dissimilarities(args)
     results = output.each(
         "integrating",
         policies,
@@ -41,14 +42,16 @@ def run(args: argparse.Namespace) -> None:
             problem,
             tolerance=args.tolerance,
             randomized=args.randomized,
+            confidence=args.confidence,
             progress=report,
         ),
     )
     first = next(iter(results.values()))
+    confidence = facts.at_confidence(first.confidence)
     if args.json:
         output.print_each_json(results)
     elif len(results) > 1:
-        print("Certified chance that the order covers demand")
+        print(f"Certified chance that the order covers demand{confidence}")
         output.print_table(
             ("policy", "at least", "at most, without atoms"),
             ((name, round_down(r.at_least), round_up(r.at_most)) for name, r in results.items()),
@@ -59,18 +62,19 @@ def run(args: argparse.Namespace) -> None:
             [
                 ("policy", first.policy),
                 *facts.samples(d),
-                ("service level", f"at least {round_down(first.at_least)}, certified"),
-                ("", f"at most {round_up(first.at_most)}, if demand has no atoms"),
+                ("service level", f"at least {round_down(first.at_least)}{confidence}, certified"),
+                ("", f"at most {round_up(first.at_most)}{confidence}, if demand has no atoms"),
                 *_mixture(first),
                 *(facts.recipe(first.policy, d, problem) if by_level else []),
             ]
         )
     saving.rows(results, ("at_least", "at_most"), args.out)
+    saving.certificate(first, args)
 
 
 def _mixture(result: Any) -> facts.Facts:
-    rule = result.policy.rule(result.d, result.problem)
-    choices = sum(part.shares.size for part in rule.parts) + (rule.bottom > 0) + (rule.top > 0)
-    if result.randomized or choices < 2:
+    from regret.analysis.criteria.extremes import is_one_order
+
+    if result.randomized or is_one_order(result.policy.rule(result.d, result.problem)):
         return []
     return [("mixture", "a mean of orders is only as safe as the lowest; --randomized draws one")]

@@ -11,89 +11,118 @@ from regret.cli import facts, options, output, policy_option, saving, sensitivit
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     policy_option.add_policies(parser)
-    options.add_relative(parser)
+    options.add_criterion(parser)
+    parser.add_argument(
+        "--level",
+        help="give the worst chance of a regret above LEVEL: a regret, or a share such as 25%% of "
+        "the no-data regret, or with --relative of the oracle's cost",
+    )
+    options.add_randomized(parser)
     options.add_distance(parser)
     options.add_precision(parser)
     sensitivity_option.add_sensitivity(parser)
     options.add_problem(parser)
     options.add_dissimilarities(parser)
-    options.add_output(parser, "regret against the future mean, or the Wasserstein instance")
+    options.add_output(parser, "regret against the future mean, or the worst laws")
     saving.add_table(parser, "a row for each policy, or the sensitivity table,")
     saving.add_certificate(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    wasserstein, policies = args.distance == "wasserstein", policy_option.chosen(args)
-    if args.sensitivity is not None and (wasserstein or args.relative or len(policies) > 1):
-        raise ValueError(
-            "--sensitivity works with one policy's absolute regret, by the Kolmogorov distance only"
+    policies = policy_option.chosen(args)
+    _check(args, len(policies))
+    problem = options.problem(args)
+    d = options.dissimilarities(args)
+    asked = options.criterion(args)
+    if args.level is None and (len(policies) > 1 or args.sensitivity is not None):
+        asked = options.shared_criterion(args, policies.values(), d, problem)
+
+    def solve(policy: Any, progress: Any) -> Any:
+        effort = {"rtol": args.rtol, "progress": progress}
+        if args.level is None:
+            return regret.worst_case(policy, d, problem, distance=args.distance, **asked, **effort)
+        return regret.exceedance(
+            policy, d, problem, args.level, args.relative, randomized=args.randomized, **effort
         )
-    saving.check(args, len(policies))
-    problem, d = options.problem(args), options.dissimilarities(args)
-    asked = {"rtol": args.rtol, "distance": args.distance, **options.relative(args)}
-    results = output.each(
-        "searching",
-        policies,
-        lambda policy, progress: regret.worst_case(policy, d, problem, **asked, progress=progress),
-    )
+
+    results = output.each("searching", policies, solve)
     first = next(iter(results.values()))
-    table = sensitivity_option.compute(args, first.policy, d, problem)
+    table = sensitivity_option.compute(args, first.policy, d, problem, asked)
     if args.json:
         sensitivity_option.print_json(results, table)
     elif len(results) > 1:
-        _print_table(results, args)
+        _print_table(results, args, facts.Brackets(problem, args.relative, asked["slack"]))
     else:
-        describe = _relative if args.relative else _with_gap if wasserstein else _absolute
-        adversary = f"future mean {first.mean:.6g}, past means {facts.spread(first.past_means)}"
-        output.print_facts(
-            [
-                ("policy", first.policy),
-                *facts.samples(d),
-                *describe(first),
-                ("adversary", adversary),
-            ]
-        )
+        output.print_facts([("policy", first.policy), *facts.samples(d), *_facts(first, args)])
         sensitivity_option.print_table(table)
     if table is None:
-        saving.rows(results, ("lower", "upper", *["slack"] * args.relative, "mean"), args.out)
+        fields = ("lower", "upper", "slack", "mean", "level", "confidence")
+        saving.rows(results, (name for name in fields if hasattr(first, name)), args.out)
     else:
         saving.frames({"": table}, args.out)
-    saving.plot(results, args.plot, panels=wasserstein)
+    saving.plot(results, args.plot, panels=hasattr(first, "instance"))
     saving.certificate(first, args)
 
 
-def _print_table(results: dict[str, Any], args: argparse.Namespace) -> None:
+def _check(args: argparse.Namespace, policies: int) -> None:
+    wasserstein = args.distance == "wasserstein"
+    if args.sensitivity is not None and (wasserstein or policies > 1):
+        raise ValueError("--sensitivity works with one policy, by the Kolmogorov distance only")
+    if args.level is not None:
+        others = {
+            "--confidence": args.confidence is not None,
+            "--slack": bool(args.slack),
+            "--sensitivity": args.sensitivity is not None,
+            "--distance wasserstein": wasserstein,
+        }
+        for flag, given in others.items():
+            if given:
+                raise ValueError(f"--level asks for a chance, and does not go with {flag}")
+    saving.check(args, policies)
+
+
+def _print_table(
+    results: dict[str, Any], args: argparse.Namespace, brackets: facts.Brackets
+) -> None:
+    if args.level is not None:
+        print(f"Certified worst chance of a regret above {_level(next(iter(results.values())))}")
+        ends = ((name, round_down(r.lower, 7), round_up(r.upper, 7)) for name, r in results.items())
+        output.print_table(("policy", "lower", "upper"), ends, left=1)
+        return
     print(facts.heading(args))
-    rows = (
-        (name, *facts.cells(r.lower, r.upper, r.slack if args.relative else None, r.problem))
-        for name, r in results.items()
-    )
-    output.print_table(("policy", *facts.columns(args.relative)), rows, left=1)
-    if args.relative:
-        for name, result in results.items():
-            if result.upper == math.inf:
-                print(f"{name}: {_remedy(result)}")
+    rows = ((name, *brackets.cells(r.lower, r.upper)) for name, r in results.items())
+    output.print_table(("policy", *brackets.columns()), rows, left=1)
+    for name, result in results.items():
+        if result.upper == math.inf:
+            print(f"{name}: {facts.remedy(result)}")
+    if brackets.outweighed([result.upper for result in results.values()]):
+        print(facts.OUTWEIGHED)
 
 
-def _absolute(result: Any) -> facts.Facts:
-    return facts.certified(result, result.problem)
+def _facts(result: Any, args: argparse.Namespace) -> facts.Facts:
+    if args.level is not None:
+        guarantee: facts.Facts = [
+            ("regret above", _level(result)),
+            ("worst chance", f"at most {round_up(result.upper)}"),
+            ("certified bracket", bracket_text(result.lower, result.upper, 7)),
+        ]
+    elif args.distance == "wasserstein":
+        guarantee = _with_gap(result)
+    else:
+        guarantee = facts.certified(result, result.problem)
+    if hasattr(result, "mean"):
+        laws = f"future mean {result.mean:.6g}, past means {facts.value_range(result.past_means)}"
+    else:
+        atoms = zip(result.points, result.future_masses, strict=True)
+        chances = [f"{point:.6g} with chance {mass:.6g}" for point, mass in atoms if mass > 0]
+        laws = f"future demand {', '.join(chances)}"
+    return [*guarantee, ("adversary", laws)]
 
 
-def _relative(result: Any) -> facts.Facts:
-    if result.upper == math.inf:
-        verdict = "infinite" if result.lower == math.inf else "not proved finite"
-        return [("relative regret", f"{verdict} at slack {result.slack:.6g}; {_remedy(result)}")]
-    share = f"{facts.percent(result.upper)} of the oracle's cost"
-    return [
-        ("worst-case regret", f"at most {share}, plus a slack of {round_up(result.slack)}"),
-        ("certified bracket", f"{bracket_text(result.lower, result.upper, 8)} for that share"),
-    ]
-
-
-def _remedy(result: Any) -> str:
-    from regret.analysis.criteria.least_slack import MARGIN
-
-    return f"--slack {round_up(MARGIN * result.least_slack, 3)} would do"
+def _level(result: Any) -> str:
+    if result.relative:
+        return f"{100 * result.level:.6g} % of the oracle's cost"
+    return f"{result.level:.6g}"
 
 
 def _with_gap(result: Any) -> facts.Facts:

@@ -15,7 +15,7 @@ from regret._results import Plottable, Progress, SlowWarning, round_up, time_spa
 from regret.analysis import wasserstein
 from regret.analysis.criteria.base import at_confidence, check_rtol, warn_wide
 from regret.analysis.criteria.choice import choose
-from regret.analysis.criteria.relative import slack_outweighs
+from regret.analysis.criteria.relative import slack_in_units, slack_outweighs
 from regret.analysis.worst import check_distance
 from regret.design.by_size import Curve
 from regret.policies.base import NoSampleError, Policy, check_policy, check_setting, checked_rule
@@ -42,9 +42,9 @@ class LearningCurve(Plottable):
         The brackets, on what `measure` names; `upper` is the guarantee, and `float(curve)` its last
         value. They are in the costs' currency; or shares of the oracle's cost if `relative`; or
         chances of running short, one less the service level, if `service`.
-    slack : ndarray or None
+    slack, least_slack : ndarray or None
         For an expected share, the regret allowed on top of it: one value, repeated for each size.
-        The share is infinite at a size for which that is too little.
+        The share is infinite at a size for which that is under its `least_slack`.
     converged : bool
         False if some bracket, though valid, is wider than was asked for.
     relaxed : bool
@@ -65,6 +65,7 @@ class LearningCurve(Plottable):
     slack: Floats | None = None
     confidence: float | None = None
     service: bool = False
+    least_slack: Floats | None = None
 
     drawn_by = "analysis.learning_curve"
 
@@ -152,8 +153,9 @@ def learning_curve(
         The numbers of samples to compute; by default all.
     slack : float, optional
         With `relative`, the expected regret allowed on top of the share, in the costs' currency.
-        The default is the same for every size and policy: on the unit problem, a hundredth of the
-        mean dissimilarity, or of the no-data regret if that is less.
+        One slack serves all sizes. By default it is a hundredth of the mean dissimilarity (on the
+        unit problem) or of the no-data regret, whichever is less; or what all of `d` needs, if that
+        is more but within a tenth of the no-data regret.
     service : bool
         Bracket the worst chance of running short, which is one less `service_level`.
     progress : callable, optional
@@ -182,9 +184,10 @@ def learning_curve(
         confidence=confidence,
         service=service,
         randomized=randomized,
-    ).shared(d, problem.q)
+    )
     check_distance(distance, criterion)
-    checked_rule(policy, d, problem)  # a policy that does not fit the samples fails at once
+    # A policy that does not fit the samples fails here, at once.
+    criterion = criterion.shared(d, problem.q, [checked_rule(policy, d, problem)])
     progress = _paced(progress)
 
     relaxed = False
@@ -218,6 +221,7 @@ def learning_curve(
         slack=None if slack is None else np.full(kept.sum(), slack),
         confidence=criterion.confidence,
         service=criterion.service,
+        least_slack=None if slack is None else slack_in_units(found["least"][kept], problem),
     )
 
 

@@ -206,7 +206,7 @@ def test_extreme_costs(costs):
     [
         ({"relative": True, "slack": -1}, Q9, "slack must not be negative"),
         ({"relative": True, "slack": math.nan}, Q9, "slack must be a finite"),
-        ({"slack": 0.1}, Q9, "belongs to the relative"),
+        ({"slack": 0.1}, Q9, "belongs to a relative"),
         ({"relative": True, "distance": "wasserstein"}, Q9, "Kolmogorov distance only"),
         ({"relative": True}, Newsvendor(underage=1e15, overage=1), "q is within 1e-14 of 1"),
     ],

@@ -195,11 +195,11 @@ POLICIES = [
 def test_every_short_cut_gives_each_size_its_own_worst_case(policy, kind):
     d = [constant(0.02, 13), drift(0.01, 13), np.random.default_rng(3).uniform(0, 0.2, 13)][kind]
     curve = learning_curve(policy, d, Q9)
-    relative = learning_curve(policy, d, Q9, relative=True, sizes=curve.n[::4])
+    relative = learning_curve(policy, d, Q9, relative=True, slack=0.02, sizes=curve.n[::4])
     for n, upper in zip(curve.n, curve.upper, strict=True):
         assert upper == pytest.approx(worst_case(policy.on_first(n), d[:n], Q9).upper, 2e-8)
     for n, upper, slack in zip(relative.n, relative.upper, relative.slack, strict=True):
-        alone = regret.relative_worst_case(policy.on_first(n), d[:n], Q9)
+        alone = regret.relative_worst_case(policy.on_first(n), d[:n], Q9, slack)
         assert (upper, slack) == pytest.approx((alone.upper, alone.slack), rel=1e-5, abs=1e-8)
 
 

@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -177,8 +177,11 @@ class Criterion(ABC):
         """The most that this criterion may be on the unit problem, for `target` to be met."""
         return target / self.unit(problem)
 
-    def shared(self, d: Floats, q: float) -> Self:
-        """This criterion in a form under which different rules, on all or some of `d`, compare."""
+    def shared(self, d: Floats, q: float, rules: Iterable[Rule] = ()) -> Self:
+        """This criterion in a form under which different rules, on all or some of `d`, compare.
+
+        If it can, that form suits the `rules` given.
+        """
         return self
 
     def slack_in_units(self, problem: Newsvendor) -> float | None:

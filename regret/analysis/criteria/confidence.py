@@ -40,9 +40,7 @@ from regret.problem import Newsvendor
 _SMALL_CHANCE = 0.1  # below this, a chance's width is relative to this
 _COARSEST = 0.02
 
-_MEAN = (
-    "a mean of orders is only known to lie between its lowest and highest (randomized draws one)"
-)
+_MEAN = "a mean of orders may err when only one of them does (randomized draws one instead)"
 _FAR = "some samples are too dissimilar to mislead in both directions at once"
 
 

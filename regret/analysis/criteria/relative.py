@@ -7,6 +7,7 @@ Against a future CDF F, regret is at most âˆ« g(F(y)) dy, and the oracle pays âˆ
 
 import math
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -48,6 +49,7 @@ from regret.problem import Newsvendor
 from regret.tails.base import EPS
 
 _SHARED_SLACK = 0.01  # of the mean dissimilarity, or of the no-data regret if that is less
+_MOST_SHARED_SLACK = 0.1  # of the no-data regret
 _MANY = 100_000  # samples, past which the rounding of P can set a ratio's width
 _NEGLIGIBLE = 1e-15
 _LEAST_EDGE = 1e-14
@@ -147,11 +149,20 @@ class RelativeRegret(Criterion):
             self._record_slack(found[j], least)
         return found
 
-    def shared(self, d: Floats, q: float) -> Self:
-        """With no slack given, one that is small beside any regret at `d`, for every policy."""
+    def shared(self, d: Floats, q: float, rules: Iterable[Rule] = ()) -> Self:
+        """With no slack given, one that is small beside any regret at `d`.
+
+        It is raised to what any of the `rules` needs, unless that would drown the shares.
+        """
         if self.slack is not None:
             return self
-        return replace(self, slack=_SHARED_SLACK * min(float(d.mean()), q * (1 - q)))
+        no_data = q * (1 - q)
+        slack = _SHARED_SLACK * min(float(d.mean()), no_data)
+        for rule in rules if slack else ():
+            needed = MARGIN * least_slack(rule, d, q).upper
+            if needed <= _MOST_SHARED_SLACK * no_data:
+                slack = max(slack, needed)
+        return replace(self, slack=float(slack))
 
     def slack_in_units(self, problem: Newsvendor) -> float | None:
         if self.slack is None:
