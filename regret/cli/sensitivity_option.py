@@ -23,7 +23,7 @@ def add_sensitivity(parser: argparse.ArgumentParser) -> None:
 
 
 def compute(
-    args: argparse.Namespace, policy: Any, d: Any, problem: Any, criterion: dict[str, Any]
+    args: argparse.Namespace, policy: Any, d: Any, problem: Any, **criterion: Any
 ) -> "Sensitivity | None":
     if args.sensitivity is None:
         return None

@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
         ),
     )
     family, first = next(iter(results.items()))
-    table = sensitivity_option.compute(args, family, d, problem, asked)
+    table = sensitivity_option.compute(args, family, d, problem, **asked)
     if args.json:
         sensitivity_option.print_json(results, table)
     elif len(results) > 1:

@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
 
     results = output.each("searching", policies, solve)
     first = next(iter(results.values()))
-    table = sensitivity_option.compute(args, first.policy, d, problem, asked)
+    table = sensitivity_option.compute(args, first.policy, d, problem, **asked)
     if args.json:
         sensitivity_option.print_json(results, table)
     elif len(results) > 1:

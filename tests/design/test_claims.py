@@ -7,7 +7,8 @@ import pytest
 
 import regret
 from regret import Newsvendor, WideBracketWarning, constant, drift, worst_case
-from regret.design import ERMDagger, KStarERMDagger, MinimaxPolicy, game, sample_size, tuning
+from regret.analysis.criteria.absolute import Regret
+from regret.design import ERMDagger, KStarERMDagger, MinimaxPolicy, game, sample_size
 from regret.policies import (
     ERM,
     ExponentialWeights,
@@ -108,14 +109,14 @@ def test_a_minimax_gap_above_rtol_warns():
 
 
 def test_tuning_warns_if_a_rival_is_not_ruled_out(monkeypatch):
-    exact = tuning.rule_peak
+    exact = Regret.of_rule
 
     def blurred(*arguments):
-        peak, rtol = exact(*arguments)
+        peak = exact(*arguments)
         peak["lower"] *= 0.9
-        return peak, rtol
+        return peak
 
-    monkeypatch.setattr(tuning, "rule_peak", blurred)
+    monkeypatch.setattr(Regret, "of_rule", blurred)
     with pytest.warns(WideBracketWarning, match="best parameter"):
         assert not regret.tune("exponential", drift(0.01, 9), Q9, grid=[0.8, 0.9]).converged
 
