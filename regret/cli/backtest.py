@@ -2,7 +2,7 @@
 
 import argparse
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import regret
 from regret.cli import output, sales_options
@@ -13,7 +13,12 @@ if TYPE_CHECKING:
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    sales_options.add_arguments(parser, plot="each policy's saving, with its interval")
+    sales_options.add_arguments(
+        parser,
+        plot="each policy's saving, with its interval",
+        out="save every policy's row as CSV, TSV, xlsx or Parquet",
+    )
+    parser.add_argument("--all", action="store_true", help="print every policy that was replayed")
     group = parser.add_argument_group("what to replay")
     group.add_argument(
         "--last",
@@ -63,38 +68,93 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print(result: "Backtest", args: argparse.Namespace) -> None:
-    from regret.ordering.amounts import amount, percent_at_least
-
-    sales_options.print_reading(args, result)
+    assert result.savings is not None
+    habits = list(result.savings.itertuples())
+    savings = " and ".join(map(_saved, habits))
     say(
         f"Replayed {result.decisions:,} orders from {result.dates[0]} to {result.dates[-1]}, each "
-        f"from earlier periods alone, at {sales_options.costs_text(args)}:"
+        f"from earlier periods alone. `regret order` would have {savings}."
     )
     print()
+    _print_habits(result, habits)
+    print()
+    guaranteed = _row(result, result.default).guaranteed_service_level
+    say(
+        "A cost is that of the units short and left over, and the service level is the share of "
+        "orders that met all demand. These are estimates from this file, not guarantees; a saving "
+        f"whose interval includes 0 may be luck.{_guaranteed(guaranteed)}"
+        f"{sales_options.money_unit(args)}{' --all shows every policy.' * (not args.all)}"
+    )
+    print()
+    if args.all:
+        _print_policies(result)
+    sales_options.print_reading(args, result)
+    sales_options.print_notes(result.notes)
+
+
+def _saved(habit: Any) -> str:
+    from regret.ordering.amounts import money
+
+    verb = "saved" if habit.saved >= 0 else "lost"
+    share = "" if math.isnan(habit.saving) else f" ({100 * abs(habit.saving):.1f} %)"
+    return f'{verb} {money(abs(habit.saved))}{share} against "{habit.habit}"'
+
+
+def _print_habits(result: "Backtest", habits: list[Any]) -> None:
+    from regret.ordering.amounts import money
+
+    rows = [["regret order", *_cost_and_service(_row(result, result.default)), "", "", ""]]
+    for habit in habits:
+        scores = _cost_and_service(_row(result, habit.habit))
+        rows.append([habit.habit, *scores, money(habit.saved), *_saving(habit)])
+    titles = ["", "mean cost", "service level", "regret saves", "or", "95 % interval"]
+    output.print_table(titles, rows, left=1)
+
+
+def _print_policies(result: "Backtest") -> None:
     rows = [
         [
             row.policy + " *" * (row.policy == result.default),
-            amount(row.cost, 4, pad=True),
-            f"{100 * row.service_level:.1f} %",
-            percent_at_least(row.guaranteed_service_level),
-            "" if not row.Index or math.isnan(row.saving) else f"{100 * row.saving:+.1f} %",
-            ""
-            if not row.Index or math.isnan(row.saving_lower)
-            else f"{100 * row.saving_lower:+.1f} to {100 * row.saving_upper:+.1f} %",
+            *_cost_and_service(row),
+            *(_saving(row) if row.Index else ["", ""]),
         ]
         for row in result.policies.itertuples()
     ]
-    output.print_table(
-        ["policy", "mean cost", "service level", "guaranteed", "saving", "95 % interval"],
-        rows,
-        left=1,
-    )
+    titles = ["policy", "mean cost", "service level", "saving", "95 % interval"]
+    output.print_table(titles, rows, left=1)
     print()
     say(
-        "* is what `regret order` does; beside the share of its orders that met all demand stands "
-        "the share that it guaranteed, provided its assumptions held, which `order` tests. "
-        "All else are estimates from this file, not guarantees. A "
-        "saving is against using all history; if its interval includes 0, it may be luck. Drifts "
-        f"are per {result.drift_unit}; the latest estimate was {result.chosen_drifts[-1]:g}."
+        "* is what `regret order` does. Here a saving is against using all history. Drifts are per "
+        f"{result.drift_unit}; the latest estimate was {result.chosen_drifts[-1]:g}."
     )
-    sales_options.print_notes(result.notes)
+    print()
+
+
+def _row(result: "Backtest", policy: str) -> Any:
+    return next(row for row in result.policies.itertuples() if row.policy == policy)
+
+
+def _cost_and_service(row: Any) -> list[str]:
+    from regret.ordering.amounts import amount
+
+    return [amount(row.cost, 4, pad=True), f"{100 * row.service_level:.1f} %"]
+
+
+def _saving(row: Any) -> list[str]:
+    """The share saved, and its interval."""
+    interval = f"{100 * row.saving_lower:+.1f} to {100 * row.saving_upper:+.1f} %"
+    return [
+        "" if math.isnan(row.saving) else f"{100 * row.saving:+.1f} %",
+        "" if math.isnan(row.saving_lower) else interval,
+    ]
+
+
+def _guaranteed(level: float) -> str:
+    from regret.ordering.amounts import percent_at_least
+
+    if math.isnan(level):
+        return ""
+    return (
+        f" `regret order` had guaranteed a service level of {percent_at_least(level)}, if its "
+        "assumptions held."
+    )

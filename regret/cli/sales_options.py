@@ -14,9 +14,11 @@ from regret.sales.options import Reading
 from regret.tables.writing import check_output
 
 _SHOWN_FAILURES = 20
+_POOL = {"auto": "auto", "yes": True, "no": False}
 
 
-def add_arguments(parser: argparse.ArgumentParser, plot: str | None = None) -> None:
+def add_arguments(parser: argparse.ArgumentParser, plot: str, out: str) -> None:
+    """`plot` says what `--plot` draws, and `out` what `--out` writes."""
     parser.add_argument("file", nargs="?", type=Path, help="past sales: CSV, TSV, xlsx or Parquet")
     parser.add_argument("--example", action="store_true", help="use generated sales, not a file")
     options.add_problem(parser, support_default="from each product's past")
@@ -76,10 +78,18 @@ def add_arguments(parser: argparse.ArgumentParser, plot: str | None = None) -> N
     )
     past.add_argument("--policy", help=f"{policy_option.FORMS} (default: minimax)")
 
+    past.add_argument(
+        "--pool",
+        choices=_POOL,
+        default="auto",
+        help="whether products share their forecast errors; the promise is then about them "
+        "together (default: auto, where a product's own are few)",
+    )
+
     reading_options.add_arguments(parser)
     add_workers(parser)
     options.add_output(parser, plot)
-    parser.add_argument("--out", type=Path, metavar="FILE", help="write CSV, TSV, xlsx or Parquet")
+    parser.add_argument("--out", type=Path, metavar="FILE", help=out)
 
 
 def share(text: str) -> float:
@@ -88,43 +98,53 @@ def share(text: str) -> float:
 
 def arguments(args: argparse.Namespace) -> dict[str, Any]:
     """The keywords that `regret.order` and `regret.backtest` share."""
-    if (
-        args.file is None
-        and args.support
-        and any(map(str.isalpha, Path(args.support[-1]).suffix[:2]))
-    ):
-        args.file, args.support = Path(args.support[-1]), args.support[:-1]  # --support 500 FILE
+    if args.file is None and args.support and _is_file_name(args.support[-1]):
+        args.file = Path(args.support.pop())  # --support 500 FILE
     if args.example == (args.file is not None):
         raise ValueError("give either a sales file or --example")
-    if args.out is not None:
-        for source in (args.file, args.items):
-            check_output(args.out, source)
-    if args.plot is not None:
-        check_output(args.plot, args.file, options.PLOT_FORMATS)
+    for source in (args.file, args.items):
+        for table in _tables(args):
+            check_output(table, source)
+        if args.plot is not None:
+            check_output(args.plot, source, options.PLOT_FORMATS)
+    if len({table.resolve() for table in _tables(args)}) < len(_tables(args)):
+        raise ValueError("--out and --purchase-order name the same file")
     if args.service is not None:
         from regret.sales.items import check_service
 
         args.service = check_service(args.service)
-    priced = (args.q, args.underage, args.overage) != (None, None, None)
+    if (args.q, args.underage, args.overage) != (None, None, None):
+        options.problem(args)  # for its message, which names the flags
+    elif args.service is None and args.example and (args.items is None or args.salvage is None):
+        args.underage = 9.0
+        args.overage = 1.0
+    elif args.service is None and args.items is None:
+        raise ValueError("give both --underage and --overage, or --q, --service or --items")
+    sales: Any = args.file
     if args.example:
         from regret.planning.example import example_sales
 
-        if not priced and args.service is None:
-            args.underage, args.overage, priced = 9.0, 1.0, True
-    if priced:
-        options.problem(args)  # for its message, which names the flags
-    elif args.service is None and args.items is None:
-        raise ValueError("give both --underage and --overage, or --q, --service or --items")
+        sales = example_sales()
     plain = ["q", "underage", "overage", "drift", "per", "same", "jobs", "scheduler"]
     plain += ["forecast", "horizon", "items", "sold_out", "service", "salvage"]
     plain += [field.name for field in dataclasses.fields(Reading)]
     return {
-        "sales": example_sales() if args.example else args.file,
+        "sales": sales,
+        "pool": _POOL[args.pool],
         "support": options.support(args),
         "context": _context(args.context or []),
         "policy": None if args.policy is None else policy_option.parse(args.policy),
         **{name: getattr(args, name) for name in plain},
     }
+
+
+def _is_file_name(word: str) -> bool:
+    return any(map(str.isalpha, Path(word).suffix[:2]))
+
+
+def _tables(args: argparse.Namespace) -> list[Path]:
+    """The files that tables are to be saved in."""
+    return [path for path in (args.out, vars(args).get("purchase_order")) if path is not None]
 
 
 def _context(typed: list[str]) -> dict[str, float]:
@@ -147,8 +167,10 @@ def say(text: str, bullet: str = "") -> None:
 
 
 def print_reading(args: argparse.Namespace, result: Any) -> None:
-    say(f"Read {args.file or 'generated sales'}: {result.summary}; {result.columns}.")
-    print()
+    """What was read and at which costs, so that a misread can be seen."""
+    source = args.file or "generated sales"
+    by = f", by {args.policy}" if args.policy else ""
+    say(f"Read {source}: {result.summary}; {result.columns}. Ordered at {_costs(args)}{by}.")
 
 
 def print_notes(notes: Sequence[str]) -> None:
@@ -158,20 +180,29 @@ def print_notes(notes: Sequence[str]) -> None:
         say(note, "  - ")
 
 
-def costs_text(args: argparse.Namespace) -> str:
-    if args.items is not None:
-        return f"the terms in {args.items}"
+def _costs(args: argparse.Namespace) -> str:
+    given = [f"the terms in {args.items}"] * (args.items is not None)
     if args.service is not None:
-        return f"a service level of {100 * args.service:g} %"
-    underage, overage = (args.underage, args.overage) if args.q is None else (args.q, 1 - args.q)
-    return f"{underage:g} a unit short and {overage:g} a unit left over"
+        given.append(f"a service level of {100 * args.service:g} %")
+    elif args.q is not None:
+        given.append(f"{args.q:g} a unit short and {1 - args.q:g} a unit left over")
+    elif args.underage is not None:
+        given.append(f"{args.underage:g} a unit short and {args.overage:g} a unit left over")
+    return ", or else ".join(given)
+
+
+def money_unit(args: argparse.Namespace) -> str:
+    """A warning for where the costs are only a ratio, and so no money."""
+    if args.service is None and args.q is None:
+        return ""
+    return " Where no costs were given, a unit short and a unit left over together count as 1."
 
 
 def finish(args: argparse.Namespace, failures: Sequence[Any]) -> int:
     """Say what was saved and what was left out; exit code 1 means that the work is partly done."""
     sys.stdout.flush()
-    if args.out is not None:
-        print(f"saved {args.out}", file=sys.stderr)
+    for table in _tables(args):
+        print(f"saved {table}", file=sys.stderr)
     for failure in failures[:_SHOWN_FAILURES]:
         print(f"regret: left out {failure.series!r}: {failure.error}", file=sys.stderr)
     if (more := len(failures) - _SHOWN_FAILURES) > 0:

@@ -4,12 +4,21 @@ import math
 
 from regret._results import round_down, round_up
 
+# What stands beside an order, by its `basis`, if that is no guarantee.
+MARKS = {"doubtful": "in doubt", "estimate": "estimate", "at least": "or more"}
+
 
 def amount(value: float, digits: int = 6, pad: bool = False) -> str:
     """A number for people: no exponent, and no thousands separator to misread."""
+    if math.isnan(value):
+        return ""
     exponent = int(f"{value:.{digits - 1}e}".partition("e")[2])
     text = f"{value:.{max(0, digits - 1 - exponent)}f}"
     return text if pad or "." not in text else text.rstrip("0").rstrip(".")
+
+
+def money(value: float) -> str:
+    return "" if math.isnan(value) else f"{value:.2f}"
 
 
 def at_most(value: float) -> str:
@@ -21,7 +30,7 @@ def at_least(value: float) -> str:
 
 
 def about(value: float) -> str:
-    return "" if math.isnan(value) else amount(value, 4)
+    return amount(value, 4)
 
 
 def percent_at_least(share: float) -> str:

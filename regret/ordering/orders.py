@@ -255,6 +255,7 @@ def _plan(inputs: Inputs, target: int, outcomes: list[_Outcome]) -> OrderPlan:
     found = pd.concat([outcome.doubts for outcome in outcomes]).iloc[in_order].eq(True)
     cut_short = np.concatenate([outcome.cut_short for outcome in outcomes])[in_order]
 
+    recent = Recent.joined([outcome.recent for outcome in outcomes], in_order)
     commonest = outcomes[0]
     model = DriftModel.of(sales.calendar, settings)
     told = Wording(
@@ -292,7 +293,7 @@ def _plan(inputs: Inputs, target: int, outcomes: list[_Outcome]) -> OrderPlan:
         doubts=tuple(told.doubts(found, cut_short)),
         stopped=tuple(stopped),
         summary=sales.summary,
-        _recent=Recent.joined([outcome.recent for outcome in outcomes], in_order),
+        _recent=recent.with_events(sales, orders.index.to_numpy(), target),
         promise=told.promise(),
         pooled=bool(orders["pooled"].any()),
     )

@@ -11,6 +11,7 @@ import pandas as pd
 from regret._results import Plottable
 from regret.ordering import amounts, purchases
 from regret.ordering.recent import Recent
+from regret.planning.promises import share_is_telling
 from regret.planning.settings import NONE
 from regret.policies import Policy
 from regret.sales.matrix import Failure
@@ -23,12 +24,42 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class OrderPlan(Plottable):
-    """One row of `orders` a product. `lower` and `upper` hold its worst-case regret, in money.
+    """The orders for one date, and what is promised of them.
 
-    Its chance of covering demand is at least `service_level`, and its regret at most `within` times
-    the best cost, plus `slack`. All are certified under `assumptions`. If the drift, the ceiling or
-    the choice of errors came from the data, they are `conditional` on that choice having been
-    right, and made in advance. Where `basis` is not "guarantee", `doubts` says why not.
+    Attributes
+    ----------
+    orders : DataFrame
+        A row a product: the `order`, in the units of the sales, and what is proved of it. Its
+        chance of covering demand is at least `service_level`. Its regret, in money, is at most
+        `upper`, and at most `within` times the best cost plus `slack`. Where a row is `pooled`,
+        these are one-sided bounds about its group. docs/files.md lists every column.
+    promise : str
+        What holds of the orders whose `basis` is "guarantee", in one sentence.
+    assumptions : list of str
+        What the promise rests on.
+    doubts : tuple of str
+        Why some orders have no guarantee.
+    conditional : bool
+        Whether the drift, the ceiling or the choice of errors came from the data. The promise then
+        supposes that the choice was right, and made in advance.
+    pooled : bool
+        Whether any order's promise is about a group of products.
+    failures : list of Failure
+        The products that got no order, and why.
+    stopped : tuple of str
+        The products that are no longer sold.
+    date, period, span : str
+        The first period ordered for, the length of a period, and the time to be covered.
+    horizon : int
+        The periods to be covered, beyond each product's lead time.
+    policy : Policy
+        How the orders follow from the samples.
+    forecast : {"auto", "given", "none"}
+        Whose forecast was used.
+    drift, drift_unit, drift_estimated, ceiling_from_data : float, str, bool, bool
+        The drift per unit of time, and whether it and the ceiling of demand came from the data.
+    summary, columns, notes : str, str, list of str
+        What was read, from which columns, and what else to know.
     """
 
     orders: pd.DataFrame
@@ -63,15 +94,17 @@ class OrderPlan(Plottable):
         shown = self.orders[["series", "order", "samples_used", "upper"]]
         shown = shown.assign(upper=shown["upper"].map(amounts.at_most))
         if "basis" in self.orders:
+            share = self.orders["within"].where(share_is_telling(self.orders))
             shown = shown.assign(
                 forecast=self.orders["forecast"].map(amounts.about),
                 service_level=self.orders["service_level"].map(amounts.percent_at_least),
-                within=self.orders["within"].map(amounts.percent_at_most),
+                within=share.map(amounts.percent_at_most),
             ).drop(columns=["forecast"] * (self.forecast == NONE))
         drift = f"{'estimated ' * self.drift_estimated}drift {self.drift:g} per {self.drift_unit}"
         failed = [f"no order for {f.series!r}: {f.error}" for f in self.failures[:5]]
         title = f"OrderPlan(for {self.date}, {drift}, {kind}; see .assumptions and .notes)"
-        return "\n".join([title, *self.doubts, shown.to_string(index=False, max_rows=20), *failed])
+        table = shown.to_string(index=False, max_rows=20)
+        return "\n".join(filter(None, [title, *self.doubts, table, self.promise, *failed]))
 
     def _repr_html_(self) -> None:
         """A bare table would hide the doubts."""
@@ -170,9 +203,7 @@ class OrderPlan(Plottable):
 
     def _sheet(self) -> Sheet:
         title = f"Purchase order for {self.date}"
-        return purchases.sheet(
-            self.purchase_order(), title, self.doubts, getattr(self, "promise", "")
-        )
+        return purchases.sheet(self.purchase_order(), title, self.doubts, self.promise)
 
     def plot(
         self, ax: "Axes | None" = None, products: str | Sequence[str] | None = None, **line: Any

@@ -284,7 +284,7 @@ def _notes_on_rows(items: Items, products: list[str], errors: Errors) -> list[st
             which = names.listed([products[row] for row in faults], 3)
             notes.append(f"No {field} is shown for {which}: {next(iter(faults.values()))}.")
     if owing := [products[row] for row in np.flatnonzero(items.on_hand < 0)]:
-        notes.append(f"Stock below 0 is owed, and adds to the need: {names.listed(owing, 3)}.")
+        notes.append(f"Stock below 0 is read as units owed: {names.listed(owing, 3)}.")
     return notes
 
 

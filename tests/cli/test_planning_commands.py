@@ -1,5 +1,6 @@
 import csv
 import json
+import logging
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 import regret
+from regret.cli import first_run
 from regret.planning import example_sales
 from regret.tables import writing
 
@@ -25,8 +27,8 @@ def sales(tmp_path):
 
 def test_the_screen_shows_the_guarantee_rounded_up_and_what_it_assumes(command, sales):
     words = ("order", sales, *COSTS, "--drift", 0.001, "--support", 500)
-    code, text, _ = command(*words)
-    assert code == 0
+    code, text, _ = command(*words, "--assumptions")
+    assert code == 0 and "independent" not in command(*words)[1]
     for phrase in (
         "'units'",
         "independent",
@@ -46,7 +48,7 @@ def test_the_screen_shows_the_guarantee_rounded_up_and_what_it_assumes(command, 
 def test_the_example_needs_no_other_flag(command):
     code, text, _ = command("order", "--example")
     assert code == 0 and len(text.splitlines()) <= 30
-    parts = ["6 products", "forecast  service at least  within", "same forecast", "conditional"]
+    parts = ["buy 6", "forecast  service at least  within", "same forecast", "--assumptions"]
     places = [text.replace("\n", " ").index(part) for part in parts]
     assert places == sorted(places)
 
@@ -63,6 +65,66 @@ def test_the_flags_of_a_real_order(command, sales, tmp_path):
     assert code == 2 and "is the input" in error
     code, _, error = command("order", sales, *flags, *drawn[:3], "x", "--out", tmp_path / "o.csv")
     assert code == 2 and "no order for 'x'" in error and not (tmp_path / "o.csv").exists()
+
+
+def test_the_screen_leads_with_what_to_buy_and_its_cost(command, sales, tmp_path):
+    items, buy = tmp_path / "items.csv", tmp_path / "buy.csv"
+    items.write_text(
+        "sku,vendor,price,cost,available,pack,lead time (days)\n=SUM(A1),N,9,2,-4,50,7\n"
+        "+1,N,9,3,9000,1,7\n@x,S,9,1.5,0,10,0\n007,S,9,2,0,none,0\nCrème,S,9,2,0,1,0\n"
+    )
+    words = ("order", sales, "--items", items, "--drift", 0.001, "--purchase-order", buy)
+    code, _, error = command(*words)
+    assert code == 2 and "--salvage 0" in error and not buy.exists()
+    code, text, error = command(*words, "--salvage", 0, "--assumptions")
+    assert code == 1 and "left out '007'" in error and "row 5, column 'pack'" in error
+    saved = pd.read_csv(buy)
+    headline = " ".join(text.split("\n\n")[0].split())
+    assert f"buy 3 of 4 products, {saved['quantity'].sum():.0f} units" in headline
+    assert f"a cost of {saved['value'].sum():.2f}; 1 more could not" in headline
+    assert " 0.0 %" not in text
+    assert command(*words, "--salvage", 0, "--out", buy)[0] == 2
+
+
+def test_a_doubt_shows_without_being_asked_for(command, tmp_path):
+    pd.DataFrame({"period": range(80), "units": range(80)}).to_csv(tmp_path / "a.csv", index=False)
+    assert "\n! Not a guarantee" in command("order", tmp_path / "a.csv", *COSTS, "--drift", 0)[1]
+
+
+def test_pooling_is_a_flag(command, sales):
+    for word, pooled in (("yes", True), ("no", False)):
+        text = command("order", sales, "--service", 80, "--pool", word, "--json")[1]
+        assert json.loads(text)["pooled"] is pooled
+
+
+def test_the_picture_marks_stock_outs_and_promotions_and_shows_last_year():
+    frame = example_sales(5, 60)
+    week = frame.index // 5
+    frame = frame.assign(out=week == 50, promo=week.isin([20, 40]))
+    panels = regret.order(frame, q=0.9, sold_out="out").plot(products=["bread"]).figure.axes
+    drawn = dict(zip(*panels[0].get_legend_handles_labels()[::-1], strict=True))
+    bread = frame.loc[frame["product"] == "bread", "units"].tolist()
+    assert drawn["sold out"].get_offsets().tolist() == [[-10, bread[50]]]
+    assert [path.vertices[:, 0].min() for path in drawn["promotion"].get_paths()] == [-40.5, -20.5]
+    last_year = dict(zip(*drawn["same time last year"].get_data(), strict=True))
+    assert (last_year[0], last_year[3]) == (bread[8], bread[11])
+
+
+def test_panels_fill_the_picture():
+    panels = regret.order(example_sales(5, 20), q=0.9, drift=0.001).plot().figure.axes
+    cells = [panel.get_subplotspec() for panel in panels]
+    rows, columns = cells[0].get_geometry()[:2]
+    assert sum(len(cell.colspan) for cell in cells) == rows * columns
+
+
+def test_a_first_run_says_what_the_wait_is_once(monkeypatch, capsys):
+    monkeypatch.setattr(first_run, "_QUIET_SECONDS", 0)
+    log = logging.getLogger("regret.compiling")
+    monkeypatch.setattr(log, "handlers", [])
+    first_run.announce_compiling()
+    for name in "fg":
+        log.info("compiling %s", name)
+    assert capsys.readouterr() == ("", first_run.NOTICE + "\n")
 
 
 def test_the_picture_shows_the_largest_products_and_their_orders():
@@ -127,7 +189,8 @@ def test_backtest_prints_draws_and_saves(command, sales, tmp_path):
     code, text, _ = command(
         "backtest", sales, *COSTS, "--last", "20%", "--windows", "3", "--no-robust", *files
     )
-    assert code == 0 and "Replayed 30 orders" in text and "not guarantees" in text
+    assert code == 0 and text.startswith("Replayed 30 orders") and "moving average" in text
+    assert "not guarantees" in " ".join(text.split()) and "last 3" not in text
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     assert pd.read_csv(tmp_path / "a.csv")["policy"].tolist()[:2] == ["all history", "last 3"]
 
