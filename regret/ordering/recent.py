@@ -39,6 +39,7 @@ class Recent:
     demand: NDArray[np.float32]
     forecast: NDArray[np.float32]
     chosen: bool = False  # whether these are already the products to draw
+    by_period: NDArray[np.float32] | None = None  # kept if some product has no whole horizon
     last_year: NDArray[np.float32] | None = None
     sold_out: Mask | None = None
     promoted: Mask | None = None
@@ -94,14 +95,18 @@ class Recent:
             if column.numeric
         }
         promotion, promoted = _promotions(columns)
-        return replace(self, sold_out=sold_out, promoted=promoted, promotion=promotion)
+        recent = replace(self, sold_out=sold_out, promoted=promoted, promotion=promotion)
+        if np.isnan(self.demand).all(axis=1).any():
+            by_period = _at(sales.demand, ages, self.ages)[rows]
+            return replace(recent, by_period=by_period.astype(np.float32))
+        return recent
 
     def select(self, rows: Ints) -> "Recent":
         matrices = {name: getattr(self, name)[rows] for name in self._matrices()}
         return replace(self, **matrices, chosen=True)
 
     def _matrices(self) -> list[str]:
-        every = ("demand", "forecast", "last_year", "sold_out", "promoted")
+        every = ("demand", "forecast", "by_period", "last_year", "sold_out", "promoted")
         return [name for name in every if getattr(self, name) is not None]
 
     def find(self, wanted: str | Sequence[str] | None, products: list[str]) -> Ints:

@@ -25,7 +25,7 @@ def orders(plan: Any, ax: Axes) -> Axes:
     panels = _panels(ax, len(plan.orders))
     for row, panel in enumerate(panels):
         _product(plan, row, panel)
-    named = {}
+    named: dict[str, Any] = {}
     for panel in panels:
         handles, labels = panel.get_legend_handles_labels()
         named.update(zip(labels, handles, strict=True))
@@ -66,29 +66,41 @@ def _panels(ax: Axes, count: int) -> list[Axes]:
 def _product(plan: Any, row: int, ax: Axes) -> None:
     recent = plan._recent
     order = plan.orders.iloc[row]
+    horizon = int(order.get("horizon", plan.horizon))
     sales = recent.demand[row]
+    meaning = f"sums of {horizon} periods"
+    if np.isnan(sales).all() and recent.by_period is not None:
+        sales = horizon * recent.by_period[row]
+        meaning = f"one period × {horizon}"
     ax.plot(-recent.ages, sales, ".-", color="0.3", linewidth=0.9, markersize=2, label="sales")
     if not np.isnan(order["forecast"]):
         forecasts = np.append(recent.forecast[row], order["forecast"])
         known = ~np.isnan(forecasts)
         periods = np.append(-recent.ages, 0)
-        ax.plot(periods[known], forecasts[known], color=_FORECAST, linewidth=1.3, label="forecast")
+        ax.plot(
+            periods[known],
+            forecasts[known],
+            color=_FORECAST,
+            linewidth=1.3,
+            marker="o",
+            markersize=3,
+            markevery=[-1],
+            label="forecast",
+        )
     wanted = f"stock wanted for {plan.date} ({plan.span})"
     ax.plot(0, order["level"], "s", color=_ORDER, zorder=4, label=wanted)
     _last_year(recent, row, ax)
     _events(recent, row, ax)
 
-    horizon = order.get("horizon", plan.horizon)
     if np.isnan(sales).all():
-        lacking = "no figures" if horizon == 1 else f"no {horizon} periods in a row with figures"
-        ax.text(0.5, 0.5, f"{lacking} in this time", transform=ax.transAxes, ha="center")
+        ax.text(0.5, 0.5, "no figures in this time", transform=ax.transAxes, ha="center")
         ax.update_datalim([(-recent.ages[0], 0)])
     ticks = np.unique(np.linspace(0, recent.ages.size, 5)[:-1].astype(int))
     ax.set_xticks(-recent.ages[ticks], [recent.labels[tick] for tick in ticks])
     ax.tick_params(labelsize="x-small")
     ax.set_ylim(0, 1.08 * max(ax.dataLim.y1, 0) or 1)
     style.finish(ax, "", "")
-    ax.set_ylabel(f"sums of {horizon} periods" * int(horizon > 1), fontsize="x-small")
+    ax.set_ylabel(meaning * (horizon > 1), fontsize="x-small")
     if legend := ax.get_legend():
         legend.remove()
     name = order["series"]
@@ -158,6 +170,6 @@ def _cut_off_far_losses(savings: Any, highest: float, ax: Axes) -> None:
     if not 0 < far.size < savings.size / 4:
         return
     ax.set_xlim(_FAR_LOSS, np.nanmax([highest, *savings, 0]) + 0.05)
-    for row in far:
+    for row in far.tolist():
         text = f"← {savings[row]:.0%}".replace("-", "−")
-        ax.text(_FAR_LOSS + 0.01, row, text, va="center", fontsize="small", backgroundcolor="white")
+        ax.text(_FAR_LOSS + 0.02, row, text, va="center", fontsize="small", backgroundcolor="white")

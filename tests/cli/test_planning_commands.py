@@ -71,7 +71,7 @@ def test_the_screen_leads_with_what_to_buy_and_its_cost(command, sales, tmp_path
     items, buy = tmp_path / "items.csv", tmp_path / "buy.csv"
     items.write_text(
         "sku,vendor,price,cost,available,pack,lead time (days)\n=SUM(A1),N,9,2,-4,50,7\n"
-        "+1,N,9,3,9000,1,7\n@x,S,9,1.5,0,10,0\n007,S,9,2,0,none,0\nCrème,S,9,2,0,1,0\n"
+        "+1,N,9,3,9000,1,7\n@x,S,9,1.5,0,10,0\n007,S,9,2,0,six,0\nCrème,S,9,2,0,1,0\n"
     )
     words = ("order", sales, "--items", items, "--drift", 0.001, "--purchase-order", buy)
     code, _, error = command(*words)
@@ -108,6 +108,12 @@ def test_the_picture_marks_stock_outs_and_promotions_and_shows_last_year():
     assert [path.vertices[:, 0].min() for path in drawn["promotion"].get_paths()] == [-40.5, -20.5]
     last_year = dict(zip(*drawn["same time last year"].get_data(), strict=True))
     assert (last_year[0], last_year[3]) == (bread[8], bread[11])
+
+
+def test_a_history_shorter_than_the_horizon_is_drawn_all_the_same():
+    frame = example_sales(1, 4)
+    ax = regret.order(frame, q=0.9, horizon=6).plot()
+    assert ax.lines[0].get_ydata().tolist() == (6 * frame["units"]).tolist()
 
 
 def test_panels_fill_the_picture():
