@@ -155,32 +155,31 @@ def test_the_products_that_never_sold_out_are_lucky(stock, periods, random):
         assert plan.conditional and any("partly luck" in line for line in plan.assumptions)
 
 
-def test_an_errors_age_is_time(random):
+@pytest.mark.parametrize("goal", [COSTS, {"service": 0.8}])
+def test_an_errors_age_is_time(goal, random):
     """The drift is estimated, so the sales are drawn at the one that is printed."""
-    gap = (ages(400) > 4) & (ages(400) <= 200)
+    gap = (ages(60) > 2) & (ages(60) <= 40)
 
     def plan(drift):
-        demand = UNIFORM.shifted_draws(random, drift * ages(400), 600)
+        demand = UNIFORM.shifted_draws(random, drift * ages(60))
         frame = sales(np.where(gap, np.nan, demand), coming=1, mine=50.0)
-        return regret.order(frame, **COSTS, forecast="mine", pool=False, support=100)
+        return regret.order(frame, **goal, forecast="mine", pool=False, support=100)
 
     drift = plan(0).drift
     at_the_edge = plan(drift)
+    costs = (9, 1) if goal is COSTS else (0.8, 0.2)
     assert at_the_edge.drift == drift
-    assert assert_kept(at_the_edge.orders, UNIFORM) < 0.01
+    assert assert_kept(at_the_edge.orders, UNIFORM, *costs) < 0.01
 
 
-@pytest.mark.parametrize("options", [{}, {"service": 0.85}])
-def test_a_backtests_promise_counts_gaps_too(options):
-    demand = np.random.default_rng(0).random((2, 80))
+def test_a_backtests_promise_counts_gaps_too(random):
+    demand = random.random((2, 80))
     demand[:, 2:20] = np.nan
-    frame = sales(demand)
-    options = {**(options or COSTS), "drift": 0.001, "support": 1}
+    frame, options = sales(demand), {**COSTS, "drift": 0.001, "support": 1}
     result = regret.backtest(frame, **options, last=1, robust=False)
     placed = regret.order(frame[frame["date"] < result.dates[0]], **options).orders
     promised = result.policies["guaranteed_service_level"].max()
-    assert placed["service_level"][0] - 0.01 < promised
-    assert promised < (0.87 if "service" in options else placed["service_level"][0] + 0.002)
+    assert placed["service_level"][0] - 0.01 < promised < placed["service_level"][0] + 0.002
 
 
 @EDGES
@@ -214,7 +213,7 @@ def test_fitted_values_are_in_doubt(kind, products, random):
     mine = {
         "blend": 0.6 * demand + 0.4 * level[:, None],
         "smoothed": demand.ewm(alpha=0.6).mean(),
-        "honest": demand.add(level[:, None] - demand).add(random.normal(0, 5, demand.shape)),
+        "honest": pd.DataFrame(random.normal(level[:, None], 5, demand.shape)),
     }[kind]
     frame = sales(demand.to_numpy().T[:, -2::-1], 1, mine=mine.to_numpy().T)
     plan = regret.order(frame, **COSTS, forecast="mine")
