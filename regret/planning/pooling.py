@@ -22,9 +22,9 @@ from regret.planning.histories import Mask, members
 from regret.planning.terms import Goal, Terms
 from regret.problem import quantile_threshold
 
-# (least products, misses): pool where a product's own errors would show fewer misses than that.
-# Its own quantile then costs about 1 % more than the true one, or 3 %.
-WHEN_TO_POOL = ((8, 40), (4, 12))
+# A quantile of errors that show fewer misses than this costs about 1 % or more above the true one.
+FEW_MISSES = 40
+ENOUGH_PRODUCTS = 5  # to win back most of that
 SERVICE_TOLERANCE = 1e-3
 
 _EDGES = 2.0 ** np.arange(-1, 3)  # of forecast / scale
@@ -42,9 +42,7 @@ def pays(errors: Errors, terms: Terms, targets: Ints) -> Mask:
     own = present[:, errors.model.finished(targets)] / errors.model.stride
     products = (own > 0).sum(axis=0)
     misses = own * np.minimum(terms.q, 1 - terms.q)[:, None]
-    few = np.zeros(own.shape, bool)
-    for least_products, most_misses in WHEN_TO_POOL:
-        few |= (products >= least_products) & (misses < most_misses)
+    few = (misses < FEW_MISSES) & (products >= ENOUGH_PRODUCTS)
     # The pooled bound is looser, so a service level that a product can reach alone is cheaper so.
     reachable = own / (own + 1) >= terms.q[:, None]
     return few & ~(terms.serves[:, None] & reachable)
