@@ -61,8 +61,8 @@ def start() -> NoReturn:
     """The program's entry point."""
     # Searching Numba's many objects for cycles, on import and at exit, is a third of a short run.
     gc.set_threshold(100_000)
-    first_run.announce_compiling()
-    code = main()
+    with first_run.watching("".join(sys.argv[1:2])):
+        code = main()
     gc.freeze()
     sys.exit(code)
 

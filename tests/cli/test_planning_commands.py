@@ -1,6 +1,5 @@
 import csv
 import json
-import logging
 import subprocess
 import sys
 
@@ -9,7 +8,6 @@ import pandas as pd
 import pytest
 
 import regret
-from regret.cli import first_run
 from regret.planning import example_sales
 from regret.tables import writing
 
@@ -121,16 +119,6 @@ def test_panels_fill_the_picture():
     cells = [panel.get_subplotspec() for panel in panels]
     rows, columns = cells[0].get_geometry()[:2]
     assert sum(len(cell.colspan) for cell in cells) == rows * columns
-
-
-def test_a_first_run_says_what_the_wait_is_once(monkeypatch, capsys):
-    monkeypatch.setattr(first_run, "_QUIET_SECONDS", 0)
-    log = logging.getLogger("regret.compiling")
-    monkeypatch.setattr(log, "handlers", [])
-    first_run.announce_compiling()
-    for name in "fg":
-        log.info("compiling %s", name)
-    assert capsys.readouterr() == ("", first_run.NOTICE + "\n")
 
 
 def test_the_picture_shows_the_largest_products_and_their_orders():
