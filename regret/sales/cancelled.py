@@ -23,8 +23,8 @@ def leave_out_cancelled(cells: Cells, values: Floats, summed: bool) -> None:
     cancelled = np.zeros(len(values), dtype=bool)
     example = ""
     for column, marked in _marks(cells, summed):
-        # If only negative lines are marked, they undo sales that are not, and must be netted.
-        if not (values[marked] > 0).any():
+        # Where the marked lines are negative, they undo sales that are not, and must be netted.
+        if 2 * (values[marked] > 0).sum() <= (values[marked] < 0).sum():
             continue
         row = int(np.argmax(marked))
         text = cells.table.text(cells.table.codes[row, column])
@@ -42,10 +42,12 @@ def leave_out_cancelled(cells: Cells, values: Floats, summed: bool) -> None:
 
 def _marks(cells: Cells, summed: bool) -> Iterator[tuple[int, Mask]]:
     """Each column that may mark lines, with the rows that it marks."""
-    layout, table = cells.layout, cells.table
+    layout = cells.layout
+    table = cells.table
     evidence = layout.evidence
     is_status = evidence.mentioning(vocabulary.STATUS)
     is_flag = evidence.called(only(f"{CANCELLED}|refunded|returned", _ABOUT_A_LINE)) & summed
+    about_refunds = evidence.mentioning(REFUNDED)
     taken = {*layout.by, *layout.demand}
     candidates = is_status | is_flag | (evidence.wordy & summed)
     for column in [i for i in layout.finder.free if candidates[i] and i not in taken][
@@ -53,10 +55,13 @@ def _marks(cells: Cells, summed: bool) -> Iterator[tuple[int, Mask]]:
     ]:
         if is_flag[column]:
             unset = rf"{MISSING}|{vocabulary.NO}|0([.,]0+)?|-|nat|not .*|0000-00-00.*"
-            if evidence.wordy[column] or not (evidence.numbers[:, column] > 1).any():
-                yield column, ~_holding(table, column, unset)
+            marked = ~_holding(table, column, unset)
+            # Not a count of cancelled units, nor the date by which any order may be cancelled.
+            if not (evidence.numbers[:, column] > 1).any() and marked.mean() < 0.5:
+                yield column, marked
             continue
-        for word in (CANCELLED, REFUNDED):
+        # A refund that was declined is a sale.
+        for word in (REFUNDED,) if about_refunds[column] else (CANCELLED, REFUNDED):
             if is_status[column]:
                 marked = _holding(table, column, rf"(.*[^\pL])?{word}([^\pL].*)?")
                 if marked.any():
@@ -80,7 +85,7 @@ def _with_other_lines(cells: Cells, column: int, marked: Mask) -> Mask:
     filled = codes[:, column] != BLANK
     if filled.all():
         return marked
-    for reference in cells.layout.finder.references():
+    for reference in cells.layout.finder.signs.references():
         is_first = np.append(True, np.diff(codes[:, reference]) != 0)
         if is_first.all() or filled[~is_first].any():
             continue

@@ -72,7 +72,8 @@ class Cells:
 
 def read_demands(cells: Cells, reading: Reading) -> Floats:
     """Each cell's number, which may be negative; NaN where it is missing."""
-    table, layout = cells.table, cells.layout
+    table = cells.table
+    layout = cells.layout
     if not layout.demand:
         values = np.ones(cells.product.shape)
         assert layout.stamps is not None
@@ -94,7 +95,7 @@ def read_demands(cells: Cells, reading: Reading) -> Floats:
         blank = (codes == BLANK) & (layout.finder.time >= 0)[:, None]
         if table.errors_are_blank:
             cells.note(blank, "Blank cells, which in this format may be errors (xlsx shows them)")
-        elif layout.log and len(layout.demand) == 1 and not layout.finder.baskets:
+        elif layout.log and len(layout.demand) == 1 and not layout.finder.signs.baskets:
             cells.note(blank, "Lines without a quantity")
     _refuse_unnamed(cells, ~np.isnan(values), chosen=reading.by is not None)
     return values
@@ -102,7 +103,8 @@ def read_demands(cells: Cells, reading: Reading) -> Floats:
 
 def refuse_returns(cells: Cells, reading: Reading, values: Floats) -> None:
     """Where rows repeat a product and date, a negative one is likely a return, to be netted."""
-    layout, negative = cells.layout, values < 0
+    layout = cells.layout
+    negative = values < 0
     undecided = reading.negative is None and reading.duplicates is None and layout.date
     if undecided and negative.any() and layout.finder.repeats(layout.by):
         flags = "--duplicates sum"
@@ -114,10 +116,11 @@ def refuse_returns(cells: Cells, reading: Reading, values: Floats) -> None:
 
 def _refuse_unnamed(cells: Cells, present: Mask, chosen: bool) -> None:
     """Columns that the user chose may be blank in part, and so may a log's places; others not."""
-    table, finder = cells.table, cells.layout.finder
+    table = cells.table
+    finder = cells.layout.finder
     by = cells.layout.by
     if cells.layout.log and not chosen:
-        by = [i for i in by if finder.names_product[i]] or by
+        by = [i for i in by if finder.kinds.product[i]] or by
     blank = table.codes[:, by] == BLANK
     if not blank.any():
         return
@@ -144,7 +147,8 @@ def as_matrix(
 ) -> Floats:
     """A row a product. Cells of one period are combined as `repeats` says, or else refused."""
     valid = ~np.isnan(values) & (period >= 0)
-    slots, kept = (cells.product * width + period)[valid], values[valid]
+    slots = (cells.product * width + period)[valid]
+    kept = values[valid]
     matrix = np.full((len(cells.products), width), np.nan)
     flat = matrix.ravel()
     flat[slots] = kept
@@ -179,11 +183,13 @@ def once_each(cells: Cells, values: Floats, period: Ints, repeats: str) -> Float
 
 
 def _repeat(cells: Cells, cell: int, earlier: int) -> str:
-    table, layout = cells.table, cells.layout
+    table = cells.table
+    layout = cells.layout
     if layout.across:
         return f"{cells.place(cell)} repeats {cells.place(earlier)}"
     row, first = (i // len(cells.columns) for i in (cell, earlier))
-    where, text = table.place(row, layout.date[-1]), table.text(table.codes[row, layout.date[-1]])
+    where = table.place(row, layout.date[-1])
+    text = table.text(table.codes[row, layout.date[-1]])
     return f"{where} is a duplicate of the date in row {table.rows[first]} ({text})"
 
 
@@ -201,7 +207,7 @@ def blanks_mean_none(cells: Cells, reading: Reading) -> Mask:
     """In a log with a column a product, the empty cells of what a sale did not include."""
     layout = cells.layout
     none = np.zeros(cells.product.shape, dtype=bool)
-    if not layout.demand or not (layout.demand[1:] or layout.finder.baskets):
+    if not layout.demand or not (layout.demand[1:] or layout.finder.signs.baskets):
         return none
     if not (layout.log or (reading.period and layout.finder.repeats(layout.by) > 0.1)):
         return none
@@ -214,7 +220,8 @@ def blanks_mean_none(cells: Cells, reading: Reading) -> Mask:
 
 def _advice(cells: Cells, share: float) -> str:
     """What to do when this `share` of the cells repeat a product and period."""
-    layout, evidence = cells.layout, cells.layout.evidence
+    layout = cells.layout
+    evidence = cells.layout.evidence
     combine = "give --duplicates sum, mean, first or last"
     whole = [i for i in layout.finder.free if i not in layout.demand and not evidence.fractional[i]]
     few = [i for i in whole[:50] if evidence.variety[i] * 4 <= len(evidence.rows)]

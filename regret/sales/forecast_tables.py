@@ -88,25 +88,27 @@ def read_records(
     free = [i for i in range(len(table.names)) if i not in (cutoff, model)]
     date = _date_column(table, free, reading)
     free = [i for i in free if i != date]
-    spread = [] if model is not None else _spread_columns(table, free, products, date is None)
-    if date is None and not spread:
+    wide = [] if model is not None else _wide_columns(table, free, products, date is None)
+    if date is None and not wide:
         raise ValueError(f"none of the columns {names.listed(table.names, 8)} holds dates")
-    free = [i for i in free if i not in spread]
-    height, count = len(table.codes), max(1, len(spread))
-    row, title = np.tile(np.arange(height), count), np.repeat(np.arange(count), height)
+    free = [i for i in free if i not in wide]
+    height = len(table.codes)
+    count = max(1, len(wide))
+    row = np.tile(np.arange(height), count)
+    title = np.repeat(np.arange(count), height)
     # The titles of a wide table become one more column, so that every table is long.
-    titles = pa.array([table.names[i] for i in spread] or [""], table.texts.type)
+    titles = pa.array([table.names[i] for i in wide] or [""], table.texts.type)
     long = replace(
         table,
         codes=np.column_stack([table.codes[:, free][row], title + len(table.texts)]),
         texts=pa.concat_arrays([table.texts, titles]),
         names=[*(table.names[i] for i in free), "product"],
     )
-    by_title = bool(spread) and date is not None
+    by_title = bool(wide) and date is not None
     product, keys, notes = _products(long, len(free) + by_title, sales, products)
-    if model is None and not spread:
+    if model is None and not wide:
         model = _model_column(table, [i for k, i in enumerate(free) if k not in keys])
-    columns = spread if model is None else [model]
+    columns = wide if model is None else [model]
     numbers, unreadable = read_numbers(table, columns, reading.decimal_mark)
     for i, k in np.argwhere(unreadable[table.codes[:, columns]])[:1]:
         raise ValueError(table.holding(i, columns[k], "which is not a forecast; mend it"))
@@ -160,7 +162,8 @@ def _products(
 def _times(texts: pa.Array, codes: Ints, sales: Sales, reading: Reading) -> Floats:
     """The calendar's ticks for the texts at `codes`; NaN for any other kind of text."""
     index, used = pd.factorize(codes.ravel())
-    texts, calendar = texts.take(used), sales.calendar
+    texts = texts.take(used)
+    calendar = sales.calendar
     if type(calendar) is not Calendar:  # a firm's own
         days = np.array([_own_time(text, calendar, reading) for text in texts.to_pylist()])
     else:
@@ -229,7 +232,7 @@ def _date_column(table: Table, columns: list[int], reading: Reading) -> int | No
     return None
 
 
-def _spread_columns(table: Table, free: list[int], products: list[str], across: bool) -> list[int]:
+def _wide_columns(table: Table, free: list[int], products: list[str], across: bool) -> list[int]:
     """The columns of a table that has one for each period, or one for each product."""
     if across:
         return [

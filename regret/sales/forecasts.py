@@ -12,6 +12,7 @@ from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import Progress
 from regret.sales.columns import vocabulary
+from regret.sales.columns.side_columns import FORECAST
 from regret.sales.forecast_tables import Records, cutoff_column, read_records, sales_within
 from regret.sales.loading import load_sales
 from regret.sales.matrix import MAX_MATRIX, Sales
@@ -21,7 +22,7 @@ from regret.tables.frames import as_pandas, is_frame
 from regret.tables.reading import naming, read_table
 from regret.tables.table import Mask, Table, from_frame
 
-FLAG = "--forecast"
+FLAG = FORECAST
 MAX_PERIODS = 100_000  # from the first sale to the end of the last forecast
 
 RowName = Callable[[int], str]  # from `Records.row`
@@ -53,7 +54,8 @@ class Forecasts:
     def missing(self, product: int, column: int) -> str:
         """Why `values[product, column]` is NaN."""
         records = self._records.keep(self._records.product == product)
-        name, label = self._sales.products[product], self._sales.calendar.label
+        name = self._sales.products[product]
+        label = self._sales.calendar.label
         start = self._periods.of_column[column]
         block = range(start, start + self._periods.terms[start])
         times = self._periods.times
@@ -129,7 +131,8 @@ def _from_column(sales: Sales) -> tuple[Sales, Records, RowName]:
             "row for each product and date, or in Python give a table of forecasts"
         )
     product, column = np.nonzero(~(np.isnan(values) & np.isnan(rows)))
-    time, where = sales.calendar.times[column], rows[product, column]
+    time = sales.calendar.times[column]
+    where = rows[product, column]
     unsaid = np.full(time.size, np.nan)
     records = Records(product, time, unsaid, values[product, column], np.arange(time.size))
     return replace(sales, extras=extras), records, lambda i: f"row {where[i]:.15g}"
@@ -141,7 +144,9 @@ def _from_frames(sales: Sales, frames: Any, reading: Reading) -> tuple[Sales, Re
         raise ValueError("forecast must be a column's name, a DataFrame, or a list of DataFrames")
     frames = list(map(as_pandas, frames))
     titles = [f"forecast table {i + 1}" if frames[1:] else "forecast" for i in range(len(frames))]
-    parts, labels, notes = [], [], list[str]()
+    parts = []
+    labels = []
+    notes = list[str]()
     starts = np.cumsum([0, *map(len, frames)])
     for frame, title, start in zip(frames, titles, starts, strict=False):
         with naming(title):
@@ -187,8 +192,9 @@ def _summed(
 
 
 def _extended(sales: Sales, end: int, row: str, horizon: int) -> tuple[Sales, _Periods]:
-    """`sales` with a column for each open period up to `end`, and all periods that blocks reach."""
-    calendar, observed = sales.calendar, sales.observed
+    """`sales` with a column for each open period up to `end`, and all periods that blocks cover."""
+    calendar = sales.calendar
+    observed = sales.observed
     first, last = calendar.times[observed[[0, -1]]]
     size = int(calendar.positions(np.array([end, calendar.times[-1]])).max()) + horizon
     if size > MAX_PERIODS or size * len(sales.products) > MAX_MATRIX:
@@ -223,7 +229,8 @@ def _extended(sales: Sales, end: int, row: str, horizon: int) -> tuple[Sales, _P
 def _with_last_cutoff(sales: Sales, records: Records) -> tuple[Sales, Records]:
     """Beside cutoffs, a row without one is the next forecast, made after the last sale."""
     last = sales.calendar.times[::-1][np.isnan(sales.demand[:, ::-1]).argmin(axis=1)]
-    unsaid, known = np.isnan(records.cutoff), last[records.product]
+    unsaid = np.isnan(records.cutoff)
+    known = last[records.product]
     past = unsaid & (records.time <= known) & ~np.isnan(records.value)
     if past.any():
         note = f"Forecasts of past periods that have no cutoff were left out: {past.sum():,}."
@@ -234,9 +241,11 @@ def _with_last_cutoff(sales: Sales, records: Records) -> tuple[Sales, Records]:
 
 def _numbered(sales: Sales, records: Records, periods: _Periods, row_name: RowName) -> Records:
     """With the number of its open period in place of each time."""
-    calendar, times = sales.calendar, periods.times
+    calendar = sales.calendar
+    times = periods.times
     distinct, index = np.unique(records.time, return_inverse=True)
-    places, wanted = calendar.positions(times), calendar.positions(distinct)
+    places = calendar.positions(times)
+    wanted = calendar.positions(distinct)
     period = np.searchsorted(places, wanted).clip(max=times.size - 1)
     is_open = places[period] == wanted
     usual = np.bincount(times % calendar.step).argmax()
@@ -268,8 +277,8 @@ def _in_order(sales: Sales, records: Records, periods: _Periods, row_name: RowNa
 def _complete(records: Records, terms: Ints) -> Mask:
     """Which records start a block whose other terms all come from the same cutoff."""
     starts = np.arange(terms.size)
-    reach = np.minimum(terms - 1, terms.size - 1 - starts)
-    return (reach == terms - 1) & _follows(records, starts, reach, reach)
+    further = np.minimum(terms - 1, terms.size - 1 - starts)
+    return (further == terms - 1) & _follows(records, starts, further, further)
 
 
 def _follows(records: Records, starts: Ints, entries: Any, periods: Any) -> Mask:

@@ -93,17 +93,17 @@ def _sales(
     reserved += cells.read
     side = SideColumns(cells, reading, period, calendar, used)
     sales = Sales(
-        [products[i] for i in np.flatnonzero(used)],
-        demand if used.all() else demand[used],
-        calendar,
-        [side.context(column) for column in context_columns],
-        failures,
-        layout.describe(),
-        cells.notes,
-        {flag: side.extra(column, flag) for flag, column in extra_columns.items()},
-        side.covariates(reserved) if covariates else [],
-        side.rows() if extras else None,
-        tuple(table.names[i] for i in layout.by),
+        products=[products[i] for i in np.flatnonzero(used)],
+        demand=demand if used.all() else demand[used],
+        calendar=calendar,
+        contexts=[side.context(column) for column in context_columns],
+        failures=failures,
+        columns=layout.describe(),
+        notes=cells.notes,
+        extras={flag: side.extra(column, flag) for flag, column in extra_columns.items()},
+        covariates=side.covariates(reserved) if covariates else [],
+        rows=side.rows() if extras else None,
+        keys=tuple(table.names[i] for i in layout.by),
     )
     taken = {*layout.date, *layout.by, *layout.demand, *reserved}
     read = {covariate.name for covariate in sales.covariates}

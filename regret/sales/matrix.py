@@ -15,7 +15,26 @@ MAX_MATRIX = 120_000_000  # products × periods
 
 @dataclass(frozen=True)
 class Failure:
-    """A product that gets no order, and why."""
+    """A product that gets no order, and why.
+
+    Attributes
+    ----------
+    series : str
+        The product's name.
+    error : str
+        The cause, with its row and column where it has one, and the flag that settles it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import regret
+    >>> sales = pd.DataFrame({"rye": [4, 6, 5], "buns": [7, -2, 9]})
+    >>> (failure,) = regret.order(sales, q=0.9, drift=0.01).failures
+    >>> failure.series
+    'buns'
+    >>> failure.error
+    "row 1, column 'buns' holds '-2', which is negative; mend it, or give --negative ..."
+    """
 
     series: str
     error: str
@@ -32,6 +51,8 @@ class Context:
 
 @dataclass(frozen=True)
 class Sales:
+    """All that planning needs of a table. Whatever is laid out like `demand` has its shape."""
+
     products: list[str]
     demand: Floats  # NaN where missing
     calendar: Calendar
@@ -53,7 +74,8 @@ class Sales:
     @property
     def summary(self) -> str:
         """One line in which a person can see a misread."""
-        calendar, observed = self.calendar, self.observed
+        calendar = self.calendar
+        observed = self.observed
         first, last = (calendar.label(time) for time in calendar.times[observed[[0, -1]]])
         period = calendar.name(calendar.step)
         count = len(self.products)

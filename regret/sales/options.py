@@ -23,7 +23,58 @@ Columns = str | Sequence[str] | None
 
 @dataclass(frozen=True)
 class Reading:
-    """Whatever is left as None is found from the table, or refused if it is ambiguous."""
+    """How to read a sales table. `regret.order` and `regret.backtest` take these as keywords.
+
+    Whatever is left as None is found from the table, or refused if it is ambiguous. The manual's
+    page on files gives the rules.
+
+    Parameters
+    ----------
+    date : str or list of str, optional
+        The column of dates, or a year and its parts. "none" takes the rows as oldest first.
+    demand : str or list of str, optional
+        The column of demand, or one for each product or period: "a,b", or "a..z" for a range.
+    by : str or list of str, optional
+        The columns that name a product. "none" makes one product of all rows.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        For dates such as 01/02/2024.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, for numbers such as 1,234.
+    duplicates : {"sum", "mean", "first", "last"}, optional
+        How to combine rows with the same product and date.
+    negative, non_numeric : {"zero", "missing"}, optional
+        How to read demand that is negative, or not a number.
+    gaps : {"zero", "missing"}, optional
+        How to read blank cells and absent dates.
+    encoding : str, optional
+        A text file's code page, such as "cp1251".
+    delimiter : str, optional
+        One character, "tab" or "space".
+    sheet : str, optional
+        The sheet of a workbook, or the file in an archive.
+    header_row : int, optional
+        The row of column names, counted from 1; 0 if there is none.
+    count : bool, default False
+        Whether each row is one unit sold.
+    period : {"day", "week", "month"}, optional
+        Add up the rows of each such period, returns included.
+    time_zone : str, optional
+        The shop's zone, such as "Europe/Berlin", for times written in UTC.
+    cancelled : {"skip", "keep"}, optional
+        Cancelled, voided and refunded lines are skipped, unless this says "keep".
+    unfinished : {"skip", "keep"}, optional
+        Skip or keep the last period, whether or not it seems to be over.
+    undated : {"skip"}, optional
+        Leave out the rows that have no date, which otherwise cost their products the order.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import regret
+    >>> sales = pd.DataFrame({"day": ["01/03/2024", "02/03/2024"], "loaves": [12, 15]})
+    >>> regret.order(sales, q=0.9, drift=0.01, date_order="dmy").date
+    '2024-03-03'
+    """
 
     date: Columns = None
     demand: Columns = None
@@ -57,6 +108,7 @@ class Reading:
 
     @property
     def decimal_mark(self) -> str | None:
+        """The character that `decimal` names."""
         return {"point": ".", "comma": ","}.get(self.decimal or "")
 
 

@@ -59,7 +59,9 @@ def split_header(
         table = table.keep(slice(1, None))
     used = np.flatnonzero((table.codes != BLANK).any(axis=0) | np.array(titles, dtype=bool))
     titles = [titles[i] or f"column {i + 1}" for i in used]
-    return replace(table, codes=table.codes[:, used], names=titles)
+    if used.size < table.codes.shape[1]:
+        table = replace(table, codes=table.codes[:, used])
+    return replace(table, names=titles)
 
 
 def _noting_choice(table: Table, start: int, named: bool) -> Table:
@@ -93,14 +95,15 @@ def _without_repeats(table: Table, header: Codes) -> Table:
     if columns.size < 2 or matches(table.texts.take(header[columns]), NUMBER_LIKE).all():
         return table
     # One of two columns will do, as equal texts among a log's times may have different codes.
-    likely = np.flatnonzero((table.codes[:, columns[:2]] == header[columns[:2]]).any(axis=1))
+    first, second = (table.codes[:, column] == header[column] for column in columns[:2])
+    likely = np.flatnonzero(first | second)
     for column in columns:
         texts = table.texts.take(table.codes[likely, column])
         likely = likely[pc.equal(texts, table.texts[header[column]]).to_numpy(zero_copy_only=False)]
         if not likely.size:
             return table
-    first = table.rows[likely[0]]
-    table = table.noting(f"Left out rows that repeat the names: {likely.size:,} (row {first}).")
+    row = table.rows[likely[0]]
+    table = table.noting(f"Left out rows that repeat the names: {likely.size:,} (row {row}).")
     return table.keep(np.delete(np.arange(len(table.codes)), likely))
 
 

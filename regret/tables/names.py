@@ -58,7 +58,8 @@ def _ranks(kind: str) -> dict[str, int]:
 
 def rank(name: str, kind: str) -> int | None:
     """How early in `kind` a name comes; None unless it says that and nothing else."""
-    said, ranks = words(name), _ranks(kind)
+    said = words(name)
+    ranks = _ranks(kind)
     if all(word in ranks or word in _ranks(_FILLERS) for word in said):
         return min((ranks[word] for word in said if word in ranks), default=None)
     return None

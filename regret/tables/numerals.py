@@ -1,7 +1,7 @@
 """Cells to numbers, with either decimal mark and any thousands separator."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -32,7 +32,8 @@ def read_numbers(
     """
     cells = table.codes[:, columns]
     used = table.distinct(cells)
-    stored, used = used[table.typed[used]], used[~table.typed[used]]
+    stored = used[table.typed[used]]
+    used = used[~table.typed[used]]
     texts = _plain(table.texts.take(used))
     fits = {mark: matches(texts, pattern) for mark, pattern in _SPELLINGS.items()}
 
@@ -40,34 +41,45 @@ def read_numbers(
         row, column = np.unravel_index(np.argmax(np.isin(cells, used[which])), cells.shape)
         return f"{table.place(row, columns[int(column)])} holds {table.text(cells[row, column])!r}"
 
-    if decimal is None:
-        point, comma = fits["."] & ~fits[","], fits[","] & ~fits["."]
-        if point.any() and comma.any():
-            raise ValueError(
-                f"{example(point)} but {example(comma)}; say which is the decimal mark with "
-                "--decimal point or --decimal comma"
-            )
-        decimal = "," if comma.any() else "."
-        either = fits["."] & fits[","] & matches(texts, ".*[.,].*")
-        # One odd cell is more likely a slip than a reason to read many others a thousandfold.
-        settled = (point | comma).sum() > (either.sum() >= 5)
-        if either.any() and not settled and (comma.any() or not _is_usual(table, texts, either)):
-            raise ValueError(
-                f"{example(either)}, where the mark may set off decimals or thousands; name the "
-                "decimal mark with --decimal point or --decimal comma"
-            )
+    decimal = decimal or _decimal_mark(table, texts, fits, example)
     values = np.full(len(table.texts), np.nan)
     for start in range(0, used.size, _SLICE):
         part = slice(start, start + _SLICE)
-        spelled, where = fits[decimal][part], used[part]
+        spelled = fits[decimal][part]
         digits = pc.replace_substring_regex(texts[part].filter(spelled), rf"[^-\deE{decimal}]", "")
-        values[where[spelled]] = pc.replace_substring(digits, ",", ".").cast(pa.float64())
-    values[stored] = table.texts.take(stored).cast(pa.float64())
-    values[np.isinf(values)] = np.nan
+        values[used[part][spelled]] = _finite(pc.replace_substring(digits, ",", "."))
+    values[stored] = _finite(table.texts.take(stored))
     unreadable = np.zeros(len(table.texts), dtype=bool)
     unread = np.concatenate([codes[np.isnan(values[codes])] for codes in (used, stored)])
     unreadable[unread] = ~matches(table.texts.take(unread), MISSING)
-    return values + 0.0, unreadable  # the sum turns -0 into 0
+    return values, unreadable
+
+
+def _finite(numerals: pa.Array) -> Floats:
+    values = numerals.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return np.where(np.isinf(values), np.nan, values + 0.0)  # the sum turns -0 into 0
+
+
+def _decimal_mark(
+    table: Table, texts: pa.Array, fits: dict[str, Mask], example: Callable[[Mask], str]
+) -> str:
+    """The mark that the `texts` show. `fits` says for each mark which of them it can read."""
+    point = fits["."] & ~fits[","]
+    comma = fits[","] & ~fits["."]
+    if point.any() and comma.any():
+        raise ValueError(
+            f"{example(point)} but {example(comma)}; say which is the decimal mark with "
+            "--decimal point or --decimal comma"
+        )
+    either = fits["."] & fits[","] & matches(texts, ".*[.,].*")
+    # One odd cell is more likely a slip than a reason to read many others a thousandfold.
+    settled = (point | comma).sum() > (either.sum() >= 5)
+    if either.any() and not settled and (comma.any() or not _is_usual(table, texts, either)):
+        raise ValueError(
+            f"{example(either)}, where the mark may set off decimals or thousands; name the "
+            "decimal mark with --decimal point or --decimal comma"
+        )
+    return "," if comma.any() else "."
 
 
 def without_currency(texts: pa.Array) -> pa.Array:

@@ -1,10 +1,12 @@
 """Number the distinct texts of a table as they arrive.
 
-Arrow's `dictionary_encode` cannot go on from one block to the next, and merging its blocks takes
-longer than reading the file when, as in a log, millions of texts are distinct.
+This is a hash table with linear probing over one buffer of bytes. Arrow's `dictionary_encode` is as
+quick on a column of few texts, but takes four times as long over a whole log, whose receipts and
+times are millions of distinct texts. The kernels index with `np.uint64`, which spares Numba its
+check for a negative index.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -18,11 +20,18 @@ _RUN = 2**15  # texts added at once, for each of which there must be room
 _SPACE, _UNDERSCORE, _TILDE = b" _~"
 
 
+class _Held(NamedTuple):
+    bounds: NDArray[np.int64]
+    data: NDArray[np.uint8]
+    slots: NDArray[np.int64]
+
+
 class Pool:
     """The empty text has the code 0, and each new one the next."""
 
     def __init__(self) -> None:
-        self._count, self._appended = 1, 0
+        self._count = 1
+        self._appended = 0
         self._offsets = np.zeros(2, np.int64)
         self._data = np.zeros(1, np.uint8)
         self._slots = np.zeros(64, np.int64)  # a 31-bit hash above a code; 0 if free
@@ -35,15 +44,17 @@ class Pool:
             run = texts[start : start + _RUN]
             offsets, data = parts_of(run)
             self._make_room(len(run), offsets[-1] - offsets[0])
-            held = self._offsets, self._data, self._slots, self._count
-            self._count = _add(offsets, data, *held, codes[start:])
+            held = _Held(self._offsets, self._data, self._slots)
+            self._count = _add(offsets, data, held, self._count, codes[start:])
         return codes
 
     def append(self, texts: pa.Array) -> Codes:
         """A new code for each of some large strings, without a search for it; 0 if it is empty."""
         offsets, data = parts_of(texts)
         filled = np.diff(offsets) > 0
-        first, count, size = self._count, int(filled.sum()), offsets[-1] - offsets[0]
+        first = self._count
+        count = int(filled.sum())
+        size = offsets[-1] - offsets[0]
         self._appended += count
         self._make_room(count, size)
         start = self._offsets[first]
@@ -71,7 +82,7 @@ class Pool:
             if needed > array.size:
                 array.resize(needed + needed // 8, refcheck=False)  # in place, without a copy
         if 3 * (searched := count - self._appended) > 2 * self._slots.size:
-            self._slots = _spread(self._slots, np.zeros(4 * searched, np.int64))
+            self._slots = _rehashed(self._slots, np.zeros(4 * searched, np.int64))
 
 
 def parts_of(texts: pa.Array) -> tuple[NDArray[np.int64], NDArray[np.uint8]]:
@@ -86,40 +97,47 @@ def _array(buffer: pa.Buffer | None, dtype: Any) -> NDArray[Any]:
 
 
 @kernel
-def _add(
-    offsets: Any, data: Any, bounds: Any, held: Any, slots: Any, count: int, codes: Any
-) -> int:
-    """FNV-1a hashes, with linear probing. Hashing first lets the cache misses overlap."""
+def _add(offsets: Any, data: Any, pool: _Held, count: int, codes: Any) -> int:
+    """Fill in `codes`, and return the new count of texts.
+
+    The hashes are FNV-1a's. Hashing all texts first lets the cache misses overlap.
+    """
+    bounds, held, slots = pool
     for i in range(offsets.size - 1):
         mixed = np.uint64(0xCBF29CE484222325)
         for at in range(offsets[i], offsets[i + 1]):
             mixed = (mixed ^ np.uint64(data[np.uint64(at)])) * np.uint64(0x100000001B3)
         codes[i] = (mixed * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(33)
     for i in range(offsets.size - 1):
-        start, size, mark = offsets[i], offsets[i + 1] - offsets[i], np.int64(codes[i])
-        slot, code = (mark * slots.size) >> 31, 0
+        start = offsets[i]
+        size = offsets[i + 1] - offsets[i]
+        hashed = np.int64(codes[i])
+        slot = (hashed * slots.size) >> 31
+        code = 0
         while size and not code:
             if not slots[slot]:
-                code, count = count, count + 1
-                slots[slot] = mark << 32 | code
+                code = count
+                count = count + 1
+                slots[slot] = hashed << 32 | code
                 first = bounds[code]
                 bounds[count] = first + size
                 for k in range(size):
                     held[np.uint64(first + k)] = data[np.uint64(start + k)]
-            elif slots[slot] >> 32 == mark:
+            elif slots[slot] >> 32 == hashed:
                 other = slots[slot] & 0xFFFFFFFF
-                first, k = bounds[other], 0
+                first = bounds[other]
+                k = 0
                 if bounds[other + 1] - first == size:
                     while k < size and held[np.uint64(first + k)] == data[np.uint64(start + k)]:
                         k += 1
-                code = other if k == size else 0
+                code = int(other) if k == size else 0
             slot = slot + 1 if slot + 1 < slots.size else 0
         codes[i] = code
     return count
 
 
 @kernel
-def _spread(old: Any, slots: Any) -> Any:
+def _rehashed(old: Any, slots: Any) -> Any:
     for entry in old:
         if entry:
             slot = ((entry >> 32) * slots.size) >> 31
@@ -134,7 +152,8 @@ def _unusual(offsets: Any, data: Any, count: int) -> Any:
     """A word that ends in an underscore counts too, as it may end in an escape."""
     found = np.zeros(count, np.bool_)
     for i in range(1, count):
-        odd, open_end = False, True
+        odd = False
+        open_end = True
         for at in range(offsets[i], offsets[i + 1]):
             byte = data[np.uint64(at)]
             odd |= (byte < _SPACE) | (byte > _TILDE) | (open_end & (byte == _SPACE))

@@ -48,7 +48,8 @@ def read_table(
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         from regret.tables.workbooks import read_workbook
 
-        table, lengths = read_workbook(data, sheet, progress), None
+        table = read_workbook(data, sheet, progress)
+        lengths = None
     else:
         table, lengths = read_text(data, encoding, delimiter, progress)
     del data

@@ -123,7 +123,8 @@ def _mark(markup: Markup, place: Place, cell: bytes) -> None:
     attributes, code = formula.groups()
     text = "=" + (html.unescape(code.decode()).strip() or "…")  # a filled-down one has no text
     top, left = place
-    bottom, right = top + 1, left + 1
+    bottom = top + 1
+    right = left + 1
     # An array formula or a data table is written once for its whole range.
     if _FILLS_RANGE.search(attributes) and (cells := _RANGE.search(attributes)):
         *_, last_column, last_row = range_boundaries(cells[1].decode())

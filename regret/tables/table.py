@@ -102,7 +102,9 @@ def from_rows(rows: Iterable[Sequence[str]], typed: Iterable[str] = ()) -> tuple
 
     `typed` are the texts that were stored as numbers. It is read after the last row.
     """
-    pool, pieces, counts = Pool(), list[Codes](), array("i")
+    pool = Pool()
+    pieces = list[Codes]()
+    counts = array("i")
     cells: list[str] = []
     for row in rows:
         counts.append(len(row))
@@ -114,7 +116,8 @@ def from_rows(rows: Iterable[Sequence[str]], typed: Iterable[str] = ()) -> tuple
             cells = []
     pieces.append(pool.add(pa.array(cells, pa.large_string())))
     lengths = np.asarray(counts, np.int32)
-    height, width = lengths.size, int(lengths.max(initial=1))
+    height = lengths.size
+    width = int(lengths.max(initial=1))
     check_size(height * width)
     codes = np.zeros((height, width), np.int32)
     codes[np.arange(width) < lengths[:, None]] = np.concatenate(pieces)
@@ -159,7 +162,8 @@ def from_frame(frame: Any) -> Table:
         else:
             blocks.append([column])
     blocks += numeric.values()
-    pool, typed = Pool(), []
+    pool = Pool()
+    typed = []
     codes = np.empty(frame.shape, np.int32, order="F")
     for block in blocks:
         cells = frame.iloc[:, block].to_numpy().ravel("F") if block[1:] else frame.iloc[:, block[0]]

@@ -49,8 +49,8 @@ def read_workbook(data: bytes, sheet: str | None, progress: Progress | None = No
     rows = _rows(page)
     uncomputed: list[Place] = []
     if package and page.markup.formulas:
-        uncomputed, doubted = _without_results(rows, page.markup, package.never_calculated)
-        notes += _placeholder_note(doubted)
+        uncomputed, unsure = _without_results(rows, page.markup, package.never_calculated)
+        notes += _placeholder_note(unsure)
         for row, column in uncomputed:
             rows[row][column] = page.markup.formulas[row, column]
     table = _as_table(rows, progress)
@@ -90,7 +90,8 @@ def _choose_sheet(
         raise ValueError(f"choose a sheet with --sheet: {every}")
     if len(visible) == 1:
         return _load(book, package, visible[0]), ()
-    chosen, tables = None, []
+    chosen = None
+    tables = []
     for name in visible:
         page = _load(book, package, name)
         if _has_numbers(page):

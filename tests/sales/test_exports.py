@@ -109,6 +109,7 @@ def test_a_status_on_the_first_line_holds_for_the_order_but_a_flag_for_its_line(
 
 def test_words_that_only_look_like_a_status_cancel_nothing():
     frame = renamed(TILL, "when, item, qty").assign(Description="Void fill", State="Nevada")
+    frame = frame.assign(**{"Cancel date": "soon", "Refund status": np.where(OFF, "declined", "")})
     np.testing.assert_array_equal(read(frame).demand, daily(TILL))
     np.testing.assert_array_equal(read(plain().assign(returned=TABLE["flag"])).demand, UNITS)
 

@@ -108,24 +108,29 @@ def _layout(
     time = np.zeros(len(evidence.table.codes), np.int64) if stamps is None else stamps.index[:, 0]
     finder = KeyFinder(evidence, time, date, free)
     keys, log = finder.find(reading, by) if date else (finder.named() if by is None else by, False)
-    notes = finder.notes
     if reading.count:
         demand = []
     else:
-        repeated = None
-        if stamps is not None and finder.repeats(keys) > 0.1:
-            repeated = np.argsort(np.lexsort((stamps.numbers, stamps.years)))[time]
-        baskets = (
-            (log or repeated is not None)
-            and not finder.names_product[keys].any()
-            and finder.baskets
-        )
-        single = log and not baskets and (bool(keys) or not finder.by_the_hour)
-        quantities = DemandFinder(evidence, keys, single, reading, notes, repeated, baskets)
+        quantities = _demand_finder(finder, keys, log, stamps, reading)
         labels = {*keys, *finder.number_codes}
         demand = demand or quantities.find([i for i in free if i not in labels])
         quantities.note_money(demand)
-    return Layout(evidence, date, keys, demand, stamps, finder, log=log, notes=notes)
+    return Layout(evidence, date, keys, demand, stamps, finder, log=log, notes=finder.notes)
+
+
+def _demand_finder(
+    finder: KeyFinder, keys: list[int], log: bool, stamps: Stamps | None, reading: Reading
+) -> DemandFinder:
+    repeated = None
+    if stamps is not None and finder.repeats(keys) > 0.1:
+        repeated = np.argsort(np.lexsort((stamps.numbers, stamps.years)))[finder.time]
+    has_product = finder.kinds.product[keys].any()
+    baskets = (log or repeated is not None) and not has_product and finder.signs.baskets
+    # Totals by the hour, like baskets, may have a column for each product.
+    one_quantity = log and not baskets and (bool(keys) or not finder.signs.by_the_hour)
+    return DemandFinder(
+        finder.evidence, keys, one_quantity, reading, finder.notes, repeated, baskets
+    )
 
 
 def _across(

@@ -21,6 +21,8 @@ _PARTS = "|".join([*vocabulary.DATE_PARTS.values(), *vocabulary.DATE.split(), vo
 
 @dataclass
 class DemandFinder:
+    """A quantity comes before takings, and either before numbers whose name says nothing."""
+
     evidence: Evidence
     keys: list[int]
     log: bool
@@ -30,12 +32,19 @@ class DemandFinder:
     baskets: bool = False  # a row is a sale, and a column a product
 
     def find(self, free: list[int]) -> list[int]:
+        """The columns of demand among the `free` ones.
+
+        A name is plain if it says demand and nothing else, and loose if it only mentions a count.
+        A column is usable if nothing speaks against it. Rivals are what makes the reader ask.
+        """
         evidence = self.evidence
         columns = [i for i in free if evidence.numeric[i] or not evidence.filled[i]]
         plain = evidence.named(columns, vocabulary.DEMAND + " y" * ("ds" in evidence.table.names))
         plain = [i for i in plain if not self._identifier[i] and not self._is_total(i, columns)]
         plain = [i for i in plain if evidence.filled[i]] or plain
-        usable = [i for i in columns if not self.reasons[i] and not (self._long and self._idle[i])]
+        usable = [
+            i for i in columns if not self.reasons[i] and not (self._long and self._no_numbers[i])
+        ]
         counts = self._saying(QUANTITY)
         sales = self._saying(SALES) & ~counts
         money = evidence.called(r".* \$")
@@ -48,7 +57,7 @@ class DemandFinder:
             loose = [i for i in loose if not self._steady(i)] or loose
             vague = evidence.mentioning("orders|volume")
             units = sorted(units + loose, key=vague.__getitem__)
-        others = [i for i in usable if i not in units + takings and not self._idle[i]]
+        others = [i for i in usable if i not in units + takings and not self._no_numbers[i]]
         if units:
             # Among the columns of a wide table, "Cases" may be one more product.
             rivals = (
@@ -113,11 +122,12 @@ class DemandFinder:
 
     def _unnamed(self, usable: list[int], free: list[int]) -> list[int]:
         """No name says that it is demand: the only number that could be, or a column a product."""
-        evidence, titles = self.evidence, self.evidence.table.names
-        doubtful = self._people | evidence.called(_LAST_RESORT)
-        found = [i for i in usable if not doubtful[i]]
+        evidence = self.evidence
+        titles = self.evidence.table.names
+        unsure = self._people | evidence.called(_LAST_RESORT)
+        found = [i for i in usable if not unsure[i]]
         found = [i for i in found if not self._is_total(i, found)]
-        if self._idle[found].all():
+        if self._no_numbers[found].all():
             found = usable or found
         found = self._unexplained(found, found)
         if self._long:
@@ -159,7 +169,8 @@ class DemandFinder:
     def _check_products(self, columns: list[int]) -> None:
         """A column whose values are of another kind than its neighbours' may be no product."""
         evidence = self.evidence
-        values, fractional = evidence.numbers[:, columns], evidence.fractional[columns]
+        values = evidence.numbers[:, columns]
+        fractional = evidence.fractional[columns]
         if len(values) < ENOUGH:
             return
         flags = ((values == 0) | (values == 1)).all(axis=0) & (values == 1).any(axis=0)
@@ -185,14 +196,16 @@ class DemandFinder:
 
     def _refuse(self, free: list[int]) -> NoReturn:
         titles = self.evidence.table.names
-        barred = [i for i in free if self.reasons[i] not in ("", "a time") and not self._idle[i]]
+        barred = [
+            i for i in free if self.reasons[i] not in ("", "a time") and not self._no_numbers[i]
+        ]
         barred.sort(key=lambda i: (self.reasons[i] not in ("money", "a total"), self._steady(i)))
         causes = [f"{titles[i]!r} looks like {self.reasons[i]}" for i in barred[:3]]
         advice = []
         if self._single_sales:
             advice.append("give --count if each row is one unit sold")
-        doubtful = ["money"] + ["a total", "a running number", "an identifier"] * (not self.log)
-        if barred and self.reasons[barred[0]] in doubtful and not self._identifier[barred[0]]:
+        unsure = ["money"] + ["a total", "a running number", "an identifier"] * (not self.log)
+        if barred and self.reasons[barred[0]] in unsure and not self._identifier[barred[0]]:
             money = self.reasons[barred[0]] == "money"
             purpose = "for orders in money" if money else "if it is demand all the same"
             advice.append(f"give --demand {titles[barred[0]]!r} {purpose}")
@@ -215,7 +228,7 @@ class DemandFinder:
         return self.log or self.repeated is not None
 
     @cached_property
-    def _idle(self) -> Mask:
+    def _no_numbers(self) -> Mask:
         return self.evidence.wordy | (self.evidence.filled == 0)
 
     @cached_property
@@ -223,6 +236,7 @@ class DemandFinder:
         return self.evidence.called(only(vocabulary.PEOPLE, f"{QUALIFIERS}|store|foot|count"))
 
     def _saying(self, pattern: str) -> Mask:
+        """Where columns may be products, a name with an unknown word says nothing."""
         if self._long:
             return self.evidence.mentioning(pattern)
         return self.evidence.called(only(pattern, f"{QUALIFIERS}|{SALES}|{_PARTS}|{RECEIPT}|\\$"))
@@ -246,7 +260,8 @@ class DemandFinder:
     @cached_property
     def reasons(self) -> list[str]:
         """For each column, what it looks like instead of demand; "" if nothing."""
-        evidence, width = self.evidence, len(self.evidence.table.names)
+        evidence = self.evidence
+        width = len(self.evidence.table.names)
         reasons = np.full(width, "", dtype=object)
         unnamed = ~self._saying(QUANTITY) & ~self._saying(SALES)
         reasons[evidence.called(only(_PARTS, f"{QUALIFIERS}|{vocabulary.FISCAL}|iso"))] = "a time"
@@ -290,8 +305,8 @@ class DemandFinder:
         # "Rain jacket" is a product, but hardly the only one that sells in fractions.
         flags = np.isin(np.nan_to_num(evidence.numbers), (0, 1)).all(axis=0)
         unlike = flags if reason == vocabulary.CIRCUMSTANCE else evidence.fractional
-        doubtful = evidence.mentioning("|".join(known[1:])) & (flags | evidence.fractional)
-        rest = ~self._idle & ~doubtful & ~evidence.running()
+        unsure = evidence.mentioning("|".join(known[1:])) & (flags | evidence.fractional)
+        rest = ~self._no_numbers & ~unsure & ~evidence.running()
         return found & (sure | (unlike & (rest & ~unlike & ~flags).any() & ~(rest & unlike).any()))
 
     def _counters(self) -> Mask:

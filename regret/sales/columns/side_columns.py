@@ -35,7 +35,8 @@ SOLD_OUT = "--sold-out"
 
 def row_numbers(layout: Layout, column: int, reading: Reading, flag: str) -> Floats:
     """Each row's number in the column that `flag` names. 25% is 0.25; yes and no are 1 and 0."""
-    table, evidence = layout.table, layout.evidence
+    table = layout.table
+    evidence = layout.evidence
     if evidence.in_currency[column]:
         table = table.respelled([column], without_currency)
     elif evidence.in_percent[column] and flag != FORECAST:
@@ -84,7 +85,8 @@ class SideColumns:
         amount = flag == FORECAST
         values = self._numbers(column, flag)
         how = "sum" if amount or not np.isin(values[~np.isnan(values)], (0, 1)).all() else "max"
-        stamps, repeats = self.cells.layout.stamps, self.reading.duplicates
+        stamps = self.cells.layout.stamps
+        repeats = self.reading.duplicates
         by_cell = np.broadcast_to(values[:, None], self.period.shape)
         if stamps is not None and repeats in ("first", "last", "mean"):
             by_cell = once_each(self.cells, by_cell, stamps.index, repeats)
@@ -115,7 +117,8 @@ class SideColumns:
         return self._laid_out(np.asarray(self.cells.table.rows, dtype=float), "first")
 
     def _plausible(self, columns: list[int]) -> list[int]:
-        layout, evidence = self.cells.layout, self.cells.layout.evidence
+        layout = self.cells.layout
+        evidence = self.cells.layout.evidence
         reasons = DemandFinder(evidence, layout.by, layout.log, self.reading, []).reasons
         known = evidence.mentioning(vocabulary.KNOWN_AHEAD)
         outcome = evidence.mentioning(vocabulary.OUTCOME) | evidence.running(layout.by) & ~known
@@ -148,7 +151,8 @@ class SideColumns:
         ]
 
     def _covariate(self, column: int) -> Floats | None:
-        table, evidence = self.cells.table, self.cells.layout.evidence
+        table = self.cells.table
+        evidence = self.cells.layout.evidence
         sparse = evidence.filled[column] < len(evidence.rows) / 3
         words = evidence.wordy[column] or not evidence.filled[column]
         if words and not sparse and evidence.share(column, f"{YES}|{NO}|{MISSING}") < 1:
@@ -172,7 +176,8 @@ class SideColumns:
 
     def _partial(self, values: Floats) -> Mask:
         """The weeks or months in which the days that have `values` begin or end."""
-        days, stamps = self.cells.days, self.cells.layout.stamps
+        days = self.cells.days
+        stamps = self.cells.layout.stamps
         if days is None or stamps is None or stamps.kind != "date":
             return np.zeros(self.width, dtype=bool)
         index = stamps.index[~np.isnan(values), 0]

@@ -26,7 +26,8 @@ class Numbered(Calendar):
     @classmethod
     def holding(cls, years: Ints, numbers: Ints, kind: str, written: bool) -> "Numbered":
         """With a time for each of `years` and `numbers`, in their order."""
-        first, weekly = int(years.min()), kind == "week" or numbers.max() > 13
+        first = int(years.min())
+        weekly = kind == "week" or numbers.max() > 13
         usual = 52 if weekly else 4 if kind == "quarter" else max(12, int(numbers.max()))
         lengths = np.full(years.max() - first + _AHEAD, usual)
         np.maximum.at(lengths, years - first, numbers)
@@ -74,7 +75,8 @@ class Numbered(Calendar):
         split = numbering.split_years([text], "week")
         if split is None:
             return None
-        year, number = int(split[1][0]) - self.first_year, int(split[2][0])
+        year = int(split[1][0]) - self.first_year
+        number = int(split[2][0])
         known = 0 <= year < self.starts.size - 1 and 0 < number <= np.diff(self.starts)[year]
         return int(self.starts[year]) + number - 1 if known else None
 
@@ -121,7 +123,8 @@ def uneven(days: Ints, totals: Floats, title: str, notes: list[str]) -> Uneven |
     gaps = np.diff(days)
     if gaps.size < 2 or gaps.min() < 8 or not np.ptp(gaps):
         return None
-    usual, whole = np.median(gaps), not (gaps % 7).any()
+    usual = np.median(gaps)
+    whole = not (gaps % 7).any()
     if whole and (pattern := _pattern(gaps // 7)) is not None:
         between = np.concatenate([pattern[-1:], gaps // 7, pattern[gaps.size : -1]])
         by_end, sure = _dated_by_end(days, totals, between[: days.size + 1], title)

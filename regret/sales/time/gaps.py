@@ -54,7 +54,8 @@ def _closed(days: Ints, trading: Mask, known: Mask) -> tuple[int, ...]:
         if start > traded[0] and not closed.any():
             return ()
         if closed.any() and not closed.all() and passed[closed].min() >= 2:
-            used, room = int(counts[~closed].sum()), int(passed[~closed].sum())
+            used = int(counts[~closed].sum())
+            room = int(passed[~closed].sum())
             # That days of trade, spread at random, would miss some such set of weekdays.
             drawn = np.arange(used)
             chance = np.prod((room - drawn) / (passed.sum() - counts[closed].sum() - drawn))
@@ -70,14 +71,15 @@ def _not_reached(
     """The last periods, if a report holds 0 in them for every product only because it is early."""
     columns = np.flatnonzero(known)
     last = np.flatnonzero(totals)[-1]
-    past, ahead = totals[columns[columns <= last]], columns[columns > last]
+    past = totals[columns[columns <= last]]
+    ahead = columns[columns > last]
     found = np.zeros(known.size, dtype=bool)
     # A slow or seasonal trade has had such zeros before, and one that died faded first.
     if not ahead.size or past.size < 3 or ((past == 0).mean() > 0.05) or np.median(past) < 5:
         return found
     if past[-2:].max() < 0.25 * np.median(past) or (ahead.size == 1 and not past.all()):
         return found
-    if cells.sold_out[np.isin(period, ahead).any(axis=1)].any():  # the shelf was empty
+    if np.isin(period[cells.sold_out], ahead).any():  # the shelf was empty
         return found
     first, final = (calendar.label(time) for time in calendar.times[ahead[[0, -1]]])
     zeros = f"{first} holds" if ahead.size == 1 else f"The periods from {first} to {final} hold"
@@ -94,7 +96,8 @@ def _not_reached(
 
 def _runs_to_year_end(calendar: Calendar, ahead: Ints) -> bool:
     """Whether the columns `ahead` are the rest of a year, or end after today."""
-    final, year = calendar.times[ahead[-1]], calendar.periods_a_year
+    final = calendar.times[ahead[-1]]
+    year = calendar.periods_a_year
     ends = np.array([final, calendar.after(final)])
     if calendar.tick == "period":
         turns = calendar.label(ends[1]).endswith(("W01", "P01", " 1", " 13", " 53", " 54"))
@@ -108,8 +111,10 @@ def _runs_to_year_end(calendar: Calendar, ahead: Ints) -> bool:
 
 def with_gaps(sales: Sales, gaps: str | None, log: bool) -> Sales:
     """Count, or fill with zeros, the open periods after a product's first that have no demand."""
-    calendar, observed = sales.calendar, sales.observed
-    times, step = calendar.times, calendar.step
+    calendar = sales.calendar
+    observed = sales.observed
+    times = calendar.times
+    step = calendar.step
     last = times[observed[-1]]
     present = ~np.isnan(sales.demand)
     start = times[present.argmax(axis=1)]

@@ -62,12 +62,17 @@ def laps(numbers: Floats, group: Ints, years: Floats) -> Ints:
     """
     none = np.zeros(numbers.size, np.int64)
     order = np.argsort(group, kind="stable")
-    ordered, follows = numbers[order], np.diff(group[order]) == 0
+    ordered = numbers[order]
+    follows = np.diff(group[order]) == 0
     steps = np.diff(ordered) * follows
     backwards = (steps < 0).sum() > (steps > 0).sum()
     if backwards:
-        order, ordered, follows, steps = order[::-1], ordered[::-1], follows[::-1], -steps[::-1]
-    before, after = ordered[:-1], ordered[1:]
+        order = order[::-1]
+        ordered = ordered[::-1]
+        follows = follows[::-1]
+        steps = -steps[::-1]
+    before = ordered[:-1]
+    after = ordered[1:]
     weekly = (before >= 40) & (before <= 53) & (after <= 13)
     wraps = follows & (weekly | ((before >= 12) & (after == 1) & (numbers.max() <= 13)))
     if not wraps.any() or (steps[~wraps] < 0).any():
@@ -90,7 +95,8 @@ def iso_years(years: Floats, weeks: Ints, lap: Ints) -> Floats:
     for year in np.unique(years[(years > 1900) & (years < 2200)]).astype(int).tolist():
         rows = years == year
         opening, closing = (datetime.date(year, *day).isocalendar() for day in ((1, 1), (12, 31)))
-        present, early = set(weeks[rows].tolist()), rows & (lap == 0)
+        present = set(weeks[rows].tolist())
+        early = rows & (lap == 0)
         if opening.year < year and present & {1, 2}:
             leading = set(weeks[early].tolist()) == {opening.week} and lap[rows].any()
             if leading and not (closing.year > year and present <= {1, opening.week}):

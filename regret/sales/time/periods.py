@@ -29,7 +29,8 @@ def read_periods(cells: Cells, reading: Reading, values: Floats) -> tuple[Calend
     cells.notes.extend(stamps.notes)
     _refuse_undated(cells, stamps, values, skip=reading.undated == "skip")
     if stamps.kind == "date":
-        index, calendar = stamps.index, Calendar(stamps.numbers.astype(np.int64), "day", 1)
+        index = stamps.index
+        calendar = Calendar(stamps.numbers.astype(np.int64), "day", 1)
     else:
         index, calendar = _numbered(cells, stamps, reading)
     times, period = np.unique(calendar.times, return_inverse=True)
@@ -56,7 +57,8 @@ def _in_order(cells: Cells) -> tuple[Calendar, Ints]:
 
 
 def _refuse_undated(cells: Cells, stamps: Stamps, values: Floats, skip: bool) -> None:
-    table, layout = cells.table, cells.layout
+    table = cells.table
+    layout = cells.layout
     undated = (stamps.index < 0) & ~np.isnan(values)
     remedy = "check --date and --date-order"
     if undated.mean() < 0.25:
@@ -64,7 +66,8 @@ def _refuse_undated(cells: Cells, stamps: Stamps, values: Floats, skip: bool) ->
 
     def complaint(cell: int) -> str:
         row, column = divmod(cell, values.shape[1])
-        where, text = "the row of names", table.names[cells.columns[column]]
+        where = "the row of names"
+        text = table.names[cells.columns[column]]
         if layout.date:
             where = table.place(row, layout.date[-1])
             text = "-".join(table.words(table.codes[row, layout.date]))
@@ -120,7 +123,8 @@ def _days_apart(calendar: Calendar) -> float:
 
 def _numbered(cells: Cells, stamps: Stamps, reading: Reading) -> tuple[Ints, Calendar]:
     """Each cell's index into the times of a calendar, which may repeat and be in any order."""
-    kind, written = stamps.kind, bool(stamps.years.any())
+    kind = stamps.kind
+    written = bool(stamps.years.any())
     if kind == "month" and stamps.numbers.max() == 13:
         kind = "period"
     lap = _laps(cells, stamps, reading)
@@ -134,7 +138,8 @@ def _numbered(cells: Cells, stamps: Stamps, reading: Reading) -> tuple[Ints, Cal
     )
     index = index.reshape(stamps.index.shape)
     stamp, lap = np.divmod(pairs.astype(np.int64), 1000)
-    years, numbers = stamps.years[stamp], stamps.numbers[stamp].astype(np.int64)
+    years = stamps.years[stamp]
+    numbers = stamps.numbers[stamp].astype(np.int64)
     iso = kind == "week" and written and not stamps.fiscal
     mended = (numbering.iso_years(years, numbers, lap) if iso else years + lap).astype(np.int64)
     if written and (mended != years).any():
@@ -163,7 +168,8 @@ def _numbered(cells: Cells, stamps: Stamps, reading: Reading) -> tuple[Ints, Cal
 
 def _with_weeks(cells: Cells, calendar: fiscal.Numbered, index: Ints) -> fiscal.Numbered:
     """Twelve periods a year may be of four or five weeks, which only a column can tell."""
-    table, evidence = cells.table, cells.layout.evidence
+    table = cells.table
+    evidence = cells.layout.evidence
     for column in np.flatnonzero(evidence.called(_WEEKS)).tolist():
         weeks = read_numbers(table, [column], ".")[0][table.codes[:, column]]
         known = np.isin(weeks, (4, 5, 6)) & (index[:, 0] >= 0)
@@ -181,7 +187,8 @@ def _laps(cells: Cells, stamps: Stamps, reading: Reading) -> Ints:
     lap = np.zeros(stamps.index.shape, np.int64)
     known = stamps.index >= 0
     index = stamps.index[known]
-    numbers, years = stamps.numbers[index], stamps.years[index]
+    numbers = stamps.numbers[index]
+    years = stamps.years[index]
     if numbers.max() > 53 or numbers.min() < 1 or cells.layout.log:
         return lap
     product = cells.product[: len(known), : known.shape[1]][known]

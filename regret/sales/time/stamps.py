@@ -71,7 +71,8 @@ def date_parts(evidence: Evidence, columns: Sequence[int]) -> dict[str, int]:
 
 def find_date(evidence: Evidence, columns: list[int]) -> list[int]:
     """One column, or a year and its parts; none if the rows have no dates."""
-    table, wordy = evidence.table, evidence.wordy
+    table = evidence.table
+    wordy = evidence.wordy
     # 31.01.2024 looks like a number too, so the first few columns are tried whatever they hold.
     found = [i for i in columns if (wordy[i] or i < 20) and _holds_dates(evidence.sample, i)]
     parts = date_parts(evidence, columns)
@@ -176,7 +177,8 @@ def check_months(evidence: Evidence, columns: list[int]) -> None:
 
 def stamps_of_rows(evidence: Evidence, date: list[int], reading: Reading) -> Stamps:
     table = evidence.table
-    title, codes = table.names[date[-1]], table.codes[:, date[-1]]
+    title = table.names[date[-1]]
+    codes = table.codes[:, date[-1]]
     if len(date) == 1:
         seen = np.zeros(len(table.texts), dtype=bool)
         seen[codes] = True
@@ -211,7 +213,8 @@ def stamps_of_rows(evidence: Evidence, date: list[int], reading: Reading) -> Sta
 
 def stamps_of_names(table: Table, columns: list[int], year: list[int], reading: Reading) -> Stamps:
     """For a column a period. Names that say no time are taken in order."""
-    titles, index = [_time_in(table.names[i]) for i in columns], np.arange(len(columns))[None]
+    titles = [_time_in(table.names[i]) for i in columns]
+    index = np.arange(len(columns))[None]
     if all(map(is_period, titles)):
         return _read(pa.array(titles), index, "", reading, lambda _: "the row of names")
     kinds, found = zip(*map(numbering.number_in_year, titles), strict=True)

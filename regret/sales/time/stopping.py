@@ -26,8 +26,10 @@ def long_stopped(demand: Floats, positions: Ints, year: float | None) -> Mask:
     sold = demand[rows, :recent] > 0
     latest = np.maximum.accumulate(np.where(sold, positions[:recent], -1), axis=1)
     pause = (np.diff(latest, axis=1) * (latest[:, :-1] >= 0)).max(axis=1, initial=1)
-    first, count = positions[sold.argmax(axis=1)], sold.sum(axis=1)
-    life, quiet = (latest[:, -1] - first + 1).clip(1), positions[-1] - latest[:, -1]
+    first = positions[sold.argmax(axis=1)]
+    count = sold.sum(axis=1)
+    life = (latest[:, -1] - first + 1).clip(1)
+    quiet = positions[-1] - latest[:, -1]
     unlikely = (life / (life + quiet)) ** (count - 1).clip(0) < _CHANCE
     if year is None:
         stopped[rows] = unlikely & (quiet > 3 * pause)

@@ -17,6 +17,7 @@ from regret.sales.time.fiscal import Uneven
 
 _NEIGHBOURS = 14  # periods with which the first or last is compared
 _WEEKS_COMPARED = 8
+_FEWEST_DAYS = 8  # that show the opening hours of every weekday
 _SAMPLED_ROWS = 20_000
 _REMEDY = "if it is complete, give --unfinished keep"
 
@@ -49,9 +50,9 @@ def leave_out_unfinished(
         values[np.isin(period, columns)] = np.nan
         cells.notes.append(f"Left out {calendar.label(calendar.times[columns[0]])}, {why}.")
 
-    timed = cells.layout.log and cells.layout.finder.clock_column is not None
-    timed = timed and calendar.tick == "day"
-    if timed and known.size >= 8:
+    timed = cells.layout.log and cells.layout.finder.signs.clock_column is not None
+    timed = timed and calendar.tick == "day" and known.size >= _FEWEST_DAYS
+    if timed:
         opening = _hours(cells, reading, period, values, known[::-1], -1)
         if cut := _cut_at(opening, known[::-1], calendar):
             leave_out(known[:1], f"whose rows start at {cut}")
@@ -68,18 +69,22 @@ def leave_out_unfinished(
     running = _running(cells, calendar, totals, today)
     if 0 < running.size < known.size:
         leave_out(running, f"which is not over yet; {_REMEDY}")
-    elif hours and known.size >= 8 and (cut := _cut_at(hours, known, calendar)):
+    elif hours and (cut := _cut_at(hours, known, calendar)):
         leave_out(known[-1:], f"whose rows end at {cut}; {_REMEDY}")
-    elif not cells.sold_out[(period == known[-1]).any(axis=1)].any():
+    elif not (period[cells.sold_out] == known[-1]).any():
         _note_low_end(cells, calendar, totals, known)
 
 
 def period_totals(period: Ints, values: Floats, count: int) -> Floats:
     """The sales of each period, returns apart; NaN where it has no figure."""
-    present = ~np.isnan(values)
-    slots = period[present] + 1  # an undated cell has the period -1
-    totals = np.bincount(slots, np.maximum(values[present], 0), count + 1).astype(float)
-    totals[np.bincount(slots, minlength=count + 1) == 0] = np.nan
+    slots = period.ravel() + 1  # an undated cell has the period -1
+    sales = np.maximum(values.ravel(), 0)
+    absent = np.isnan(sales)
+    slots[absent] = 0
+    totals = np.bincount(slots, sales, count + 1).astype(float)
+    known = np.zeros(count + 1, dtype=bool)
+    known[slots] = True
+    totals[~known] = np.nan
     return totals[1:]
 
 
@@ -94,7 +99,8 @@ def _running(cells: Cells, calendar: Calendar, totals: Floats, today: int) -> In
 
 def _days_of(cells: Cells, calendar: Calendar, totals: Floats, today: int) -> _Days | None:
     """None if the periods have no dates."""
-    times, step = calendar.times, calendar.step
+    times = calendar.times
+    step = calendar.step
     if isinstance(calendar, Uneven):
         first = calendar.first_days[times]
         return _Days(first, first + 7 * calendar.weeks[times] - 1)
@@ -146,7 +152,7 @@ def _hours(
     compared = days[-7 * _WEEKS_COMPARED - 1 : -1]
     others = np.flatnonzero((day >= compared.min()) & (day <= compared.max()))
     rows = np.append(others[:: 1 + others.size // _SAMPLED_ROWS], np.flatnonzero(day == days[-1]))
-    minutes = cells.layout.finder.minutes(rows, reading.time_zone)
+    minutes = cells.layout.finder.signs.minutes(rows, reading.time_zone)
     timed = ~np.isnan(minutes)
     rows = rows[timed]
     return _Hours(day[rows], sign * minutes[timed], np.fmax(values[rows], 0).sum(axis=1))
@@ -164,7 +170,8 @@ def _usual_closing(hours: _Hours, days: Ints) -> float:
 
 def _cut_at(hours: _Hours, days: Ints, calendar: Calendar) -> str | None:
     """The time at which the last of `days` breaks off, if that is early beside the days before."""
-    edge, before = days[-1], days[-7 * _WEEKS_COMPARED - 1 : -1]
+    edge = days[-1]
+    before = days[-7 * _WEEKS_COMPARED - 1 : -1]
     own = hours.day == edge
     if not own.any():
         return None
