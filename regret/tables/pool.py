@@ -111,7 +111,7 @@ def _add(offsets: Any, data: Any, pool: _Held, count: int, codes: Any) -> int:
     for i in range(offsets.size - 1):
         start = offsets[i]
         size = offsets[i + 1] - offsets[i]
-        hashed = np.int64(codes[i])
+        hashed: Any = np.int64(codes[i])
         slot = (hashed * slots.size) >> 31
         code = 0
         while size and not code:
@@ -130,7 +130,7 @@ def _add(offsets: Any, data: Any, pool: _Held, count: int, codes: Any) -> int:
                 if bounds[other + 1] - first == size:
                     while k < size and held[np.uint64(first + k)] == data[np.uint64(start + k)]:
                         k += 1
-                code = int(other) if k == size else 0
+                code = other if k == size else 0
             slot = slot + 1 if slot + 1 < slots.size else 0
         codes[i] = code
     return count

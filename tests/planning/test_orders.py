@@ -197,7 +197,6 @@ def weekly(**columns):
     ("frame", "cause"),
     [
         (weekly(Cases=np.arange(9), **{"Sales ($)": 2.5}), "could each be the demand"),
-        (pd.concat([weekly(PLU=code, Units=3) for code in (1001, 1002)]), "give --by 'PLU'"),
         (pd.DataFrame({"Month": ["Dec", "Nov", "Oct"], "Sales": [9, 8, 7]}), "not in order"),
         (pd.DataFrame({"Product": ["a"], "Jan": 1, "Feb": 2, "Mar": 3}), "without a year"),
     ],

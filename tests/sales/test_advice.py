@@ -101,6 +101,13 @@ FILES = {
             "--duplicates sum": PLAIN.assign(units=2 * PLAIN["units"]),
         },
     ),
+    "a numbered group in a log": (
+        renamed(TILL, "when, desk=Abteilung, money=Umsatz"),
+        {
+            "--by 'Abteilung'": by_day("qty", "count", TILL.assign(item=TILL["desk"])),
+            "--demand 'Abteilung'": by_day("desk", lines=TILL.assign(item="all")),
+        },
+    ),
     "weather": (WEATHER, {"--demand 'a,b'": PLAIN, "--demand 'a,b,Lämpö'": None}),
     "unknown periods": (
         UNKNOWN,

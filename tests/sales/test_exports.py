@@ -50,7 +50,7 @@ def test_other_words_are_not_split():
         assert words(name) == (name,)
 
 
-@pytest.mark.parametrize("title", ["Warengruppe", "Ryhmä"])
+@pytest.mark.parametrize("title", ["Warengruppe", "PLU", "Ryhmä"])
 def test_a_number_that_comes_once_a_date_is_a_code(title):
     frame = TABLE.assign(code=TABLE["product"].map({"Latte": 1, "Tea": 2})).drop(index=7)
     sales = read(renamed(frame, f"date, code={title}, units=Määrä"))
@@ -124,6 +124,12 @@ def test_a_place_that_is_often_blank_tells_nothing_apart(places):
     assert noted(sales, "--by 'Location,item'")
 
 
+def test_a_group_that_is_ever_blank_does_not_split_its_products():
+    frame = renamed(TILL, "when, item, qty").assign(Category=TILL["item"].str[0])
+    frame.loc[3, "Category"] = None
+    np.testing.assert_array_equal(read(frame).demand, daily(TILL))
+
+
 def test_a_few_blanks_do_not_merge_the_shops():
     frame = renamed(TILL, "when, item, qty").assign(shop=np.resize(["A", "B"], len(TILL)))
     frame.loc[3, "shop"] = None
@@ -168,7 +174,7 @@ def test_a_time_may_be_written_without_marks(form, title):
     assert next_label(sales) == "2024-05-03"
 
 
-@pytest.mark.parametrize("form", ["%d%m%Y", "%m%d%Y", "%y%m%d"])
+@pytest.mark.parametrize("form", ["%d%m%Y", "%m%d%Y", "%y%m%d", "%y%m%d09"])
 def test_a_date_may_be_written_without_marks(form):
     frame = plain().assign(date=lambda f: f["date"].dt.strftime(form))
     assert next_label(read(frame)) == "2024-04-13"

@@ -201,7 +201,9 @@ class KeyFinder:
                 continue
             codes = self.table.codes[:, i]
             blanks = np.count_nonzero((codes == BLANK) & dated)
-            if blanks > dated.sum() / 4 or (blanks and self.table.distinct(codes).size == 1):
+            # A few blanks are no reason to merge shops, each of which has its own stock.
+            shops = blanks and self.kinds.place[i] and self.table.distinct(codes).size > 1
+            if blanks > (dated.sum() / 4 if shops else 0):
                 reasons[i] = "blank on some rows"
             elif address[i] and has_product and has_customer:
                 reasons[i] = "taken as the customer's"

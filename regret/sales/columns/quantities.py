@@ -148,12 +148,18 @@ class DemandFinder:
             if self.log or plainly or not placed[self.keys].all():
                 self._ask(sorted(found, key=evidence.fractional.__getitem__), several=True)
             self._check_products(found)
+        elif self._single_sales and money and self._may_be_code(found[0]):
+            name = titles[found[0]]
+            raise ValueError(
+                f"{name!r} may be a code or a quantity; give --by {name!r} if it names products, "
+                f"or --demand {name!r} if it counts them"
+            )
         elif self._single_sales and not self._basket_sizes(found[0]):
             name = titles[found[0]]
             advice = [f"--demand {name!r} if that is one", "--count if each row is one unit"]
             first, second = advice[:: 1 if evidence.typical(found[0]) <= 50 else -1]
             raise ValueError(f"no column is called a quantity; give {first}, or {second}")
-        elif self._long:
+        elif self._long or self._single_sales:
             self.notes.append(f"{titles[found[0]]!r} is the only column that could be demand.")
         return found
 
@@ -161,10 +167,17 @@ class DemandFinder:
         """Whether the unnamed numbers of single sales can be added up without asking."""
         if not self.log:
             return self.evidence.typical(column) < 1000
-        # A till's or a table's number is as often 2 as 1. A quantity is most often 1.
+        return self._mostly_ones(column) and self.reading.duplicates == "sum"
+
+    def _may_be_code(self, column: int) -> bool:
+        """Whether these are a few whole numbers that do not look like a sale's quantity."""
+        few = self.evidence.variety[column] <= 2 * ENOUGH and not self.evidence.fractional[column]
+        return bool(few and not self.keys and not self._mostly_ones(column))
+
+    def _mostly_ones(self, column: int) -> bool:
+        """A till's or a group's number is as often 2 as 1. A quantity is most often 1."""
         values = self.evidence.numbers[:, column]
-        ones = (values == 1).sum() > 1.5 * (values == 2).sum()
-        return bool(ones) and self.reading.duplicates == "sum"
+        return bool((values == 1).sum() > 1.5 * (values == 2).sum())
 
     def _check_products(self, columns: list[int]) -> None:
         """A column whose values are of another kind than its neighbours' may be no product."""

@@ -117,7 +117,8 @@ def _holds_dates(sample: Table, column: int) -> bool:
 
 def _holds_digits_of_dates(evidence: Evidence, column: int) -> bool:
     """Whether a column of any name holds only dates such as 20240131 or 2024013109."""
-    if evidence.share(column, r"(19|20)\d\d[-/]?\d\d[-/]?\d\d.{0,11}") < 0.9:
+    timed = evidence.mentioning(vocabulary.CLOCK)[column] and evidence.share(column, r"\d{8}") > 0.9
+    if not timed and evidence.share(column, r"(19|20)\d\d[-/]?\d\d[-/]?\d\d.{0,11}") < 0.9:
         return False
     sample = evidence.sample
     texts = spelled_apart(sample.texts.take(sample.distinct(sample.codes[:, column])))
