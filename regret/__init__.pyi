@@ -24,6 +24,7 @@ from .checker import verify as verify
 from .design.best_policy import minimax as minimax
 from .design.curve import learning_curve as learning_curve
 from .design.effective_size import effective_sample_size as effective_sample_size
+from .design.equivalent import equivalent_samples as equivalent_samples
 from .design.misjudged import sensitivity as sensitivity
 from .design.rank_mixture import best_rank_mixture as best_rank_mixture
 from .design.sample_size import UndecidedWarning as UndecidedWarning

@@ -79,8 +79,12 @@ def bound_between(
         bend, kink = _bend(a, b, kinks, objective.q)
         if kink > 0:
             return monotone, kink
+    right = (b["gap"] + 2 * EPS) * b["high"]
+    if objective.oracle_share == 0:  # where designs tie, users' orders turn on these last bits
+        curved = peak_under_bend(left, right, bend, b["x"] - a["x"]) * (1 + 4 * EPS)
+        return min(monotone, curved), 0.0
     left *= 1 + 16 * EPS
-    right = (b["gap"] + 2 * EPS) * b["high"] * (1 + 16 * EPS)
+    right *= 1 + 16 * EPS
 
     if cost_at(objective, a) > 0:
         # Taking a multiple of the cost from g leaves its bend as it was.

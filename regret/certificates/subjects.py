@@ -119,7 +119,9 @@ def regret_witness(
         return expected_regret.Witness(result.lower, result.upper, plays)
     design: Any = result
     if isinstance(result, EffectiveSampleSize):
-        design = best_rank_mixture(np.sort(design.d)[: design.k], design.problem, design.kind)
+        asked = {"relative": design.relative, "slack": design.slack}
+        nearest = np.sort(design.d)[: design.k]
+        design = best_rank_mixture(nearest, design.problem, design.kind, **asked)
     plays = _plays(design.adversary.means, design.adversary.probabilities, claim)
     return expected_regret.Witness(design.lower, result.upper, plays)
 

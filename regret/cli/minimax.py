@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=1e-4,
         help="the gap to aim for between the bounds (default: 1e-4)",
     )
+    options.add_criterion(parser)
     sensitivity_option.add_sensitivity(parser)
     options.add_problem(parser)
     options.add_dissimilarities(parser)
@@ -24,10 +25,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     saving.check(args)
-    problem, d = options.problem(args), options.dissimilarities(args)
+    problem = options.problem(args)
+    d = options.dissimilarities(args)
+    asked = options.criterion(args)
     with output.progress("designing") as progress:
-        result = regret.minimax(d, problem, rtol=args.rtol, progress=progress)
-    table = sensitivity_option.compute(args, regret.design.MinimaxPolicy(), d, problem)
+        result = regret.minimax(d, problem, rtol=args.rtol, **asked, progress=progress)
+    asked = {"relative": result.relative, "slack": result.slack}
+    policy = regret.design.MinimaxPolicy(**asked)
+    table = sensitivity_option.compute(args, policy, d, problem, **asked)
     if args.json:
         sensitivity_option.print_json({"": result}, table)
     else:

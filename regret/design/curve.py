@@ -187,7 +187,10 @@ def learning_curve(
     )
     check_distance(distance, criterion)
     # A policy that does not fit the samples fails here, at once.
-    criterion = criterion.shared(d, problem.q, [checked_rule(policy, d, problem)])
+    rule = checked_rule(policy.at_slack(slack), d, problem)
+    criterion = criterion.shared(d, problem.q, [rule])
+    slack = criterion.slack_in_units(problem)
+    policy = policy.at_slack(slack)
     progress = _paced(progress)
 
     relaxed = False
@@ -207,7 +210,6 @@ def learning_curve(
     kept = ~np.isnan(upper)
     if not kept.any():
         raise NoSampleError(f"the policy gives no weight to the first {n[-1]} samples")
-    slack = criterion.slack_in_units(problem)
     return LearningCurve(
         n[kept],
         lower[kept],

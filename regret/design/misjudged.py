@@ -148,7 +148,8 @@ def sensitivity(
                 fitted, believed * d, problem, grid=grid, slack=slack, progress=report, **asked
             )
             fitted = best.policy
-        chosen.append(check_policy(fitted))
+        fitted = check_policy(fitted).at_slack(slack)
+        chosen.append(fitted)
         rule = checked_rule(fitted, believed * d, problem)
         for row, true in enumerate(factors):
             found[row, column] = criterion.of_rule(rule, true * d, problem.q)

@@ -1,4 +1,8 @@
-"""ERM†: the best mixture of order statistics (Besbes, Ma and Mouchtaki, Appendix C)."""
+"""ERM†: the best mixture of order statistics (Besbes, Ma and Mouchtaki, Appendix C).
+
+Two adjacent ranks come first, from `balance`. Their adversary bounds every mixture, by the least
+mean regret of any one rank (see `game`). Where that leaves a gap, `mixing` adds ranks and points.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,34 +11,45 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from regret import _checks
 from regret._checks import Floats, Ints
-from regret._results import Guarantee, Progress, bracket_text, ticker
-from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.criteria.absolute import check_rtol, in_units, search_rule
-from regret.design import game, solution, two_point
-from regret.design.game import Choices, Solution, Strategy
+from regret._results import Progress, ticker
+from regret.analysis.criteria.base import check_rtol
+from regret.design import balance, mixing, solution, two_point
+from regret.design.game import SIDES, Choices, Game, Solution, Strategy, every_threshold, mixed_rule
 from regret.policies import Policy
 from regret.policies.base import check_setting
 from regret.problem import Newsvendor
-from regret.tails.base import EPS
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_EQUAL_SAMPLES = 1_000_000
-MAX_UNEQUAL_SAMPLES = 20_000
 RTOL = 1e-6
-
 ADJACENT_RTOL = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
-class RankMixture(Guarantee):
-    """`policy` orders rank `ranks[j]` with chance `probabilities[j]`, and never loses over `upper`.
+class RankMixture(solution.DesignResult):
+    """A mixture of order statistics, and a certified bracket on the least worst case of its kind.
 
-    `adversary` makes every mixture of the kind asked for lose at least `lower`. (Against adjacent
-    ranks it plays whichever of its two means is worse for the mixture at hand.)
+    Attributes
+    ----------
+    policy : Policy
+        It orders rank `ranks[j]` with chance `probabilities[j]`, and never loses over `upper`.
+    lower, upper : float
+        In the costs' currency, or a share if `relative`. `float(result)` is `upper`.
+    ranks, probabilities : ndarray
+        Rank 0 is the bottom of the support, and rank n + 1 its top.
+    adversary : Adversary
+        It makes every mixture of the `kind` lose at least `lower`. Against adjacent ranks it plays
+        whichever of its two means is worse for the mixture at hand.
+    converged : bool
+        False if the bracket is wider than was asked for.
+    kind : {"all", "adjacent"}
+    relative, slack, least_slack
+        Whether the bracket is a share of the oracle's cost; and then the slack, and the least that
+        `policy` needs, in the costs' currency.
+    d, problem
+        What was asked.
     """
 
     policy: Policy
@@ -46,10 +61,13 @@ class RankMixture(Guarantee):
     converged: bool
     d: Floats | None = None
     problem: Newsvendor | None = None
-    kind: str | None = None  # "all" or "adjacent"
+    kind: str | None = None
+    relative: bool = False
+    slack: float | None = None
+    least_slack: float | None = None
 
     def __repr__(self) -> str:
-        return f"RankMixture(certified {bracket_text(self.lower, self.upper, 8)}, {self.policy!r})"
+        return f"RankMixture({self._guarantee(8)}, {self.policy!r})"
 
     def to_frame(self) -> "pd.DataFrame":
         """One row a rank that is used: `rank`, `probability`."""
@@ -64,22 +82,74 @@ def best_rank_mixture(
     ranks: str = "all",
     *,
     rtol: float = RTOL,
+    relative: bool = False,
+    slack: float | None = None,
+    confidence: float | None = None,
     progress: Progress | None = None,
 ) -> RankMixture:
-    """The mixture of order statistics of all the samples that has the least worst-case regret.
+    """ERM†: the mixture of order statistics of all the samples with the least worst-case regret.
 
-    `ranks` is "all" for any mixture of ranks 0 to n + 1, or "adjacent" for two neighbours. The ends
-    of the support, ranks 0 and n + 1, are used only if they gain more than `rtol`.
+    It is defined by Besbes, Ma and Mouchtaki (Appendix C). At equal dissimilarities no policy of
+    any kind does better.
+
+    Parameters
+    ----------
+    d : array_like
+        For each sample, a bound on the Kolmogorov distance from its law to the future's.
+    problem : Newsvendor
+        The costs and the support.
+    ranks : {"all", "adjacent"}
+        Mix any of the ranks 0 to n + 1, or two neighbours. Among all, the ends of the support
+        (ranks 0 and n + 1) are used only if they gain more than `rtol`.
+    rtol : float
+        The bracket's relative width. For a share it is at least 1e-6, or 1e-4 with a slack.
+    relative : bool
+        Measure the regret, beyond `slack`, as a share of the oracle's cost; 0.08 is 8 %.
+    slack : float, optional
+        In the costs' currency. The default is the one of `tune` and `learning_curve`, which is 0
+        at d = 0; it is raised if no design would have a finite share with it.
+    confidence : None
+        Refused: the chance that a mixture's mean order loses much is not linear in its shares.
+    progress : callable, optional
+        Called with (steps done, steps in all).
+
+    Returns
+    -------
+    RankMixture
+
+    Examples
+    --------
+    >>> import regret
+    >>> problem = regret.Newsvendor(q=0.9)
+    >>> best = regret.best_rank_mixture(regret.constant(0, 10), problem, relative=True)
+    >>> best.ranks.tolist(), round(best.upper, 3)
+    ([9, 10], 0.37)
     """
     d, problem = check_setting(d, problem)
+    criterion = solution.criterion_for(problem, relative, slack, confidence)
     rtol = check_rtol(rtol) or RTOL
-    solved = solve_ranks(prepare(d), problem.q, check_ranks(ranks), rtol, progress=progress)
-    lower, upper = in_units(solved.lower, solved.upper, problem)
-    if not (converged := bool(solved.within(rtol))):
+    check_ranks(ranks)
+    game, solved = solution.solve_on(
+        d, problem.q, criterion, lambda game: solve_ranks(game, ranks, rtol, progress=progress)
+    )
+    lower, upper = game.criterion.in_units(solved.lower, solved.upper, problem)
+    converged = solved.within(game.precision(rtol))
+    if not converged:
         solution.warn_unfinished("the best rank mixture", upper, lower)
-    policy, adversary = solution.policy(solved, d), solution.adversary(solved.strategy, problem)
-    mixed, setting = rank_shares(solved), (d.copy(), problem, ranks)
-    return RankMixture(policy, lower, upper, mixed[0], mixed[1], adversary, converged, *setting)
+    used, probabilities = rank_shares(solved)
+    return RankMixture(
+        policy=solution.policy(solved, d),
+        lower=lower,
+        upper=upper,
+        ranks=used,
+        probabilities=probabilities,
+        adversary=solution.adversary(solved.strategy, problem),
+        converged=converged,
+        d=d.copy(),
+        problem=problem,
+        kind=ranks,
+        **solution.criterion_fields(game, solved, problem),
+    )
 
 
 def rank_shares(solved: Solution) -> tuple[Ints, np.ndarray]:
@@ -90,14 +160,16 @@ def rank_shares(solved: Solution) -> tuple[Ints, np.ndarray]:
 
 
 def solve_ranks(
-    d: Floats,
-    q: float,
+    game: Game,
     ranks: str,
     rtol: float,
     goal: float | None = None,
     progress: Progress | None = None,
 ) -> Solution:
-    """ERM† for sorted `d`. It stops early once the value is proved to be on one side of `goal`."""
+    """ERM† on all the samples. It stops once the value is proved to be on one side of `goal`."""
+    d = game.d
+    q = game.q
+    rtol = game.precision(rtol)
     tick = ticker(progress, 40)
 
     def done(best: Solution) -> bool:
@@ -107,79 +179,87 @@ def solve_ranks(
     ones = np.ones(d.size, np.int64)
     gap = d.mean() + math.sqrt(q * (1 - q) / d.size) / 2
     guess = np.maximum(np.array([q, 1 - q]) - gap, 0)
-    adjacent = game.equalize(ones, d, q, guess, min(rtol, ADJACENT_RTOL), lambda *_: tick())
+    adjacent = balance.equalize(game, ones, guess, min(rtol, ADJACENT_RTOL), lambda *_: tick())
     if ranks == "adjacent":
         return adjacent
+    if adjacent.upper == math.inf and two_point.is_unbounded(game):
+        return replace(adjacent, lower=math.inf)
 
-    everything = game.every_threshold(ones)
+    everything = every_threshold(ones)
+    at_ends = game.ends(everything)
 
-    def averages(strategy: Strategy) -> Floats:
-        regrets = everything.regrets(d, q, strategy.side, strategy.x)
-        return strategy.chances @ regrets * (1 - 4 * EPS * strategy.x.size)
+    def best_response(strategy: Strategy) -> tuple[Floats, float]:
+        regrets = game.regrets(everything, strategy.side, strategy.x)
+        return game.best_response(strategy, regrets, at_ends)
 
     def improve(start: Solution, allowed: slice) -> Solution:
         candidates = everything.thresholds[allowed]
 
-        def respond(strategy: Strategy) -> tuple[float, Strategy, list[Choices]]:
-            regrets = averages(strategy)
-            answer = candidates[regrets[allowed].argmin()] + np.arange(-1, 2)
-            return regrets.min(), strategy, [Choices(ones, np.intersect1d(answer, candidates))]
+        def respond(strategy: Strategy) -> mixing.Response:
+            means, lower = best_response(strategy)
+            answer = candidates[means[allowed].argmin()] + np.arange(-1, 2)
+            answers = [Choices(ones, np.intersect1d(answer, candidates))]
+            return mixing.Response(lower, strategy, answers)
 
-        pool = [Choices(ones, np.unique(spread_ranks(d, q).clip(candidates[0], candidates[-1])))]
-        return game.solve(pool, respond, d, q, start, done, rtol)
+        first = likely_ranks(game)
+        if at_ends is not None:  # the ends can force the ranks far from the usual ones
+            first = np.append(first, adjacent.mixture[0][0].thresholds)
+        pool = [Choices(ones, np.unique(first.clip(candidates[0], candidates[-1])))]
+        return mixing.improve(game, start, pool, respond, done, rtol)
 
     def uses_ends(solved: Solution) -> bool:
-        return game.mixed_rule(solved.mixture, d.size).end_share > 0
+        return mixed_rule(solved.mixture, d.size).end_share > 0
 
-    best = replace(adjacent, lower=float(averages(adjacent.strategy).min()))
-    if done(best) and (goal is not None or not uses_ends(best)):
+    _, lower = best_response(adjacent.strategy)
+    best = replace(adjacent, lower=lower)
+    if done(best) and (goal is not None or not uses_ends(best) or best.upper == math.inf):
         return best
-    if 0 < d[0] == d[-1] < 0.5 and done(ramp := _ramp(d, q)):
+    if at_ends is None and 0 < d[0] == d[-1] < 0.5 and done(ramp := _ramp(game)):
         return ramp
-    # First without the ends, so a start that uses them must not count.
-    inner = improve(replace(best, upper=1.0) if uses_ends(best) else best, slice(1, -1))
+    # First without the ends of the support, so a start that uses them must not count.
+    inner = improve(replace(best, upper=math.inf) if uses_ends(best) else best, slice(1, -1))
     if done(inner):
         return inner
-    start = replace(
-        best if best.upper < inner.upper else inner, lower=inner.lower, strategy=inner.strategy
-    )
+    start = best if best.upper < inner.upper else inner
+    start = replace(start, lower=inner.lower, strategy=inner.strategy)
     best = start if done(start) else improve(start, slice(None))
     inner = replace(inner, lower=best.lower, strategy=best.strategy)
     return inner if inner.within(rtol) else best
 
 
-def _ramp(d: Floats, q: float) -> Solution:
-    """Ranks spread evenly, which is optimal when equally dissimilar samples are plentiful.
+def _ramp(game: Game) -> Solution:
+    """Ranks mixed evenly, which is optimal in money when equally dissimilar samples are plentiful.
 
     P is then a straight line through the point where the two sides cannot be told apart.
     """
-    k, zeta = d.size, float(d[0])
+    k = game.d.size
+    zeta = float(game.d[0])
+    q = game.q
     gaps = two_point.blind_gaps(zeta, q)
     x = np.array([q, 1 - q]) - gaps
     blind = min(x[0] + zeta, 1.0)  # every sample's CDF, on both sides
     length = gaps.sum() * gaps.max() / gaps.min()
     count = int(min(length * k, length * math.sqrt(k / max(blind * (1 - blind), 1 / k))) * 1.2) + 1
     levels = blind + length * ((np.arange(count) + 0.5) / count - gaps[1] / gaps.sum())
-    # Each level falls between two ranks, which share it.
     floor = two_point.floor(zeta, q)
     needs_ends = zeta - min(q, 1 - q) > floor  # all samples can then sit on one end, misleadingly
+    # Each level falls between two ranks, which share it.
     places = (levels * k + 0.5).clip(1 - needs_ends, k + needs_ends)
     below = places.astype(np.int64)
     shares = np.bincount(np.append(below, below + 1), np.append(below + 1 - places, places - below))
     ranks = np.flatnonzero(shares)
-    mixture = ((Choices(np.ones(k, np.int64), ranks), shares[ranks] / count),)
-    upper = search_rule(game.mixed_rule(mixture, k), d, q, 1e-8)["upper"][0]
-    strategy = Strategy(np.array([TOO_LITTLE, TOO_MUCH]), x, gaps[::-1] / gaps.sum())
-    return Solution(mixture, floor, float(upper), strategy)
+    mixture = [(Choices(np.ones(k, np.int64), ranks), shares[ranks] / count)]
+    upper = game.criterion.search(mixed_rule(mixture, k), game.d, q, 1e-8)["upper"]
+    return game.solution(mixture, floor, float(upper), Strategy(SIDES, x, gaps[::-1] / gaps.sum()))
 
 
-def spread_ranks(d: Floats, q: float) -> Ints:
-    """Some dozens of ranks, spread over those that a good mixture can use."""
-    k = d.size
-    deviation = math.sqrt(k * q * (1 - q))
-    reach = k * float(d.mean()) + 3 * deviation + 2
+def likely_ranks(game: Game) -> Ints:
+    """Some dozens of ranks, across those that a good mixture can use."""
+    k = game.d.size
+    deviation = math.sqrt(k * game.q * (1 - game.q))
+    far = np.linspace(-1, 1, 41) * (k * float(game.d.mean()) + 3 * deviation + 2)
     near = np.linspace(-1, 1, 21) * (2 * deviation + 2)
-    ranks = k * q + 0.5 + np.concatenate([np.linspace(-reach, reach, 41), near, [-k - 1, k + 1]])
+    ranks = k * game.q + 0.5 + np.concatenate([far, near, [-k - 1, k + 1]])
     return np.unique(ranks.round().clip(0, k + 1).astype(np.int64))
 
 
@@ -187,11 +267,3 @@ def check_ranks(ranks: str) -> str:
     if ranks not in ("all", "adjacent"):
         raise ValueError(f"ranks must be 'all' or 'adjacent', not {ranks!r}")
     return ranks
-
-
-def prepare(d: Floats) -> Floats:
-    """`d` as the game takes it: sorted, at most 1, and within the size limits."""
-    sorted_d = np.sort(d).clip(max=1.0)
-    most = MAX_EQUAL_SAMPLES if sorted_d[0] == sorted_d[-1] else MAX_UNEQUAL_SAMPLES
-    _checks.whole(sorted_d.size, "the number of samples", most=most)
-    return sorted_d

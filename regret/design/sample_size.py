@@ -23,8 +23,9 @@ from regret.analysis.criteria.choice import choose
 from regret.analysis.criteria.relative import slack_outweighs
 from regret.design import best_policy, rank_mixture, solution, two_point
 from regret.design.by_size import Curve, settles_at
-from regret.design.designed import ERMDagger, KStarERMDagger, MinimaxPolicy
+from regret.design.designed import ERMDagger, KStarERMDagger, LeastRegretPolicy, MinimaxPolicy
 from regret.design.effective_size import best_size, smallest_equal_size, smallest_meeting
+from regret.design.game import Game, Linear
 from regret.design.horizon import Block, Goal, erm_goal
 from regret.dissimilarity import MAX_SAMPLES
 from regret.policies import (
@@ -190,6 +191,8 @@ def sample_complexity(
     criterion = criterion.shared(zeta + drift * np.arange(1, _SCANNED_WITHOUT_PROOF + 1), problem.q)
     target = criterion.target(target, problem)
     unit_target = criterion.unit_target(target, problem)
+    slack = criterion.slack_in_units(problem)
+    policy = policy.at_slack(slack, problem.scale)
     question = _Question(policy, criterion, zeta, drift, problem.q, unit_target, progress)
     first, lasting, last = _answers(question)
 
@@ -199,7 +202,6 @@ def sample_complexity(
         note = "; ".join(f"{name}: {obstacle}" for name, obstacle in named.items() if obstacle)
     if note:
         warnings.warn(note, UndecidedWarning, stacklevel=2)
-    slack = criterion.slack_in_units(problem)
     return SampleComplexity(
         first.size,
         lasting.size,
@@ -260,11 +262,15 @@ def _ranked_as_erm(asked: _Question) -> float:
 def _never_worse(asked: _Question) -> bool:
     """Whether the policy is optimal for the criterion, in a class that grows with the samples."""
     policy = asked.policy
-    if not isinstance(asked.criterion, Regret) or getattr(policy, "relative", False):
+    criterion = asked.criterion
+    if not isinstance(policy, LeastRegretPolicy) or not isinstance(criterion, Linear):
         return False
-    return _acts_as(policy, MinimaxPolicy, KStarERMDagger) or (
-        policy == ERMDagger() and not asked.drift
-    )
+    same_slack = math.isclose(policy.slack or 0.0, criterion.slack or 0.0, rel_tol=1e-9)
+    if policy.relative != criterion.relative or not same_slack:
+        return False
+    if isinstance(policy, ERMDagger):
+        return _acts_as(policy, ERMDagger) and policy.ranks == "all" and not asked.drift
+    return _acts_as(policy, MinimaxPolicy, KStarERMDagger)
 
 
 def _acts_as(policy: Policy, *kinds: type[Policy]) -> bool:
@@ -305,16 +311,22 @@ def _improving(asked: _Question) -> _Answer:
     """For policies that more samples never hurt, so that both answers are one."""
     policy = asked.policy
     target = asked.target
+    assert isinstance(asked.criterion, Linear)
+    game = Game(np.array([min(asked.zeta, 1.0)]), asked.q, asked.criterion)
     # Designs are optimal to this precision, so their regrets fall with n only up to it.
-    precision = rank_mixture.RTOL
+    precision = game.precision(rank_mixture.RTOL)
     if asked.drift:
         precision = getattr(policy, "rtol", 0.0) + best_policy.RTOL
-    margin = 1 + 2 * precision
+    margin = 1 + 2 * precision * max(1.0, game.criterion.floor / target)
 
-    lowest = highest = two_point.floor(asked.zeta, asked.q)
+    if game.criterion.slack == 0 and asked.d(1)[0] > 0:
+        return _Answer(None)  # outliers can then mislead any policy, when the oracle pays nothing
+    lowest = highest = two_point.payoff_floor(game)
     near_limit = lowest < target < lowest * (1.0001 + getattr(policy, "rtol", 0.0))
     if isinstance(policy, KStarERMDagger) and near_limit and not asked.drift:
-        settled = best_size(asked.zeta, Newsvendor(asked.q), policy.rtol, "all")
+        settled = best_size(
+            asked.zeta, Newsvendor(asked.q), policy.rtol, "all", None, game.criterion
+        )
         if not settled.converged:
             return _Answer(None, _UNFINISHED.format(settled.k))
         lowest = settled.lower
@@ -329,16 +341,16 @@ def _improving(asked: _Question) -> _Answer:
     @cache
     def bracket(n: int) -> tuple[float, float]:
         d = asked.d(n)
-        design, converged = _design(policy, d, asked.q)
+        design, converged = _design(policy, d, game)
         if not converged:
             unfinished.append(n)
-        found = Regret().of_rule(design.build(d, Newsvendor(asked.q)), d, asked.q)
+        found = game.criterion.of_rule(design.build(d, Newsvendor(asked.q)), d, asked.q)
         return found["lower"] / margin, found["upper"] * margin
 
     def ends_search(n: int) -> bool:  # past an unfinished design, bisection proves nothing
         return bracket(n)[1] <= target or n in unfinished
 
-    n, most = _smallest(ends_search, asked)
+    n, most = _smallest(ends_search, asked, game.in_money(target))
     if unfinished:
         met = n is not None and bracket(n)[1] <= target
         return _Answer(n if met else None, _UNFINISHED.format(min(unfinished)))
@@ -350,25 +362,33 @@ def _improving(asked: _Question) -> _Answer:
     return _Answer(n, "" if proved else f"n = {n - 1} is {_TOO_CLOSE}")
 
 
-def _smallest(meets: Callable[[int], bool], asked: _Question) -> tuple[int | None, int]:
-    """The least size that `meets`, if any does up to the size given second."""
+def _smallest(
+    meets: Callable[[int], bool], asked: _Question, regret: float
+) -> tuple[int | None, int]:
+    """The least size that `meets`, if any does up to the size given second.
+
+    `regret` is the target in money, which tells where to start.
+    """
     if not asked.drift:
-        found = smallest_equal_size(meets, asked.zeta, asked.q, asked.target, asked.progress)
-        return found, rank_mixture.MAX_EQUAL_SAMPLES
-    most = math.ceil(min(1 / asked.drift, rank_mixture.MAX_UNEQUAL_SAMPLES))
+        found = smallest_equal_size(meets, asked.zeta, asked.q, regret, asked.progress)
+        return found, solution.MAX_EQUAL_SAMPLES
+    most = math.ceil(min(1 / asked.drift, solution.MAX_UNEQUAL_SAMPLES))
     return smallest_meeting(meets, 1, most), most
 
 
-def _design(policy: Policy, d: Floats, q: float) -> tuple[Policy, bool]:
+def _design(policy: Policy, d: Floats, like: Game) -> tuple[Policy, bool]:
     """What a designed policy stands for at `d`, and whether that is proved to be optimal."""
     if isinstance(policy, KStarERMDagger):
-        found = best_size(d, Newsvendor(q), policy.rtol, "all")
+        found = best_size(d, Newsvendor(like.q), policy.rtol, "all", None, like.criterion)
         return found.policy, bool(found.converged)
+    game = solution.game_on(d, like.q, like.criterion)
     if d[0] < d[-1]:
-        solved = best_policy.solve_minimax(d, q, best_policy.RTOL, tight=False)
-        return solution.policy(solved, d), solved.within(best_policy.RTOL)
-    solved = rank_mixture.solve_ranks(rank_mixture.prepare(d), q, "all", rank_mixture.RTOL)
-    return solution.policy(solved, d), solved.within(rank_mixture.RTOL)
+        rtol = best_policy.RTOL
+        solved = best_policy.solve_minimax(game, rtol, tight=False)
+    else:
+        rtol = game.precision(rank_mixture.RTOL)
+        solved = rank_mixture.solve_ranks(game, "all", rtol)
+    return solution.policy(solved, d), solved.within(rtol)
 
 
 def _scan(asked: _Question, last: int, is_final: bool) -> _Answers:

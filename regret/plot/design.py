@@ -47,6 +47,8 @@ def minimax(result: Minimax, ax: Axes) -> Axes:
     equal = result.d.min() == result.d.max()
     x = np.arange(1, order.size + 1) if equal else result.d[order]
     label = f"{result.samples_used} of {order.size} samples: at most {round_up(result.upper, 4)}"
+    if result.slack is not None:
+        label += f" × the oracle's cost + {round_up(result.slack, 3)}"
     look = style.next_series(ax, markers=order.size <= 120)
     ax.plot(x, result.weights[order], label=label, clip_on=False, **{**look, "markersize": 2.5})
     from_zero(ax)

@@ -29,15 +29,20 @@ def name(policy: Any) -> str:
             given = getattr(policy.kappa, "__name__", "").strip("_")
             return given if given.isidentifier() else "counting function"
         case design.ERMDagger:
-            return "ERM†" if policy.ranks == "all" else "ERM†, adjacent"
+            return ("ERM†" if policy.ranks == "all" else "ERM†, adjacent") + _for(policy)
         case design.KStarERMDagger:
-            return "k*-ERM†"
+            return f"k*-ERM†{_for(policy)}"
         case design.MinimaxPolicy:
-            return "minimax"
+            return f"minimax{_for(policy)}"
         case design.ServiceLevelPolicy:
-            return f"service {100 * policy.level:g} %"
+            sure = "" if policy.confidence is None else f", {100 * policy.confidence:g} % sure"
+            return f"service {100 * policy.level:g} %{sure}"
     text = repr(policy).removesuffix("()")
     return text if len(text) <= _LONGEST and "<" not in text else type(policy).__name__
+
+
+def _for(policy: Any) -> str:
+    return " for the share" if policy.relative else ""
 
 
 def _at(threshold: float | None) -> str:

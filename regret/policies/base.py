@@ -164,6 +164,28 @@ class Policy(ABC):
         """
         return self
 
+    def at_slack(self, slack: float | None, unit: float = 1.0) -> "Policy":
+        """This policy when it is judged by a share at `slack`. Only a relative design changes.
+
+        Parameters
+        ----------
+        slack : float or None
+            In the costs' currency. A design with no slack of its own takes this one.
+        unit : float
+            What the design's slack is then divided by: `problem.scale`, for the unit problem.
+
+        Returns
+        -------
+        Policy
+
+        Examples
+        --------
+        >>> from regret.design import MinimaxPolicy
+        >>> MinimaxPolicy(relative=True).at_slack(0.5)
+        MinimaxPolicy(relative=True, slack=0.5)
+        """
+        return self
+
     def ranks_on_prefixes(self, d: Floats, problem: Newsvendor) -> tuple[Ints, Ints] | None:
         """A claim that on each `d[:n]` this orders one rank of the first samples.
 

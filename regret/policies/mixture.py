@@ -60,6 +60,10 @@ class Mixture(Policy):
             components=tuple((s, policy.on_first(n)) for s, policy in self.components)
         )
 
+    def at_slack(self, slack: float | None, unit: float = 1.0) -> "Mixture":
+        components = tuple((s, policy.at_slack(slack, unit)) for s, policy in self.components)
+        return self if components == self.components else self._with(components=components)
+
     def settles_at(self) -> int | None:
         sizes = [policy.settles_at() for _, policy in self.components]
         return None if None in sizes else max(filter(None, sizes))

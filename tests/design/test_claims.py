@@ -8,7 +8,7 @@ import pytest
 import regret
 from regret import Newsvendor, WideBracketWarning, constant, drift, worst_case
 from regret.analysis.criteria.absolute import Regret
-from regret.design import ERMDagger, KStarERMDagger, MinimaxPolicy, game, sample_size
+from regret.design import ERMDagger, KStarERMDagger, MinimaxPolicy, mixing, sample_size
 from regret.policies import (
     ERM,
     ExponentialWeights,
@@ -88,7 +88,7 @@ def test_the_bound_of_the_effective_size_covers_every_mixture(d):
 
 
 def test_designs_that_stop_short_say_so(monkeypatch):
-    monkeypatch.setattr(game, "_MOST_ROUNDS", 0)
+    monkeypatch.setattr(mixing, "_MOST_ROUNDS", 0)
     d = constant(0.3, 4)
     for design in (regret.minimax, regret.best_rank_mixture, regret.effective_sample_size):
         with pytest.warns(WideBracketWarning, match="stopped short"):

@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 import regret
 from regret import Newsvendor, bounds, constant, drift, worst_case
 from regret.design import ERMDagger, KStarERMDagger, MinimaxPolicy, two_point
+from regret.design.game import Game
 from regret.policies import (
     ERM,
     ExponentialWeights,
@@ -269,7 +270,7 @@ def test_the_two_point_bound_never_exceeds_the_enumerated_bayes_risk(seed, cells
     d, problem = random_setting(seed, 9)
     q, d = problem.q, np.sort(d) * (seed % 4 > 0)
     x = np.array([q, 1 - q]) * np.random.default_rng(seed).choice([0, 0.3, 0.8], 2)
-    bound, strategy = two_point.bound(d, q, x, cells)
+    bound, strategy = two_point.bound(Game(d, q), x, cells)
     a, b = strategy.x[0], 1 - strategy.x[1]
     laws = outcome_chances([np.minimum(a + d, (a + b) / 2), np.maximum(b - d, (a + b) / 2)])
     risk = ((strategy.chances * [q - a, b - q])[:, None] * laws).min(axis=0).sum()

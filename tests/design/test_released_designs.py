@@ -2,7 +2,7 @@
 
 import pytest
 
-from regret import Newsvendor, drift
+from regret import Newsvendor, constant, drift
 from regret.design import MinimaxPolicy
 
 
@@ -20,3 +20,8 @@ def test_the_minimax_rule_is_the_released_one(rate, n, q, largest_weight, lower_
     (part,) = MinimaxPolicy().rule(drift(rate, n), Newsvendor(q)).parts
     assert part.weights[0] == largest_weight
     assert part.shares[0] == pytest.approx(lower_share, abs=1e-8)
+
+
+def test_among_tied_mixtures_it_is_the_released_one():
+    (part,) = MinimaxPolicy().rule(constant(0.2, 43), Newsvendor(0.5)).parts
+    assert part.thresholds[part.shares > 1e-3].tolist() == [16, 17, 22, 27, 28]

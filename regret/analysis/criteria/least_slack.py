@@ -83,6 +83,8 @@ def end_regret(q: float, side: int, low: float, high: float) -> tuple[float, flo
 
 def _end_chance(rule: Rule, d: Floats, side: int, negligible: float) -> tuple[float, float]:
     low = high = rule.bottom if side == TOO_LITTLE else rule.top
+    if rule.end_share or sum(part.shares.size for part in rule.parts) > 1:
+        negligible *= 1e-6  # what is negligible beside another side is not so within a sum
     for part in rule.parts:
         p = np.minimum(d[part.samples], 1.0)
         if isinstance(part, Thresholds):

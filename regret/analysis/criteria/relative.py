@@ -181,9 +181,10 @@ class RelativeRegret(Criterion):
         progress: Progress | None = None,
     ) -> RelativeWorstCase:
         """For inputs that have been checked; it does not warn."""
+        slack = self.slack_in_units(problem)
+        policy = policy.at_slack(slack)
         found = self.of_rule(checked_rule(policy, d, problem), d, problem.q, rtol, progress)
         least = float(slack_in_units(found["least"], problem))
-        slack = self.slack_in_units(problem)
         if slack is None:
             slack = float(slack_in_units(found["slack"], problem))
         adversary = branches.adversary(d, found["side"], found["x"], *problem.support)
