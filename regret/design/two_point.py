@@ -72,7 +72,8 @@ def bound(game: Game, x: Floats, cells: float) -> tuple[float, Strategy]:
     The likelihood ratio is put on about so many `cells`. More give a higher bound, and take longer.
     """
     pair = _Pair(game)
-    risk, *prior = pair.risk(*x.tolist(), cells)
+    x_a, x_b = x.tolist()
+    risk, *prior = pair.risk(x_a, x_b, cells)
     strategy = Strategy(SIDES, np.maximum(x, pair.least_chance), np.array(prior))
     return game.forced(risk, strategy), strategy
 
