@@ -200,6 +200,8 @@ def _with_prices(stated: _Costs, items: Items, for_all: Salvage | None, errors: 
     for row in np.flatnonzero(no_underage & (price <= cost)).tolist():
         fault = f"the price of {price[row]:g} is not above the cost of {cost[row]:g}"
         errors.setdefault(row, f"{fault}, so no sale pays; mend it, or give an underage")
+    for row in np.flatnonzero(no_overage & (cost == 0) & ~(salvage < 0)).tolist():
+        errors.setdefault(row, "at a cost of 0 no order is too large; mend it, or give an overage")
     for row in np.flatnonzero(no_overage & (salvage >= cost)).tolist():
         fault = f"the salvage value of {salvage[row]:g} is not below the cost of {cost[row]:g}"
         errors.setdefault(row, f"{fault}; give a smaller one, or a share of the cost such as 90%")

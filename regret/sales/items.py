@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -30,6 +29,8 @@ Texts = NDArray[np.object_]  # None where there is no text
 
 _POSITIVE = ("underage", "overage", "pack")
 _SIGNED = ("on_hand", "salvage")  # stock may be owed, and throwing away may cost money
+_TEXTS = ("supplier", "lead_unit")
+_LARGEST = 1e12  # a number above this is a code, such as a barcode
 _STOCK = ("on_hand", "on_order")
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF)"
 _WITH_SIGN = rf"^([-(]?){_CURRENCY} ?(.+)|(.+?) ?(?:{_CURRENCY}|%)$"
@@ -216,7 +217,7 @@ class _Rows:
         # Rows of other products still show which mark is the decimal one.
         is_total = matches(table.texts, vocabulary.TOTAL)[table.codes].any(axis=1)
         codes = np.where((is_total & (found.rows < 0))[:, None], BLANK, table.codes)
-        columns = [column for field, column in fields.items() if field != "supplier"]
+        columns = [column for field, column in fields.items() if field not in _TEXTS]
         self.numbers, self.unreadable = read_numbers(
             replace(table, codes=codes, texts=bare), columns, decimal
         )
@@ -226,7 +227,7 @@ class _Rows:
 
     def by_product(self) -> dict[str, Any]:
         """Arrays for `Items`, with a value for each of the products that were looked for."""
-        by_row = {field: self._read(field) for field in self.fields}
+        by_row = {field: self._read(field) for field in self.fields if field != "lead_unit"}
         if {"underage", "overage", "service"} <= by_row.keys():
             underage = by_row["underage"]["underage"]
             implied = underage / (underage + by_row["overage"]["overage"])
@@ -262,6 +263,7 @@ class _Rows:
             wrong |= self._blame(
                 field, is_percentage, f"but {field} is an amount, not a percentage"
             )
+        wrong |= self._blame(field, np.abs(value) > _LARGEST, "which is too large to be meant")
         if field not in _SIGNED:
             wrong |= self._blame(field, value < 0, f"but {field} cannot be negative")
         if field in _POSITIVE:
@@ -285,7 +287,7 @@ class _Rows:
         }
 
     def _lead_times(self, value: Floats) -> dict[str, Floats]:
-        """A cell's own unit comes first, then the title's, then that in a row of units."""
+        """A row's own unit comes first, then the title's, then that in a row of units."""
         table = self.table
         column = self.fields["lead_time"]
         usual = item_fields.days_in_title(table.names[column])
@@ -293,14 +295,20 @@ class _Rows:
             usual = item_fields.days_in_unit(table.text(table.codes[0, column]))
         cells = self.codes[:, column]
         own = self.has_unit[cells]
-        written = pc.replace_substring_regex(table.texts.take(cells[own]), _WITH_UNIT, r"\2")
-        units = written.dictionary_encode()
-        lengths = [item_fields.days_in_unit(unit) for unit in units.dictionary.to_pylist()]
+        units = pc.replace_substring_regex(table.texts.take(cells), _WITH_UNIT, r"\2")
+        if "lead_unit" in self.fields:
+            beside = self.codes[:, self.fields["lead_unit"]]
+            units = pc.if_else(own, units, table.texts.take(beside))
+            own = own | (beside != BLANK)
+        written = units.filter(own).dictionary_encode()
+        lengths = [item_fields.days_in_unit(unit) or 0.0 for unit in written.dictionary.to_pylist()]
         days = np.full(cells.size, np.nan if usual is None else usual)
-        days[own] = pa.array([length or 0.0 for length in lengths], pa.float64()).take(
-            units.indices
+        days[own] = np.array(lengths)[written.indices.to_numpy()]
+        self._blame(
+            "lead_time",
+            (days == 0) & (value > 0),
+            "but its unit must be days, weeks, months or periods",
         )
-        self._blame("lead_time", days == 0, "but its unit must be days, weeks, months or periods")
         if usual is None and (value[~own] > 0).any():
             self.notes.append(
                 f"Items: {table.names[column]!r} has numbers with no unit, which are read as "

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -130,15 +131,11 @@ def _fill(page: Any, sheet: Sheet) -> None:
         "warning": {"font": font(color="B3400B"), "alignment": wrapped},
     }
 
-    def cell(value: Any, column: int, look: Look) -> Any:
-        is_text = isinstance(value, str)
-        if look == "plain" and not is_text and (value is None or not sheet.formats):
-            return value  # a cell object for each number would double the time
-        made = WriteOnlyCell(page, _escaped(value) if is_text else value)
-        if is_text:
-            made.data_type = "s"
-            if value.startswith(FORMULA_STARTS):
-                made.quotePrefix = True  # so that it stays text when the cell is edited
+    @cache
+    def styled(column: int, look: Look, is_text: bool, is_like_formula: bool) -> Any:
+        """Styling takes longer than writing, so one cell of each kind is used over and over."""
+        made = WriteOnlyCell(page)
+        made.quotePrefix = is_like_formula  # so that it stays text when the cell is edited
         if sheet.formats and look not in _ACROSS:
             number_format = sheet.formats[column]
             if not is_text:
@@ -147,6 +144,18 @@ def _fill(page: Any, sheet: Sheet) -> None:
                 made.alignment = right if number_format else left
         for name, style in looks[look].items():
             setattr(made, name, style)
+        return made
+
+    def cell(value: Any, column: int, look: Look) -> Any:
+        if isinstance(value, str):
+            made = styled(column, look, True, value.startswith(FORMULA_STARTS))
+            made.value = _escaped(value)
+            made.data_type = "s"
+            return made
+        if look == "plain" and (value is None or not sheet.formats):
+            return value
+        made = styled(column, look, False, False)
+        made.value = value
         return made
 
     for row in sheet.rows:

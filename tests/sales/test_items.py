@@ -40,6 +40,7 @@ SAVED = {
     "utf-16": CLEAN.encode("utf-16"),
     "synonyms": "SKU,Shortage cost ($),Holding Cost,Service level %,Qty on hand,Open orders,"
     "Units per case,MOQ\n" + BODY,
+    "one word": "SKU,UNDERAGE,OVERAGE,SERVICELEVEL,QTYONHAND,ONORDERQTY,PACKSIZE,MINQTY\n" + BODY,
     "german": CLEAN.replace(",", ";").replace("1.5", "1,50 €").replace("0.95", "95 %"),
     "dollars": CLEAN.replace("1.5", "$1.50").replace("0.95", "95"),
     "title and total": "Item master\n\n" + CLEAN + "Total,,,,3,1202,,\n",
@@ -144,10 +145,12 @@ def test_a_lead_time_has_the_unit_of_its_cell_or_its_title(read, title, cell, pe
     assert any("no unit" in note for note in items.notes) == (cell == "2" and days != 14)
 
 
-def test_a_lead_time_may_be_a_duration_or_stand_under_a_row_of_units(read):
+def test_a_lead_time_may_be_a_duration_or_have_its_unit_apart(read):
     frame = pd.DataFrame({"item": ["Bread"], "lead_time": [pd.Timedelta(days=9)]})
     assert read_items(frame, ["Bread"]).lead_days.tolist() == [9]
     assert read("item,lead time\n,days\nBread,9\n", ["Bread"]).lead_days.tolist() == [9]
+    text = "item,lead time,lead time unit\nBread,2,WK\n007,3 d,WK\n"
+    assert read(text, ["Bread", "007"]).lead_days.tolist() == [14, 3]
 
 
 def test_prices_suppliers_and_owed_stock(read):
@@ -165,9 +168,8 @@ def test_prices_suppliers_and_owed_stock(read):
     assert items.notes[-1] == "Columns of the items not used: 'Vendor ID', 'Qty'."
 
 
-@pytest.mark.parametrize("row", ["Bread,6,yes", "Bread,6,1"])
-def test_available_may_say_whether_and_not_how_many(read, row):
-    items = read(f"item,pack,available\n{row}\n")
+def test_available_may_say_whether_and_not_how_many(read):
+    items = read("item,pack,available\nBread,6,yes\n")
     assert not items.on_hand.any() and "not used: 'available'" in items.notes[-1]
 
 
@@ -188,6 +190,7 @@ def test_bad_rows_of_no_product_are_only_noted(read):
         ("item,pack\n007,6\nBread,six\n", "row 3, column 'pack' holds 'six', which is not a num"),
         ("item,pack\nBread,six\n007,6\n", "row 2, column 'pack' holds 'six'"),
         ("item,pack,lead time\nBread,6 boxes,1\n", "row 2.*not a number"),
+        ("item,stock\nBread,4006381333931\n", "row 2.*too large"),
         ("item,pack\nBread,0\n", "row 2.*above 0"),
         ("item,overage\nBread,0\n", "row 2.*above 0"),
         ("item,overage\nBread,20%\n", "row 2.*not a percentage"),

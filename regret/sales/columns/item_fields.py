@@ -8,7 +8,7 @@ import numpy as np
 
 from regret.sales.columns import vocabulary
 from regret.tables import names
-from regret.tables.table import BLANK, Table, matches
+from regret.tables.table import Table, matches
 
 # Spellings have their words run together, and those of _FILLERS left out. These leave no doubt,
 # so two columns for one field are refused.
@@ -27,6 +27,7 @@ _CERTAIN = {
     "minimum": "minimum min moq minorder minimumorder orderminimum mindestmenge "
     "mindestbestellmenge",
     "lead_time": "leadtime",
+    "lead_unit": "leadtimeuom",
     "salvage": "salvage salvagevalue salvageprice",
 }
 # These serve where no column has a certain spelling; of several, the earliest here does.
@@ -52,9 +53,10 @@ _LIKELY = {
     "fornitore leverancier suppliercode vendorcode supplierid vendorid supplierno vendorno "
     "suppliernumber vendornumber",
 }
-FIELDS = tuple(_CERTAIN | _LIKELY)
+FIELDS = tuple(field for field in _CERTAIN | _LIKELY if field != "lead_unit")
 _CERTAIN_FIELD = {word: field for field, words in _CERTAIN.items() for word in words.split()}
 _LIKELY_FIELD = {word: field for field, words in _LIKELY.items() for word in words.split()}
+_FIELD = _CERTAIN_FIELD | _LIKELY_FIELD
 _FILLERS = {"qty", "quantity", "units", "unit", "pieces", "pcs", "per", "of", "pct", "percent"}
 _NO_SLIPS = {"average", "coverage", "order", "orders", "reorder", "package", "costaverage"}
 _PACKS = r"(?i)[(\[].*\b(pack|case|box|carton|pallet|dozen|100+)(e?s)?\b"
@@ -86,8 +88,7 @@ def days_in_title(title: str) -> float | None:
 
 
 def field_of(title: str) -> str | None:
-    spelling = _spelling(title)
-    return _CERTAIN_FIELD.get(spelling) or _LIKELY_FIELD.get(spelling)
+    return _FIELD.get(_spelling(title))
 
 
 def is_certain(title: str) -> bool:
@@ -110,7 +111,7 @@ def find_fields(table: Table) -> dict[str, int]:
     for spelling, field in _LIKELY_FIELD.items():
         if field not in fields and spelling in spellings:
             column = spellings.index(spelling)
-            if field != "on_hand" or not _is_yes_or_no(table, column):
+            if field != "on_hand" or _has_numbers(table, column):
                 fields[field] = column
     if {"min", "minimum"} & {*spellings} and {"max", "maximum"} & {*spellings}:
         raise ValueError(
@@ -154,20 +155,22 @@ def _plain_words(text: str) -> str:
 
 
 def _spelling(title: str) -> str:
+    """A field's spelling, if the title is one but for its units; or else its words run together."""
+    if re.fullmatch(r"leadtime(unit|uom|unitofmeasure)", "".join(names.words(title))):
+        return "leadtimeuom"
     words = [word for word in names.words(title) if word not in _FILLERS]
-    without_unit = _ANY_UNIT.sub("", " ".join(words)).replace(" ", "")
-    without_unit = re.sub(r"(days|weeks|months)$", "", without_unit)  # LEADTIMEDAYS
-    if (_CERTAIN_FIELD.get(without_unit) or _LIKELY_FIELD.get(without_unit)) == "lead_time":
-        return without_unit
-    return re.sub(r"(usd|eur|gbp|chf)$", "", "".join(words))
+    joined = re.sub(r"(usd|eur|gbp|chf)$", "", "".join(words))
+    timeless = re.sub(r"(days|weeks|months)$", "", _ANY_UNIT.sub("", " ".join(words)))
+    timeless = timeless.replace(" ", "")
+    if _FIELD.get(timeless) == "lead_time":
+        return timeless
+    bare = re.sub(r"^(qty|quantity|units?)|(qty|quantity|units)$", "", joined)  # QTYONHAND
+    return bare if bare in _FIELD else joined
 
 
-def _is_yes_or_no(table: Table, column: int) -> bool:
+def _has_numbers(table: Table, column: int) -> bool:
     """`Available` may say whether, and not how many."""
-    codes = table.codes[:, column]
-    texts = table.texts.take(codes[codes != BLANK])
-    counts = matches(texts, r".*\d.*") & ~matches(texts, r"[01](\.0)?")
-    return not counts.any() and not matches(texts, r"0(\.0)?").all()
+    return bool(matches(table.texts, r".*\d.*")[table.codes[:, column]].any())
 
 
 def _refuse_slips(table: Table, fields: dict[str, int]) -> None:
