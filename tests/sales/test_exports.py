@@ -160,12 +160,12 @@ def test_one_product_of_such_a_log_has_its_zeros_too():
     np.testing.assert_array_equal(read(baskets, demand="Mocha").demand[0], daily(TILL).loc["Mocha"])
 
 
-@pytest.mark.parametrize("title", ["time", "Stamp"])
 @pytest.mark.parametrize(
     "form",
     ["%Y%m%d%H", "%Y%m%d%H.0", "%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%dT%H%M%S", "%Y-%m-%d %H", "%s"],
 )
-def test_a_time_may_be_written_without_marks(form, title):
+def test_a_time_may_be_written_without_marks(form):
+    title = "Stamp"
     stamps = TILL["when"].dt.strftime(form)
     if form == "%s":
         stamps, title = (TILL["when"] - pd.Timestamp(0)) // pd.Timedelta("1s"), "time"

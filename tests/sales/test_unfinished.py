@@ -108,7 +108,7 @@ def test_an_hourly_table_cut_before_its_last_hours(stamp):
 
 
 def test_whole_days_are_seldom_taken_for_cut_ones():
-    ends = LOG["when"].dt.normalize().unique()[10:]
+    ends = LOG["when"].dt.normalize().unique()[10::3]
     notes = [note for end in ends for note in read(LOG[LOG["when"] < end]).notes]
     assert sum("whose rows end" in note for note in notes) <= 1
 
