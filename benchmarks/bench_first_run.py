@@ -9,8 +9,8 @@ import time
 import harness
 
 
-def seconds(cache):
-    command = [sys.executable, "-m", "regret", "order", "--example"]
+def seconds(cache, flags):
+    command = [sys.executable, "-m", "regret", "order", "--example", *flags]
     environment = os.environ | dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "TMPDIR"], cache)
     start = time.perf_counter()
     subprocess.run(command, env=environment, capture_output=True, check=True)
@@ -18,9 +18,10 @@ def seconds(cache):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as empty:
-        first = seconds(empty)
-        later = min(seconds(empty) for _ in range(3))
-    harness.at_most("order --example: the first run", first, None)
-    harness.at_most("  a later run", later, None)
-    harness.at_most("  the first against a later one", first / later, 6, "x the time")
+    for flags in ([], ["--pool", "no"]):
+        with tempfile.TemporaryDirectory() as empty:
+            first = seconds(empty, flags)
+            later = min(seconds(empty, flags) for _ in range(3))
+        harness.at_most(f"{' '.join(['order --example', *flags])}: the first run", first, None)
+        harness.at_most("  a later run", later, None)
+        harness.at_most("  the first against a later one", first / later, 6, "x the time")

@@ -107,7 +107,7 @@ def _print_habits(result: "Backtest", habits: list[Any]) -> None:
     for habit in habits:
         scores = _cost_and_service(_row(result, habit.habit))
         rows.append([habit.habit, *scores, money(habit.saved), *_saving(habit)])
-    titles = ["", "mean cost", "service level", "regret saves", "or", "95 % interval"]
+    titles = ["", "mean cost", "service level", "saved against it", "share", "95 % interval"]
     output.print_table(titles, rows, left=1)
 
 

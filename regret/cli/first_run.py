@@ -20,7 +20,9 @@ _QUIET_SECONDS = 2.5
 # Small questions that use the kernels of an order's promise, by the command that will need them.
 _QUESTIONS = {"order": ("service_level", "relative_worst_case"), "backtest": ("service_level",)}
 _ASK = """
-import gc, sys
+import gc, os, sys
+if hasattr(os, "nice"):
+    os.nice(10)  # the command itself comes first, and a pooled order needs none of this
 gc.set_threshold(100_000)
 sys.path[:] = sys.argv[2:]
 import regret

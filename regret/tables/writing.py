@@ -64,7 +64,9 @@ def write_sheet(sheet: Sheet, path: str | os.PathLike[str], source: Any) -> None
 
 def cells_of(table: "pd.DataFrame") -> list[list[Any]]:
     """Its rows as plain Python values, with None for what is missing."""
-    return table.astype(object).where(table.notna(), None).to_numpy().tolist()
+    cells = table.to_numpy(object, copy=True)
+    cells[table.isna().to_numpy(bool)] = None
+    return cells.tolist()
 
 
 def _write_text(rows: list[list[Any]], path: Path, delimiter: str) -> None:

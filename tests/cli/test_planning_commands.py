@@ -46,7 +46,7 @@ def test_the_screen_shows_the_guarantee_rounded_up_and_what_it_assumes(command, 
 def test_the_example_needs_no_other_flag(command):
     code, text, _ = command("order", "--example")
     assert code == 0 and len(text.splitlines()) <= 30
-    parts = ["buy 6", "forecast  service at least  within", "same forecast", "--assumptions"]
+    parts = ["buy 6", "forecast  service at least  within", "assumptions hold", "--assumptions"]
     places = [text.replace("\n", " ").index(part) for part in parts]
     assert places == sorted(places)
 
