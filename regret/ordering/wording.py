@@ -15,7 +15,14 @@ from regret.ordering.inputs import Inputs, Part
 from regret.planning import doubts, patterns, stock_outs
 from regret.planning.errors import OUTGROWN
 from regret.planning.histories import CEILING_FACTOR, DriftModel, Mask
-from regret.planning.promises import AT_LEAST, DOUBTFUL, ESTIMATE, GUARANTEE, share_is_telling
+from regret.planning.promises import (
+    AT_LEAST,
+    DOUBTFUL,
+    ESTIMATE,
+    GUARANTEE,
+    MANY_ROUNDED,
+    share_is_telling,
+)
 from regret.planning.settings import AUTO, GIVEN, NONE, Settings
 from regret.problem import Newsvendor
 from regret.tables import names
@@ -224,8 +231,9 @@ class Wording:
         terms = self.inputs.terms.select(self.orders.index.to_numpy())
         if (~np.isnan(terms.pack) | (terms.minimum > 0))[~terms.serves].any():
             lines.append(
-                "An order that is rounded down to a pack or a minimum has no service level. That "
-                "of the others holds for them together: it bears the misses allowed to them all."
+                "An order that is rounded down to a pack or a minimum has no service level. For the "
+                "others it limits the chance of being rounded up and still short; among "
+                f"{MANY_ROUNDED} or more, they also bear the misses allowed to those rounded down."
             )
         return lines
 

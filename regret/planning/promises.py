@@ -26,6 +26,7 @@ DOUBTFUL = "doubtful"
 ESTIMATE = "estimate"
 AT_LEAST = "at least"
 
+MANY_ROUNDED = 20  # orders that come in packs
 _POOLED_RTOL = 0.02
 _ROUNDING = 8 * EPS
 
@@ -239,11 +240,11 @@ def _buy(placed: _Placed, case: Case) -> None:
 def _charged(service: Floats, rounded_down: Mask) -> Floats:
     """The service levels that are left when some of these orders were rounded down.
 
-    Those have none. The others are not a fair sample, since a low level is the likelier to be
-    rounded up. So they are charged with all the misses that the whole set was allowed.
+    Those have none. For each of the others, what is proved is the chance of being rounded up and
+    still short. They are no fair sample, since a low level is the likelier to be rounded up. So
+    where they are many enough to show a rate, they bear the misses allowed to the whole set.
     """
-    if not rounded_down.any() or rounded_down.all():
-        return np.where(rounded_down, np.nan, service)
     misses = 1 - service
-    misses *= misses.sum() / misses[~rounded_down].sum()
+    if service.size >= MANY_ROUNDED and not rounded_down.all():
+        misses *= misses.sum() / misses[~rounded_down].sum()
     return np.where(rounded_down, np.nan, np.maximum(1 - misses, 0.0))
