@@ -231,8 +231,8 @@ class Wording:
         terms = self.inputs.terms.select(self.orders.index.to_numpy())
         if (~np.isnan(terms.pack) | (terms.minimum > 0))[~terms.serves].any():
             lines.append(
-                "An order that is rounded down to a pack or a minimum has no service level. For the "
-                "others it limits the chance of being rounded up and still short; among "
+                "An order that is rounded down to a pack or a minimum has no service level. For "
+                "the others it limits the chance of being rounded up and still short; among "
                 f"{MANY_ROUNDED} or more, they also bear the misses allowed to those rounded down."
             )
         return lines
