@@ -31,7 +31,7 @@ _INSIDE = 1 - Fraction(1, 10**15)  # a level must be exceeded, not just met
 
 
 class Witness(NamedTuple):
-    """The solver's bracket, and of its instance the future's chance `x` of the bottom.
+    """The solver's bracket, and its `future`'s chances of the bottom and of the top.
 
     A sample too far away to move fully towards both ends does so towards the bottom if it
     `leans_low`.
@@ -39,8 +39,8 @@ class Witness(NamedTuple):
 
     lower: float
     upper: float
-    x: int
-    leans_low: list[bool]
+    future: list[int]
+    leans_low: bool
 
 
 def work(claim: Exceedance, value: float, width: float) -> float:
@@ -48,8 +48,10 @@ def work(claim: Exceedance, value: float, width: float) -> float:
     return 1.5 * effort.peak_work(claim.rule, _precision(claim, value, width), width)
 
 
-def prove(claim: Exceedance, found: Witness, width: float, progress: Progress | None) -> Evidence:
-    search = _Search(claim, _precision(claim, found.lower, width), progress)
+def prove(
+    claim: Exceedance, found: Witness, width: float, progress: Progress | None, more_bits: int
+) -> Evidence:
+    search = _Search(claim, _precision(claim, found.lower, width, more_bits), progress)
     if claim.level is not None:
         search.cover(claim.level, None, width)
         most = claim.most_chance(search.sorted(), claim.level)
@@ -66,9 +68,10 @@ def prove(claim: Exceedance, found: Witness, width: float, progress: Progress | 
     return Evidence(lower, upper, cover, _spelled(instance))
 
 
-def _precision(claim: Exceedance, value: float, width: float) -> Precision:
-    chance = float(1 - claim.confidence) if claim.level is None else value
-    bits = effort.weight_bits(claim.rule, width / 4)
+def _precision(claim: Exceedance, value: float, width: float, more_bits: int = 0) -> Precision:
+    # The chance may hardly move with the level, so a level needs it to many more digits.
+    chance = float(1 - claim.confidence) / 2**12 if claim.level is None else value
+    bits = effort.weight_bits(claim.rule, width / 4) + more_bits
     return effort.resolving(max(chance, effort.LEAST_CHANCE) * width, bits, claim.samples_used)
 
 
@@ -129,7 +132,7 @@ class _Search:
     def cover(self, level: Fraction, risk: Fraction | None, width: float) -> bool:
         """Bound H until the exceedance is known to `width`, or else to be at most `risk`.
 
-        It gives up on a `risk` that some pair comes too near.
+        It gives up on a `risk` that some pair exceeds, or that too many come near.
         """
         claim = self.claim
         e = claim.unit_level(level)
@@ -147,13 +150,14 @@ class _Search:
         end = math.ceil(last * UNIT)
         two_sided, self.peak = max((bound(x, x), x) for x in (0, end))
         intervals = [(-bound(0, end), 0, end)]
+        patience = min(effort.PATIENT_WORK / 8 / claim.rule.work([self.precision]), 4000)
         while True:
             worst = max(one_sided, two_sided)
             enough = risk or worst * Fraction(1 + width / 2) + Fraction(effort.LEAST_CHANCE)
             least, start, end = intervals[0]
             if -least <= enough or enough >= 1:
                 return True
-            if risk and (worst > risk or -least < worst * Fraction(1 + width / 200)):
+            if risk and (worst > risk or len(intervals) > patience):
                 return False
             if end - start < 2:
                 return False
@@ -174,29 +178,30 @@ class _Search:
         """One for each side alone; and for both, at the solver's pair and at the worst here."""
         claim = self.claim
         e = claim.unit_level(level)
-        n = len(claim.problem.d)
         low, high = (_inside(claim.alone(side, e)) for side in (TOO_LITTLE, TOO_MUCH))
-        yield self.instance(UNIT - 10**10, [low, 0], [True] * n)
-        yield self.instance(10**10, [0, high], [False] * n)
+        yield self.instance(UNIT - 10**10, [low, 0], leans_low=True)
+        yield self.instance(10**10, [0, high], leans_low=False)
         last = claim.partner(TOO_MUCH, 0, e)
         if last <= 0:
             return
-        for start in {found.x, self.peak}:
+        # At a lower level than the solver's, either of its two chances may be the one to raise.
+        raised = _inside(claim.partner(TOO_MUCH, found.future[TOO_MUCH], e))
+        for start in {found.future[TOO_LITTLE], raised, self.peak}:
             x = min(start, _inside(last))
             future = [x, _inside(claim.partner(TOO_LITTLE, x, e))]
             losses = [claim.problem.loss(side, chance) for side, chance in enumerate(future)]
             middle = int(losses[TOO_MUCH] / sum(losses) * UNIT)  # both ends lose the same
             yield self.instance(min(max(middle, 1), UNIT - 1), future, found.leans_low)
 
-    def instance(self, middle: int, future: list[int], leans_low: list[bool]) -> Instance:
+    def instance(self, middle: int, future: list[int], leans_low: bool) -> Instance:
         """Each sample moves as far towards both ends as it can."""
 
         @cache
-        def moved(d: int, lean_low: bool) -> list[int]:
+        def moved(d: int) -> list[int]:
             low, high = (min(chance + d, UNIT) for chance in future)
-            return [low, min(high, UNIT - low)] if lean_low else [min(low, UNIT - high), high]
+            return [low, min(high, UNIT - low)] if leans_low else [min(low, UNIT - high), high]
 
-        samples = list(map(moved, self.claim.problem.d, leans_low))
+        samples = [moved(d) for d in self.claim.problem.d]
         return Instance(middle, future, samples, self.precision)
 
 

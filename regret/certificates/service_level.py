@@ -23,9 +23,11 @@ def work(claim: ServiceLevel, value: float, width: float) -> float:
     return points * claim.rule.work([_precision(claim, tolerance)])
 
 
-def prove(claim: ServiceLevel, value: float, width: float, progress: Progress | None) -> Evidence:
+def prove(
+    claim: ServiceLevel, value: float, width: float, progress: Progress | None, more_bits: int
+) -> Evidence:
     tolerance = width * max(value, SMALL_LEVEL)
-    search = _Search(claim, _precision(claim, tolerance), progress)
+    search = _Search(claim, _precision(claim, tolerance, more_bits), progress)
     if claim.confidence is None:
         search.fill(0.95 * tolerance)
         above = dict(sorted(search.bounds[True].items()))
@@ -47,15 +49,17 @@ def _deviation(claim: ServiceLevel) -> float:
     return max((effort.deviation(part) / part.total for part in weighted), default=0.2)
 
 
-def _precision(claim: ServiceLevel, tolerance: float) -> Precision:
+def _precision(claim: ServiceLevel, tolerance: float, more_bits: int = 0) -> Precision:
     """An error in H moves the level by that error times the range over which H rises."""
-    bits = effort.weight_bits(claim.rule, tolerance / _deviation(claim) / 3)
+    bits = effort.weight_bits(claim.rule, tolerance / _deviation(claim) / 3) + more_bits
     risk = 1 - float(claim.confidence or 0)
     return effort.resolving(tolerance * risk, bits, claim.samples_used)
 
 
 class _Search:
-    def __init__(self, claim: ServiceLevel, precision: Precision, progress: Progress | None):
+    def __init__(
+        self, claim: ServiceLevel, precision: Precision, progress: Progress | None
+    ) -> None:
         self.claim = claim
         self.precision = precision
         self.budget = effort.Budget(claim.rule)

@@ -11,10 +11,12 @@ from regret import _checks, checker
 from regret._checks import Floats
 from regret._results import WideBracketWarning
 from regret.analysis.criteria.absolute import WorstCase
+from regret.analysis.criteria.confidence import ConfidentWorstCase, Exceedance, exceedance
 from regret.analysis.criteria.relative import RelativeWorstCase
 from regret.analysis.criteria.service import ServiceLevel
 from regret.analysis.worst import worst_case
 from regret.certificates import expected_regret
+from regret.certificates.exceedance import Witness
 from regret.checker import TOO_MUCH, UNIT, Play, text
 from regret.design.best_policy import Minimax
 from regret.design.designed import ERMDagger
@@ -28,7 +30,8 @@ from regret.problem import Newsvendor
 from regret.tails.choose import without_common_weight
 
 _DESIGNS = (Minimax, RankMixture, EffectiveSampleSize)
-_RESULTS = (WorstCase, RelativeWorstCase, ServiceLevel, Tuning, *_DESIGNS)
+_WORST_CASES = (WorstCase, RelativeWorstCase, ConfidentWorstCase, Exceedance, ServiceLevel)
+_RESULTS = (*_WORST_CASES, Tuning, *_DESIGNS)
 
 
 def strongest(result: Any) -> Any:
@@ -77,10 +80,10 @@ def _criterion(result: Any, mixed: bool) -> dict[str, str]:
     name = "relative " * _is_relative(result) + "regret"
     if isinstance(result, ServiceLevel):
         name = "service level"
-    order = {"order": "mean" if mixed and not getattr(result, "randomized", True) else "draw"}
+    order = {"order": "mean" if mixed and not getattr(result, "randomized", False) else "draw"}
     if (confidence := getattr(result, "confidence", None)) is not None:
         return {"name": f"{name} at a confidence", **order, "confidence": text(units(confidence))}
-    if hasattr(result, "level"):
+    if isinstance(result, Exceedance):
         name = name.replace("regret", "exceedance")
         return {"name": name, **order, "level": text(units(result.level))}
     if isinstance(result, ServiceLevel):
@@ -104,9 +107,23 @@ def _narrowed(result: Any, rtol: float) -> Any:
     """The worst case of the result's policy, anew if the result has no adversary within `rtol`."""
     if not isinstance(result, Tuning) and result.upper <= result.lower * (1 + rtol):
         return result
-    asked: dict[str, Any] = {"relative": _is_relative(result), "slack": _slack(result)}
+    asked: dict[str, Any] = {
+        "relative": _is_relative(result),
+        "randomized": getattr(result, "randomized", False),
+        "rtol": rtol,
+    }
     with warnings.catch_warnings(action="ignore", category=WideBracketWarning):
-        return worst_case(result.policy, result.d, result.problem, rtol=rtol, **asked)
+        if isinstance(result, Exceedance):
+            return exceedance(result.policy, result.d, result.problem, result.level, **asked)
+        asked |= {"slack": _slack(result), "confidence": getattr(result, "confidence", None)}
+        return worst_case(result.policy, result.d, result.problem, **asked)
+
+
+def exceedance_witness(result: Any, rtol: float) -> Witness:
+    """The bracket and the instance of an exceedance, or of a regret at a confidence."""
+    result = _narrowed(result, rtol)
+    bottom, _, top = map(units, result.future_masses)
+    return Witness(result.lower, result.upper, [bottom, top], result.leans_low)
 
 
 def regret_witness(

@@ -1,13 +1,15 @@
 """Write a certificate: describe the result, find a proof for its criterion, and seal the two."""
 
 import warnings
+from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from regret import _checks, checker
 from regret._results import Progress, WideBracketWarning
-from regret.certificates import effort, expected_regret, service_level, subjects
+from regret.certificates import effort, exceedance, expected_regret, service_level, subjects
+from regret.certificates.effort import Evidence
 from regret.checker import text
 
 _FINEST_WIDTH = 1e-6
@@ -55,22 +57,14 @@ def certificate(
     named = subjects.describe(result)
     claim = checker.read_claim(named)
     if isinstance(claim, checker.ServiceLevel):
-        lower = result.at_least
-        upper = result.at_least + result.error
-        work = partial(service_level.work, claim, lower)
-        width = effort.choose_width(width, claim.rule, work, usual=1e-3)
-        evidence = service_level.prove(claim, lower, width, progress)
-        smallest = service_level.SMALL_LEVEL
+        evidence = _service_level(result, claim, width, progress)
+    elif isinstance(claim, checker.Exceedance):
+        evidence = _exceedance(result, claim, width, progress)
     else:
         assert isinstance(claim, checker.ExpectedRegret)
-        work = partial(expected_regret.work, claim, result.lower)
-        width = effort.choose_width(width, claim.rule, work)
-        lower, upper, _ = found = subjects.regret_witness(result, claim, width / 5)
-        evidence = expected_regret.prove(claim, found, width, progress)
-        smallest = 0.0 if claim.slack is None else expected_regret.SMALL_SHARE
+        evidence = _expected_regret(result, claim, width, progress)
         if claim.slack is not None:
             _record_slack(named["criterion"], claim)
-    _warn_if_wide(evidence, upper - lower + width * max(upper, smallest), width)
     proof = {
         "version": 2 if "criterion" in named else 1,
         "lower": text(evidence.lower),
@@ -102,9 +96,74 @@ def _record_slack(criterion: dict[str, str], claim: checker.ExpectedRegret) -> N
     criterion["slack"] = text(slack)
 
 
-def _warn_if_wide(evidence: effort.Evidence, expected: float, width: float) -> None:
-    if evidence.upper - evidence.lower > expected:
-        ratio = evidence.upper / evidence.lower if evidence.lower else None
-        reached = f"{float(ratio - 1):.1e}" if ratio else "unbounded"
-        message = f"width {width:g} is out of reach; the certificate is valid, with width {reached}"
-        warnings.warn(message, WideBracketWarning, stacklevel=3)
+def _expected_regret(
+    result: Any, claim: checker.ExpectedRegret, width: float | None, progress: Progress | None
+) -> Evidence:
+    work = partial(expected_regret.work, claim, result.lower)
+    width = effort.choose_width(width, claim.rule, work)
+    found = subjects.regret_witness(result, claim, width / 5)
+    smallest = 0.0 if claim.slack is None else expected_regret.SMALL_SHARE
+    evidence = expected_regret.prove(claim, found, width, progress)
+    return _Aim(found.lower, found.upper, width, smallest).checked(evidence)
+
+
+def _service_level(
+    result: Any, claim: checker.ServiceLevel, width: float | None, progress: Progress | None
+) -> Evidence:
+    level = result.at_least
+    work = partial(service_level.work, claim, level)
+    width = effort.choose_width(width, claim.rule, work, usual=1e-3)
+    aim = _Aim(level, level + result.error, width, service_level.SMALL_LEVEL)
+    prove = partial(service_level.prove, claim, level, width, progress)
+    return aim.checked(aim.sharpened(prove, claim.rule, work(width)))
+
+
+def _exceedance(
+    result: Any, claim: checker.Exceedance, width: float | None, progress: Progress | None
+) -> Evidence:
+    work = partial(exceedance.work, claim, result.lower)
+    width = effort.choose_width(width, claim.rule, work)
+    found = subjects.exceedance_witness(result, width / 5)
+    smallest = 0.0 if claim.level is None else 10 * effort.LEAST_CHANCE / width
+    aim = _Aim(found.lower, found.upper, width, smallest)
+    prove = partial(exceedance.prove, claim, found, width, progress)
+    return aim.checked(aim.sharpened(prove, claim.rule, work(width)))
+
+
+class _Aim(NamedTuple):
+    """A proof may be wider than the solver's bracket by `width` of its value, or of `smallest`."""
+
+    lower: float
+    upper: float
+    width: float
+    smallest: float
+
+    def excess(self, evidence: Evidence) -> float:
+        allowed = self.upper - self.lower + self.width * max(self.upper, self.smallest)
+        return float(evidence.upper - evidence.lower) - allowed
+
+    def sharpened(
+        self, prove: Callable[[int], Evidence], rule: checker.Rule, work: float
+    ) -> Evidence:
+        """`prove(more_bits)` with ever finer weights, while that is needed, helps and is cheap."""
+        best = prove(0)
+        for more_bits in (2, 4, 6) if any(map(effort.on_lattice, rule.parts)) else ():
+            if self.excess(best) <= 0 or work * 2**more_bits > effort.PATIENT_WORK:
+                break
+            finer = prove(more_bits)
+            if self.excess(finer) > 0.9 * self.excess(best):
+                break
+            best = finer
+        return best
+
+    def checked(self, evidence: Evidence) -> Evidence:
+        if self.excess(evidence) > 0:
+            ratio = evidence.upper / evidence.lower if evidence.lower else None
+            reached = f"{float(ratio - 1):.1e}" if ratio else "unbounded"
+            warnings.warn(
+                f"width {self.width:g} is out of reach; "
+                f"the certificate is valid, with width {reached}",
+                WideBracketWarning,
+                stacklevel=4,
+            )
+        return evidence

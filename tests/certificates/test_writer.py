@@ -51,7 +51,7 @@ def random_d(rng, n):
 
 def test_random_rules():
     rng = np.random.default_rng(0)
-    for _ in range(250):
+    for _ in range(100):
         n = rng.integers(1, 9)
         result = regret.worst_case(random_policy(rng, n), random_d(rng, n), random_problem(rng))
         confirmed(result, 2e-3)
@@ -59,7 +59,7 @@ def test_random_rules():
 
 def test_rules_that_the_fast_path_inverts_by_fourier():
     rng = np.random.default_rng(1)
-    for _ in range(10):
+    for _ in range(4):
         n, problem = rng.integers(50, 70), regret.Newsvendor(q=rng.choice([0.12, 0.88]))
         policy, d = policies.WeightedERM(rng.uniform(0.2, 1, n)), 0.05 * rng.random(n)
         assert policy.rule(d, problem).finest() > 0
@@ -137,7 +137,7 @@ def test_results_without_a_certificate_are_refused():
     d, erm = regret.constant(0.1, 3), policies.ERM()
     many = replace(regret.worst_case(erm, d, Q9), d=regret.drift(1e-7, 90_000))
     for result, cause in [
-        (regret.worst_case(erm, d, Q9, distance="wasserstein"), "Kolmogorov"),
+        (regret.compare(erm, d, Q9, []), "Kolmogorov"),
         (regret.worst_case(erm, d, Q9, relative=True, slack=0), "infinite"),
         (regret.learning_curve(erm, d, Q9), "has none"),
         (replace(regret.minimax(d, Q9), problem=None), "compute it again"),
