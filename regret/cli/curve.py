@@ -23,7 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
     options.add_dissimilarities(parser)
     options.add_output(parser, "the curves")
-    saving.add_table(parser, "every row")
+    saving.add_scales(parser)
+    saving.add_table(parser, "every row", wide=True)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -42,8 +43,8 @@ def run(args: argparse.Namespace) -> None:
         output.print_each_json(curves)
     else:
         _print(curves, args, facts.Brackets(problem, args.relative, asked["slack"], args.service))
-    saving.frames(curves, args.out)
-    saving.plot(curves, args.plot)
+    saving.frames(curves, args.out, args.wide)
+    saving.plot(curves, args)
 
 
 def _print(curves: dict[str, Any], args: argparse.Namespace, brackets: facts.Brackets) -> None:

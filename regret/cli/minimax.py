@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
     options.add_dissimilarities(parser)
     options.add_output(parser, "the policy's weights")
+    saving.add_scales(parser)
     saving.add_table(parser, "each sample's weight, or the sensitivity table,")
     saving.add_certificate(parser)
 
@@ -49,5 +50,5 @@ def run(args: argparse.Namespace) -> None:
         )
         sensitivity_option.print_table(table)
     saving.frames({"": table or result}, args.out)
-    output.save_plot(result, args.plot)
+    saving.plot({"": result}, args)
     saving.certificate(result, args)

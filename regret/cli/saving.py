@@ -1,4 +1,4 @@
-"""`--out` and `--certificate`, and one plot of several results."""
+"""The files that analysis commands save: `--out`, `--certificate` and `--plot`."""
 
 import argparse
 import json
@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import regret
 from regret._files import replacing
 from regret._results import Result
 from regret._side_by_side import flattened, side_by_side
@@ -20,14 +19,31 @@ if TYPE_CHECKING:
 
 TABLE_FORMATS = (".csv", ".tex")
 
+_NEEDS = {"certificate_width": "certificate", "wide": "out", "logx": "plot", "logy": "plot"}
 
-def add_table(parser: argparse.ArgumentParser, rows: str) -> None:
+
+def add_table(parser: argparse.ArgumentParser, rows: str, wide: bool = False) -> None:
     parser.add_argument(
         "--out",
         type=partial(options.destination, formats=TABLE_FORMATS),
         metavar="FILE",
         help=f"save {rows} as CSV, or as LaTeX if FILE ends in .tex",
     )
+    if wide:
+        parser.add_argument(
+            "--wide",
+            action=argparse.BooleanOptionalAction,
+            help="save several policies side by side, one row a size (default: only in LaTeX)",
+        )
+
+
+def add_scales(parser: argparse.ArgumentParser) -> None:
+    for axis in "xy":
+        parser.add_argument(
+            f"--log{axis}",
+            action=argparse.BooleanOptionalAction,
+            help=f"a log scale on the plot's {axis} axis (default: the values decide)",
+        )
 
 
 def add_certificate(parser: argparse.ArgumentParser) -> None:
@@ -53,9 +69,10 @@ def check(args: argparse.Namespace, results: int = 1) -> None:
     for name in ("out", "plot", "certificate"):
         if (path := given.get(name)) and sum(f.resolve() == path.resolve() for f in files if f) > 1:
             raise ValueError(f"--{name} {path} would overwrite another file of this command")
+    for flag, name in _NEEDS.items():
+        if given.get(flag) is not None and given.get(name) is None:
+            raise ValueError(f"--{flag.replace('_', '-')} needs --{name} FILE")
     if given.get("certificate") is None:
-        if given.get("certificate_width") is not None:
-            raise ValueError("--certificate-width needs --certificate FILE")
         return
     if results > 1:
         raise ValueError("a certificate proves one result: give one --policy")
@@ -112,21 +129,22 @@ class _Rows(Result):
         return pd.DataFrame(found).astype(dict.fromkeys(sizes, "Int64"))
 
 
-def plot(results: Mapping[str, Any], path: Path | None, panels: bool = False) -> None:
+def plot(results: Mapping[str, Any], args: argparse.Namespace, panels: bool = False) -> None:
     """Draw the results on the same axes, or side by side in `panels`."""
-    if path is None or len(results) == 1:
-        return output.save_plot(next(iter(results.values())), path)
-    from regret.plot import names, style
+    if args.plot is None:
+        return
+    from regret.plot import draw, names, style
 
-    picture = style.figure((style.SIZE[0] * (0.8 * len(results) if panels else 1), style.SIZE[1]))
-    axes = picture.subplots(1, len(results) if panels else 1, squeeze=False, sharey=True)[0]
+    count = len(results) if panels else 1
+    width, height = style.SIZE
+    picture = style.figure((width * max(0.8 * count, 1), height))
+    axes = picture.subplots(1, count, squeeze=False, sharey=True)[0]
     distinct = len({names.name(result.policy) for result in results.values()}) == len(results)
     for index, (typed, result) in enumerate(results.items()):
         label = None if panels or distinct else typed.replace("$", r"\$")
-        regret.plot.draw(result, axes[index if panels else 0], label=label)
-    style.save(picture, path)
-    print(f"saved {path}", file=sys.stderr)
-    return None
+        draw(result, axes[index if panels else 0], logx=args.logx, logy=args.logy, label=label)
+    style.save(picture, args.plot)
+    print(f"saved {args.plot}", file=sys.stderr)
 
 
 def _is_latex(path: Path) -> bool:

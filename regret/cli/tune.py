@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
     options.add_dissimilarities(parser)
     options.add_output(parser, "regret against the parameter")
+    saving.add_scales(parser)
     saving.add_table(parser, "every candidate, or the sensitivity table,")
     saving.add_certificate(parser)
 
@@ -58,5 +59,5 @@ def run(args: argparse.Namespace) -> None:
         output.print_facts([*found, *facts.certified(first, problem), ("searched", first.searched)])
         sensitivity_option.print_table(table)
     saving.frames(results if table is None else {"": table}, args.out)
-    saving.plot(results, args.plot, panels=True)
+    saving.plot(results, args, panels=True)
     saving.certificate(first, args)

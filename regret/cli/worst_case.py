@@ -24,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_problem(parser)
     options.add_dissimilarities(parser)
     options.add_output(parser, "regret against the future mean, or the worst laws")
+    saving.add_scales(parser)
     saving.add_table(parser, "a row for each policy, or the sensitivity table,")
     saving.add_certificate(parser)
 
@@ -60,7 +61,7 @@ def run(args: argparse.Namespace) -> None:
         saving.rows(results, (name for name in fields if hasattr(first, name)), args.out)
     else:
         saving.frames({"": table}, args.out)
-    saving.plot(results, args.plot, panels=hasattr(first, "instance"))
+    saving.plot(results, args, panels=args.distance == "wasserstein")
     saving.certificate(first, args)
 
 

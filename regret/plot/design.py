@@ -1,31 +1,32 @@
-"""Tuning, the minimax weights, and concentration bounds beside the truth."""
+"""Tuning, sensitivity, and the minimax weights."""
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from regret._results import round_up
-from regret.bounds.comparison import LABELS, Comparison
 from regret.design.best_policy import Minimax
 from regret.design.misjudged import Sensitivity
 from regret.design.tuning import Tuning
 from regret.plot import style
-from regret.plot.analysis import REGRET, bracket_lines, from_zero, sample_axis
-from regret.plot.names import name, setting
+from regret.plot.analysis import finish, from_zero, sample_axis
+from regret.plot.names import name
 
 
 def tuning(result: Tuning, ax: Axes) -> Axes:
     """What each candidate provably loses, and the one chosen."""
     parameter = result.parameter_name
-    look = style.next_series(ax)
+    # Between two infinite shares, a finite one has no line to lie on.
+    look = style.next_series(ax, markers=bool(np.isinf(result.lowers).any()))
     ax.plot(result.candidates, result.lowers, label=f"{result.family}: lower bounds", **look)
-    best = f"{result.family}: at most {round_up(result.upper, 4)}, at {result.parameter:.4g}"
-    ax.plot(result.parameter, result.upper, "o", color=look["color"], label=best)
+    most = f"{result:.2%}" if result.relative else round_up(result.upper, 4)
+    best = f"{result.family}: at most {most}, at {result.parameter:.4g}"
+    ax.plot(result.parameter, result.upper, "*", color=look["color"], ms=11, label=best)
     if parameter == "bandwidth" or 0 < 300 * result.candidates.min() < result.candidates.max():
         ax.set_xscale("log")
     elif parameter == "k":
         sample_axis(ax, result.candidates)
     from_zero(ax)
-    return style.finish(ax, parameter, REGRET)
+    return finish(ax, result, parameter)
 
 
 def sensitivity(result: Sensitivity, ax: Axes) -> Axes:
@@ -38,7 +39,7 @@ def sensitivity(result: Sensitivity, ax: Axes) -> Axes:
         ax.plot(result.factors[order], result.upper[order, column], label=label, **look)
     from_zero(ax)
     title = None if len(set(names)) > 1 else names[0]
-    return style.finish(ax, "true dissimilarities, as a multiple of d", REGRET, title)
+    return finish(ax, result, "true dissimilarities, as a multiple of d", title)
 
 
 def minimax(result: Minimax, ax: Axes) -> Axes:
@@ -54,19 +55,3 @@ def minimax(result: Minimax, ax: Axes) -> Axes:
     from_zero(ax)
     xlabel = "sample" if equal else "dissimilarity"
     return style.finish(ax, xlabel, "share of the weight", "The minimax policy's weights")
-
-
-def comparison(result: Comparison, ax: Axes) -> Axes:
-    """On a log scale, a vertical distance is the factor by which a bound is off."""
-    exact = "exact" if result.distance == "kolmogorov" else "Wasserstein"
-    bracket_lines(ax, result.n, result.lower, result.upper, exact)
-    for key, values in result.bounds.items():
-        ax.plot(result.n, values, label=LABELS[key], **style.next_series(ax, result.n.size <= 40))
-    if result.floor > 0:
-        ax.axhline(result.floor, label="no policy does better", **style.REFERENCE)
-    sample_axis(ax, result.n)
-    ax.set_yscale("log")
-    bottom, top = ax.get_ylim()
-    ax.set_ylim(bottom, top * (top / bottom) ** 0.25)  # room for the legend
-    title = f"{name(result.policy)}, {setting(result.problem)}"
-    return style.finish(ax, "number of samples", REGRET, title)

@@ -94,6 +94,7 @@ STUDIES: dict[str, Study] = {
         "experiments.sample_robust.portfolio", "a sample robust mean-CVaR portfolio", "experiments"
     ),
     "conformal": Study("coverage.run", "the conformal bound against the exact service level", None),
+    "confidence": Study("confidence.run", "high-probability bounds against the exact ones", None),
     "robustness": Study("robustness.run", "does robustness buy a better worst case?", None),
 }
 

@@ -66,6 +66,13 @@ def test_several_curves_are_one_wide_table_in_latex(run, tmp_path):
     run(f"curve --q 0.9 --zeta 0.1 -n 6 {TWO} --out a.tex")
     lines = (tmp_path / "a.tex").read_text().splitlines()
     assert r"\multicolumn{2}{c}{nearest:5}" in lines[2] and len(lines) == 6 + 7
+    run(f"curve --q 0.9 --zeta 0.1 -n 6 {TWO} --out a.csv --wide")
+    assert pd.read_csv("a.csv").columns[[0, -1]].tolist() == ["n", "nearest:5 upper"]
+
+
+def test_a_service_levels_certificate_claims_its_lower_end(run):
+    run("service --q 0.9 --zeta 0.1 -n 15 --certificate a.json")
+    assert "covers the next demand with a chance of at least 0.7749" in run("verify a.json")
 
 
 def test_an_infinite_bound_in_json_is_not_a_missing_one(run):
@@ -80,6 +87,9 @@ def test_an_infinite_bound_in_json_is_not_a_missing_one(run):
         ("worst-case --underage 9 --overage 1 --support 500 --zeta 0.1 -n 16", "[0, 500]"),
         ("worst-case --q 0.9 --zeta 0.1 -n 5 --policy erm-dagger", "every mixture of ranks"),
         ("worst-case --q 0.9 --zeta 0 -n 5 --relative", "plus a slack of 0,"),
+        ("worst-case --q 0.9 --zeta 0.01 -n 20 --level 0.1", "regret exceeds 0.1 is at most"),
+        ("worst-case --q 0.9 --zeta 0 -n 20 --relative --confidence 95%", "at least 0.95 over"),
+        ("tune nearest --q 0.9 --drift 0.005 -n 12 --confidence 0.9", "at least 0.9 over"),
         ("minimax --q 0.9 --drift 0.02 -n 6", "every policy"),
         ("ess --q 0.9 --zeta 0.1", "of the 14 samples"),
         ("tune nearest --q 0.9 --drift 0.005 -n 12", "of the 8 samples"),
@@ -112,6 +122,9 @@ def test_the_differences_from_the_paper_are_proved_as_listed(run):
         ("service --q 0.9 --zeta 0.1 -n 15", "at most 0.956249"),
         ("service --zeta 0 -n 19 --policy service:95%", "rank 19 of the 19"),
         ("compare --q 0.9 --zeta 0 -n 3 --target 50% --target 0.03", "for 0.045"),
+        ("compare --q 0.5 --zeta 0 -n 3 --relative --confidence 0.95 --target 25%", "2,361 (11x)"),
+        ("compare --q 0.9 --zeta 0.01 --sizes 50 --relative --slack 0.001", "a slack of 0.001 "),
+        ("worst-case --q 0.9 --zeta 0 -n 9 --level 0.1 --plot a.png --logy", "worst chance"),
         ("tune nearest box --q 0.9 --drift 0.02 -n 6 --plot a.png", "KernelWeights"),
         ("curve --q 0.9 --q 0.9 --zeta 0.1 -n 3", "lowest"),
     ],
@@ -134,6 +147,8 @@ def test_what_is_printed(run, line, shown):
         (f"worst-case --q 0.9 --zeta 0.1 -n 3 {TWO} --certificate a", "one --policy"),
         ("minimax --q 0.9 --zeta 0.1 -n 3 --certificate a --certificate-width 0", "width must"),
         ("service --zeta 0 -n 5 --policy service:0.95", "19"),
+        ("curve --q 0.9 --zeta 0.1 -n 3 --logx", "--logx needs --plot"),
+        ("curve --q 0.9 --zeta 0.1 -n 3 --wide", "--wide needs --out"),
         ("verify nowhere.json", "nowhere.json"),
     ],
 )

@@ -50,6 +50,7 @@ SMALLER = {
     },
     "experiments.bootstrap": {"SPURIOUS_SAMPLES": 20, "TUNED_RADII": (0.0, 0.05), "FOLDS": 2},
     "experiments.sample_robust": {"PATHS": 2, "PORTFOLIO_RADII": (0.0, 2.0)},
+    "confidence": {"_SAMPLES": 100, "_POINTS": 3, "_RATIOS": (0.5,), "_TARGETS": (0.5,)},
     "coverage": {"_SAMPLES": 11},
     "robustness": {
         "HISTORIES": {"two": regret.constant(0.05, 2)},

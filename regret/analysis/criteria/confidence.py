@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from regret._checks import Floats, Ints
-from regret._results import Guarantee, Progress, bracket_text
+from regret._results import Guarantee, Plottable, Progress, bracket_text
 from regret.analysis import branches, two_tails
 from regret.analysis.branches import BRACKET, SIDES, TOO_LITTLE, TOO_MUCH, Evaluates, Records
 from regret.analysis.criteria.base import (
@@ -45,7 +45,7 @@ _FAR = "some samples are too dissimilar to mislead in both directions at once"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _OnThreePoints(Guarantee):
+class _OnThreePoints(Guarantee, Plottable):
     """A bracket whose lower end is attained by laws on three points."""
 
     lower: float
@@ -59,6 +59,8 @@ class _OnThreePoints(Guarantee):
     policy: Policy
     d: Floats
     problem: Newsvendor
+
+    drawn_by = "analysis.chance_by_level"
 
     @cached_property
     def instance(self) -> Instance:
