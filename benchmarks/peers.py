@@ -57,7 +57,7 @@ def _ets_paths(y, fitted_on, season, horizon):
     with warnings.catch_warnings(action="ignore"):
         model = AutoETS(season_length=season).fit(y[:fitted_on])
         paths[:] = model.forward(y, h=1, fitted=True)["fitted"][:, None]
-        for t in range(max(fitted_on - RECENT[season] - horizon, 1), len(y)):
+        for t in range(max(fitted_on - RECENT[season] - horizon, LEAST_FITTED), len(y)):
             path = model.forward(y[:t], h=horizon)["mean"]
             if np.isfinite(path).all():
                 paths[t] = path

@@ -8,7 +8,7 @@ from scipy import stats
 import regret
 from regret.design.designed import QuickMinimax
 from regret.planning import drift, example_sales
-from regret.planning.forecasting.seasons import anniversaries
+from regret.planning.forecasting.holidays import anniversaries
 
 COSTS = {"underage": 9, "overage": 1}
 QUICK = {**COSTS, "robust": False, "windows": [], "gammas": []}
@@ -164,7 +164,7 @@ def test_a_holiday_that_products_share_is_foreseen():
 
 def test_a_feast_is_compared_with_last_years_feast():
     first = np.datetime64("2023-01-01")
-    like = anniversaries(800, 365.25, int(first.astype(int)))
+    like = anniversaries(800, 365.25, int(first.astype(int)), 3)
 
     def row(date):
         return int((np.datetime64(date) - first).astype(int))

@@ -1,124 +1,265 @@
 """Two regressions for all products: one corrects the first forecast, and one sizes its error.
 
-They read the latest errors and those of a year ago, a product's own and everyone's. That is how
-they find the holidays, the weather and the slow spells that products share.
+Both are about the sum over the horizon. They read how the smoothers disagree, the latest errors
+and those of a year ago, a product's own and everyone's. That is how they find the holidays, the
+weather and the slow spells that products share. The second is a gamma regression of the absolute
+error with a log link, so that errors over their scale have a mean size of 1 in all circumstances
+that its features tell apart.
 """
 
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from regret._checks import Floats
-from regret.planning.forecasting.baseline import WILD, Baseline, Spread
-from regret.planning.forecasting.pooled import Ridge
-from regret.planning.forecasting.seasons import YEARS, anniversaries
+from regret.planning.forecasting import holidays
+from regret.planning.forecasting.baseline import MEAN_ABSOLUTE, Baseline, Mask
+from regret.planning.forecasting.grid import Grid
+from regret.planning.forecasting.regressions import Features, Ridge
+from regret.planning.forecasting.scales import LARGEST_ERROR, LEAST_SIZE, RunningMean
+from regret.planning.forecasting.seasons import YEAR_WEIGHTS
+from regret.planning.forecasting.smoothers import Candidates, Singles
 
-_MEAN_PENALTY, _SIZE_PENALTY = 1000.0, 200.0
-_NOISE = 1.4  # mean absolute errors; what a day a year ago had beyond that was an event
-_RECENT = np.array([[0.25], [0.04], [0.05]])  # how fast two sizes of error, and the bias, move
+_MEAN_PENALTY = 1500.0
+_SIZE_PENALTY = 70.0
+# What the coefficients tend to be on public sales, to start from.
+_MEAN_PRIORS = {
+    "shared error 1": 0.03,
+    "forecast": 0.02,
+    "rate 3": 0.05,
+    "rate 4": 0.03,
+    "rate 5": -0.03,
+    "working days": 0.05,
+}
+_SIZE_PRIORS = {
+    "constant": -0.05,
+    "shape": -0.08,
+    "youth": 0.08,
+    "recent excess": 0.05,
+    "shared excess": 0.07,
+    "disagreement": 0.18,
+    "typical size": 0.18,
+    "weekday": 0.15,
+}
+_PRIOR_SUMS = 10  # of a product's own, that the size implied by its one-step errors is worth
+_LEVEL_PERIODS = 10  # that a level rests on, when it has been seen for long enough
+_NOISE = 1.4  # scales; what a day a year ago had beyond that was an event
+_OUTLIER = 5.0  # scales
+
+
+class _YearAgo(NamedTuple):
+    """Errors in the like periods of earlier years."""
+
+    own: Floats
+    shared: float
+    excess: float  # how far their mean size was above 1
 
 
 class _Made(NamedTuple):
     """A forecast that waits for its demand."""
 
     row: int
-    for_mean: NDArray[np.float32]
-    for_size: NDArray[np.float32]
-    first: Floats
-    spread: Floats
+    first: Floats  # the smoothers' average
+    first_scale: Floats
+    mean_features: Singles
     value: Floats
     shape: Floats
-    sizes: Floats
-    awake: NDArray[np.bool_]
-    telling: NDArray[np.bool_]
+    sizes: Floats  # the mean absolute error before the regression, in units of `shape`
+    size_features: Singles
+    log_factor: Floats  # by which the regression changed that
+    accrual: Floats
+    telling: Mask
 
 
 class Corrections:
-    def __init__(self, baseline: Baseline, gap: int, horizon: int) -> None:
-        self.base, self.gap, self.horizon = baseline, gap, horizon
-        products, length = baseline.seen.size, baseline.open.size
-        self.like = np.empty((length, 0, len(YEARS)), np.int64)
+    """Call `predict` for each period in turn, and `learn` whenever a horizon has ended."""
+
+    def __init__(self, baseline: Baseline, grid: Grid, gap: int, horizon: int) -> None:
+        self.base = baseline
+        self.gap = gap
+        self.horizon = horizon
+        products = baseline.age.size
+        calendar = grid.calendar
+        years = len(YEAR_WEIGHTS)
+        self.like = np.empty((grid.length, 0, years), np.int64)
         if baseline.years:
-            self.like = anniversaries(length, baseline.years.year, baseline.first_day)
-        self.lags = np.array([1, 2, 7 - gap % 7] if baseline.weekdays else [1, 2])
-        self.mean = Ridge(_MEAN_PENALTY, baseline.keep)
-        self.size = Ridge(_SIZE_PENALTY, baseline.keep)
-        self.spread = Spread(products, baseline.memory / 2)
-        self.recent = np.zeros((3, products))
-        self.by_day, self.all_by_day = np.zeros((7, products)), np.zeros(7)  # sizes of error
+            first_day = int(calendar.times[0]) if calendar.daily else None
+            self.like = holidays.anniversaries(grid.length, baseline.years.year, first_day, years)
+        self.working_days = None
+        if (calendar.tick, calendar.step) == ("month", 1):
+            self.working_days = holidays.extra_working_days(calendar.times[0], grid.length, years)
+
+        self.mean = Ridge(_MEAN_PENALTY, baseline.keep, _MEAN_PRIORS)
+        self.size = Ridge(_SIZE_PENALTY, baseline.keep, _SIZE_PRIORS)
+        self.error_sizes = RunningMean(products, baseline.memory / 2)
+        # Over all products: how much larger a sum's error is than its accrual suggests.
+        self.accrued = RunningMean(1, 1 / (1 - baseline.keep))
+        self.bias = np.zeros(products)
+        self.recent_excess = np.zeros(products)  # how far the errors' size has been above 1
+        self.weekday_excess = np.zeros((7, products))
         self.waiting: deque[_Made] = deque()
 
-    def predict(
-        self, now: int, each: Floats, first: Floats
-    ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """The forecast, its scale, and whether it expects next to no demand."""
-        base, row = self.base, now + self.gap
-        periods = max(int(np.count_nonzero(base.open[row : row + self.horizon])), 1)
-        sizes, events = self.spread.sizes(), self._a_year_ago(row, now)
-        spread = sizes * base.shape(first, periods)
-        dissent = ((each - first[:, None]) / spread[:, None]).clip(-8, 8)
+    def predict(self, now: int, candidates: Candidates, periods: int) -> tuple[Floats, Floats]:
+        """The forecast and its scale, for a horizon with that many open `periods`."""
+        base = self.base
+        first = candidates.average
+        # Noise accrues as the root of the periods, and an error in the level as their number.
+        known = base.age.clip(1, _LEVEL_PERIODS)
+        accrual = np.sqrt(periods * (known + periods) / (known + 1))
+        implied = base.sizes * accrual * self.accrued.mean(1.0, 10.0)
+        sizes = np.maximum(self.error_sizes.mean(implied, _PRIOR_SUMS), LEAST_SIZE)
+        first_scale = sizes * base.shape(first, periods)
+        dissent = candidates.each - first.astype(np.float32)
+        dissent /= first_scale.astype(np.float32)
+        np.clip(dissent, -8, 8, out=dissent)
+        years_ago = self._years_ago(now)
 
-        lags = np.maximum(now - self.lags, -1)
-        features = [*base.errors[lags].clip(-3, 3), *base.shared[lags].clip(-3, 3), self.recent[2]]
-        # A product that is on sale tends back to its usual demand.
-        features += [base.selling * ((periods * base.usual - first) / spread).clip(-8, 8)]
-        # Longer periods have their events in the yearly profiles already.
-        for own, shared, unrest in events * base.daily:
-            features += [own, own - own.clip(-_NOISE, _NOISE), own * min(max(unrest, 0), 2)]
-            features += [shared, shared - min(max(shared, -_NOISE), _NOISE)]
-        for_mean = np.hstack([_table(features, first.size), dissent], dtype=np.float32)
-        correction = self.mean.predict(for_mean)
-        value = np.maximum(first + spread * correction, 0.0)
+        features = self._dissent_features(dissent, candidates.weights)
+        features |= self._mean_features(now, first / periods, first_scale / periods, years_ago)
+        mean_features = self.mean.tabulate(features, first.size)
+        correction = self.mean.predict(mean_features)
+        value = np.maximum(first + first_scale * correction, 0.0)
 
         shape = base.shape(value, periods)
-        features = [1.0, np.log(shape / base.unit), (1 + base.seen) ** -0.5, *self.recent[:2]]
-        features += [base.unrest[now - 1], np.minimum(np.abs(correction), 4)]
-        features += [np.log1p(np.sqrt(np.einsum("ij,ij->i", dissent, dissent) / each.shape[1]))]
-        features += [self.by_day[row % 7], self.all_by_day[row % 7]] * base.daily
-        for own, shared, unrest in events:
-            features += [np.minimum(np.abs(own), 4), min(abs(shared), 4), unrest]
-        for_size = _table(features, first.size)
-        scale = sizes * shape * (1 + self.size.predict(for_size)).clip(0.5, 4)
+        disagreement = np.einsum("krp,krp,krp->p", candidates.weights, dissent, dissent)
+        features = self._size_features(now, first_scale / np.sqrt(periods), years_ago)
+        features["shape"] = _log(shape / base.unit)
+        features["correction"] = np.minimum(np.abs(correction), 4)
+        features["disagreement"] = np.log1p(np.sqrt(disagreement))
+        size_features = self.size.tabulate(features, first.size)
+        log_factor = self.size.predict(size_features).clip(-1, 1.6)
 
-        awake = base.awake(first, periods)
-        telling, new = awake & base.seasoned, np.where(base.seen > 0, 0.0, np.nan)
         self.waiting.append(
-            _Made(row, for_mean, for_size, first, spread, value, shape, sizes, awake, telling)
+            _Made(
+                row=now + self.gap,
+                first=first,
+                first_scale=first_scale,
+                mean_features=mean_features,
+                value=value,
+                shape=shape,
+                sizes=sizes,
+                size_features=size_features,
+                log_factor=log_factor,
+                accrual=accrual,
+                telling=base.awake(first, periods) & base.established,
+            )
         )
-        return value + new, scale + new, ~awake
+        return value, sizes * shape * np.exp(log_factor)
 
-    def learn(self, totals: Floats) -> None:
+    def learn(self) -> None:
         """From the demand for the oldest forecast that is still waiting."""
-        made, present = self.waiting.popleft(), ~np.isnan(totals)
-        known, misses = made.telling & present, (totals - made.value) / made.shape
-        errors = np.where(known, misses / made.sizes, 0.0)
-        excess = known * (np.minimum(np.abs(errors), 6) - 1)
-        weights = known / self.horizon  # totals that overlap repeat each other
-        wanted = np.where(known, (totals - made.first) / made.spread, 0.0).clip(-WILD, WILD)
-        self.mean.learn(made.for_mean, wanted, weights * 5 / np.maximum(np.abs(errors), 5))
-        self.size.learn(made.for_size, excess, weights)
-        self.spread.learn(misses, made.sizes, made.awake & present)
-        latest, day = np.array([excess, excess, errors.clip(-3, 3)]), made.row % 7
-        self.recent += known * _RECENT * (latest - self.recent)
-        self.by_day[day] += known * 0.04 * (excess - self.by_day[day])
-        self.all_by_day[day] += 0.05 * (excess.sum() / (known.sum() + 1) - self.all_by_day[day])
+        base = self.base
+        made = self.waiting.popleft()
+        rows = [row for row in range(made.row, made.row + self.horizon) if base.open[row]]
+        total = base.ordinary[rows].sum(axis=0, dtype=float)
+        known = made.telling & ~np.isnan(total) & bool(rows)
+        total = np.where(known, total, made.value)
+        unseen = sum(base.unseen.get(row, 0.0) for row in rows)
+        base.unseen.pop(made.row, None)
+        weights = known / self.horizon  # sums that overlap repeat each other
 
-    def _a_year_ago(self, row: int, now: int) -> list[tuple[Floats, float, float]]:
-        """For each kind of anniversary: own errors, all products' mean error, and its size."""
-        found, base = [], self.base
-        for like in self.like[row : row + self.horizon].transpose(1, 0, 2):
-            weights = np.where((like >= 0) & (like < now), YEARS, 0.0)
+        errors = (total - made.value) / (made.shape * made.sizes)
+        targets = ((total - made.first) / made.first_scale).clip(-15, 15)
+        robust = _OUTLIER / np.maximum(np.abs(errors), _OUTLIER)
+        self.mean.learn(made.mean_features, targets, weights * robust)
+
+        misses = np.hypot(errors, MEAN_ABSOLUTE * np.sqrt(unseen) / (made.shape * made.sizes))
+        scaled = np.minimum(misses / np.exp(made.log_factor), LARGEST_ERROR)
+        # A Newton step. With the expected curvature alone, 1, large errors would overshoot.
+        curvature = 0.75 + 0.25 * scaled
+        targets = made.log_factor + (scaled - 1) / curvature
+        self.size.learn(made.size_features, targets, weights * curvature)
+
+        sizes = np.minimum(misses, LARGEST_ERROR) * made.sizes
+        self.error_sizes.add(sizes, known, 1 / self.horizon)
+        if known.any():
+            ratios = np.minimum(sizes / (base.sizes * made.accrual), 6)
+            self.accrued.add(ratios[known].mean(), np.array([True]), weights.sum())
+        excess = np.minimum(misses, 6) - 1
+        self.bias += 0.05 * known * (errors.clip(-3, 3) - self.bias)
+        self.recent_excess += 0.25 * known * (excess - self.recent_excess)
+        weekday = self.weekday_excess[made.row % 7]
+        weekday += 0.04 * known * (excess - weekday)
+
+    @staticmethod
+    def _dissent_features(dissent: Singles, weights: Singles) -> Features:
+        """How far each profile's smoothers, and each rate's, are from the average."""
+        by_profile = 1.5 * np.einsum("krp,rp->kp", dissent, weights.sum(axis=0))
+        by_rate = 1.5 * np.einsum("krp,kp->rp", dissent, weights.sum(axis=1))
+        features: Features = {f"profile {j}": row for j, row in enumerate(by_profile)}
+        return features | {f"rate {j}": row for j, row in enumerate(by_rate)}
+
+    def _mean_features(
+        self, now: int, first: Floats, scale: Floats, years_ago: list[_YearAgo]
+    ) -> Features:
+        """`first` and `scale` are for one period."""
+        base = self.base
+        steadiness = first / scale
+        features: Features = {
+            "shared error 1": base.shared_error[now - 1].clip(-3, 3),
+            "shared error 2": base.shared_error[max(now - 2, -1)].clip(-3, 3),
+            "bias": self.bias,
+            "forecast": np.minimum(steadiness, 10) / 3,
+            # A product that is on sale tends back to its usual demand.
+            "usual": base.selling * ((base.usual - first) / scale).clip(-8, 8),
+            "not selling": ~base.selling * np.minimum(steadiness, 3),
+        }
+        if self.working_days is not None:
+            extra = self.working_days[now + self.gap :][: self.horizon].mean()
+            features["working days"] = extra * np.minimum(steadiness, 20) / 8
+        if base.daily:  # longer periods have their events in the yearly profiles already
+            for kind, (own, shared, excess) in enumerate(years_ago):
+                features |= {
+                    f"year ago {kind}": own,
+                    f"event {kind}": own - own.clip(-_NOISE, _NOISE),
+                    f"year ago, if unsettled {kind}": own * min(max(excess, 0), 2),
+                    f"shared year ago {kind}": shared,
+                    f"shared event {kind}": shared - min(max(shared, -_NOISE), _NOISE),
+                }
+        return features
+
+    def _size_features(self, now: int, scale: Floats, years_ago: list[_YearAgo]) -> Features:
+        """`scale` is for one period."""
+        base = self.base
+        volume = np.log(base.unit)
+        launched = base.age > 0
+        latest = np.nan_to_num(base.ordinary[max(now - 8, 0) : max(now, 1)])
+        highest = latest.max(axis=0) - latest.mean(axis=0)
+        features: Features = {
+            "constant": 1.0,
+            "youth": (1 + base.age) ** -0.5,
+            "volume": ((volume - volume @ launched / max(launched.sum(), 1)) / 2).clip(-2, 2),
+            "typical size": _log(base.typical_sizes / base.sizes),
+            "recent excess": self.recent_excess,
+            "shared excess": base.shared_excess[now - 1],
+            "recent high": np.log((highest / scale / 2).clip(0.2, 5)),
+            "not selling": ~base.selling * 1.0,
+        }
+        if base.daily:
+            features["weekday"] = self.weekday_excess[(now + self.gap) % 7]
+            features["shared weekday"] = np.mean(features["weekday"])
+        for kind, (own, shared, excess) in enumerate(years_ago):
+            features |= {
+                f"year ago {kind}": np.minimum(np.abs(own), 4),
+                f"shared year ago {kind}": min(abs(shared), 4),
+                f"shared excess a year ago {kind}": excess,
+            }
+        return features
+
+    def _years_ago(self, now: int) -> list[_YearAgo]:
+        """One for each kind of anniversary."""
+        base = self.base
+        found = []
+        for like in self.like[now + self.gap :][: self.horizon].transpose(1, 0, 2):
+            weights = np.where((like >= 0) & (like < now), YEAR_WEIGHTS, 0.0)
             weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1) * self.horizon**0.5
-            rows, flat = np.maximum(like.ravel(), -1), weights.ravel()
-            own, shared, unrest = (flat @ x[rows] for x in (base.errors, base.shared, base.unrest))
-            found.append((own, shared, unrest))
+            rows = like[weights > 0]
+            weights = weights[weights > 0]
+            records = (base.errors, base.shared_error, base.shared_excess)
+            found.append(_YearAgo(*(weights @ record[rows] for record in records)))
         return found
 
 
-def _table(features: list[Floats | float], products: int) -> NDArray[np.float32]:
-    table = np.empty((len(features), products), np.float32)
-    for index, feature in enumerate(features):
-        table[index] = feature
-    return table.T
+def _log(ratios: Floats) -> Floats:
+    return np.log(ratios).clip(-2, 2)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from regret._checks import Floats, Ints
 from regret.sales.matrix import Sales, check_size
-from regret.sales.time.calendar import Calendar
+from regret.sales.time.calendar import DAYS, Calendar, months_of
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,25 @@ class Grid:
 
     def rows(self, times: Ints) -> Ints:
         return self.calendar.positions(times) - self.calendar.positions(self.calendar.times[:1])[0]
+
+    def days(self) -> tuple[int, int]:
+        """The first day and one beyond the last, from 1970; numbered periods start at day 0."""
+        calendar = self.calendar
+        first = int(calendar.times[0]) if calendar.tick == "day" else 0
+        if calendar.tick == "month":
+            first = int(np.datetime64(int(calendar.times[0]), "M").astype("M8[D]").astype(int))
+        return first, first + int(self.length * self.period_days) + 1
+
+    @property
+    def period_days(self) -> float:
+        """The mean length of a period; a year if that is unknown."""
+        return DAYS["year"] / (self.calendar.periods_a_year or 1)
+
+    def rows_of_days(self, days: Ints) -> Ints:
+        """The row whose period holds each day."""
+        if self.calendar.tick == "month":
+            return (months_of(days) - self.calendar.times[0]) // self.calendar.step
+        return ((days - self.days()[0]) // round(self.period_days, 6)).astype(np.int64)
 
     def spread(self, values: Floats) -> Floats:
         """From a matrix laid out like `Sales.demand`; NaN where that has nothing."""

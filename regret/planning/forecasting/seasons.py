@@ -4,125 +4,113 @@ Several are offered, from the product's own past and from all products', and the
 which to trust. Each uses only what was known when it was first asked for.
 """
 
-from datetime import date, timedelta
-
 import numpy as np
-from dateutil.easter import easter
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel
+from regret.planning.forecasting.smoothers import Singles
 
-YEARS = (1.0, 0.7, 0.5)  # the weights of the last three
-_WEEKDAY_MEMORY = np.array([0.97, 0.85])  # a week
-_WEEKDAY_PRIOR = np.array([1.0, 0.1])  # in weeks, on the pattern of all products
-_FEASTS = (-3, -2, -1, 0, 1, 2, 38, 39, 48, 49, 50, 59, 60)  # days after Easter, eves included
-_EPOCH = date(1970, 1, 1)
+YEAR_WEIGHTS = (1.0, 0.6, 0.35)  # of the last three
+
+_WEEKDAY_KEEP = np.array([[0.97], [0.85]])  # each week, by the slow profile and the quick one
+_WEEKDAY_PRIOR = np.array([[1.0], [0.1]])  # the weeks that all products' pattern is worth to each
+_LEAST_PROFILE = 0.01
 
 
 class Weekdays:
     """Each weekday's demand over the mean of the week around it, with a long and a short memory."""
 
     def __init__(self, products: int) -> None:
-        self.sums, self.counts = np.zeros((2, 7, 2, products))
+        self.sums = np.zeros((7, 2, products))
+        self.counts = np.zeros((7, 2, products))
         self.week = np.full((7, products), np.nan)
+        # By weekday: the profile of all products, and each product's slow and quick one.
+        self.profiles = np.ones((7, 3, products), np.float32)
 
-    def profiles(self, row: int) -> tuple[float, Floats]:
-        """That of all products, and each product's slow and quick one."""
-        sums, counts = self.sums[row % 7], self.counts[row % 7]
-        pooled = (sums[0].sum() + 1) / (counts[0].sum() + 1)
-        prior = _WEEKDAY_PRIOR[:, None]
-        return pooled, np.maximum((sums + prior * pooled) / (counts + prior), 0.01)
+    def slow(self, row: int) -> Singles:
+        return self.profiles[row % 7, 1]
 
     def learn(self, row: int, demand: Floats, usual: Floats) -> None:
+        """`usual` is each product's mean demand, and positive."""
         self.week[row % 7] = demand
         middle = (row - 3) % 7
-        _learn_weekday(self.week, middle, usual, self.sums[middle], self.counts[middle])
-
-
-@kernel
-def _learn_weekday(week: Floats, day: int, usual: Floats, sums: Floats, counts: Floats) -> None:
-    for i in range(usual.size):
-        total, seen = 0.0, 0
-        for value in week[:, i]:
-            if not np.isnan(value):
-                total, seen = total + value, seen + 1
-        if total > 0 and usual[i] > 0 and seen > 1 and not np.isnan(week[day, i]):
-            trust = min(total / seen / usual[i], 1.5)  # a slow week says little
-            for k in range(2):
-                sums[k, i] = _WEEKDAY_MEMORY[k] * sums[k, i] + trust * week[day, i] * seen / total
-                counts[k, i] = _WEEKDAY_MEMORY[k] * counts[k, i] + trust
+        seen = (~np.isnan(self.week)).sum(axis=0)
+        mean = np.nansum(self.week, axis=0) / np.maximum(seen, 1)
+        known = (mean > 0) & (seen > 1) & ~np.isnan(self.week[middle])
+        ratios = np.divide(self.week[middle], mean, out=np.zeros_like(mean), where=known)
+        weights = known * np.minimum(mean / usual, 1.5)  # a slow week says little
+        keep = np.where(known, _WEEKDAY_KEEP, 1.0)
+        sums = self.sums[middle] = keep * self.sums[middle] + weights * ratios
+        counts = self.counts[middle] = keep * self.counts[middle] + weights
+        pooled = (sums[0].sum() + 1) / (counts[0].sum() + 1)
+        own = (sums + _WEEKDAY_PRIOR * pooled) / (counts + _WEEKDAY_PRIOR)
+        self.profiles[middle, 0] = pooled
+        self.profiles[middle, 1:] = np.maximum(own, _LEAST_PROFILE)
 
 
 class Years:
     """Demand at this time of earlier years, over the mean of the year around it."""
 
-    def __init__(self, demand: Floats, year: float) -> None:
-        self.year, self.first = year, (~np.isnan(demand)).argmax(axis=0)
-        self.sums = np.zeros((len(demand) + 1, demand.shape[1]))
-        self.counts = np.zeros(self.sums.shape, np.int32)
-        np.nancumsum(demand, axis=0, out=self.sums[1:])
-        np.cumsum(~np.isnan(demand), axis=0, out=self.counts[1:])
-        # The periods on each side that are averaged, for a sharp and a smooth profile.
-        self.widths = np.array([3, 10] if year > 300 else [0, round(year / 24 + 0.01)])
-        self.known: dict[int, list[Floats]] = {}
+    def __init__(self, length: int, products: int, year: float) -> None:
+        self.year = year  # in periods
+        self.daily = year > 300
+        self.history = np.full((length, products), np.nan, np.float32)
+        self.sums = np.zeros((length + 1, products))  # of the rows before each
+        self.counts = np.zeros((length + 1, products), np.int32)
+        self.launch = np.zeros(products, np.int64)  # the row of the first demand
+        # For a sharp profile and a smooth one: the periods on each side that are averaged, and
+        # the periods that the prior is worth.
+        self.widths = (3, 10) if self.daily else (0, round(year / 24 + 0.01))
+        self.priors = np.array([[5.0], [5.0]] if self.daily else [[0.01], [0.5]])
+        self._profiles: dict[int, Singles] = {}
 
-    def profiles(self, row: int, now: int) -> list[Floats]:
-        """For the period `row`, from those before `now`."""
-        self.known.pop(now - 1, None)
-        if row not in self.known:
-            sums, counts = _ratios(
-                self.sums, self.counts, self.first, row, now, self.year, self.widths
-            )
-            prior = np.array([5.0, 5.0] if self.year > 300 else [0.01, 0.5])[:, None]
-            own = (sums + prior) / (counts + prior)
-            pooled = (sums.sum(axis=1)[:, None] + prior) / (counts.sum(axis=1)[:, None] + prior)
-            own, pooled = np.maximum(np.broadcast_arrays(own, pooled), 0.05)
-            if self.year > 300:  # one product's sharp profile is mostly noise
-                self.known[row] = [own[1], pooled[1], pooled[0]]
-            else:
-                self.known[row] = [own[0], pooled[0], own[1], (own[0] + pooled[0]) / 2]
-        return self.known[row]
+    def learn(self, row: int, demand: Floats) -> None:
+        present = ~np.isnan(demand)
+        self.history[row] = demand
+        self.sums[row + 1] = self.sums[row] + np.where(present, demand, 0)
+        self.counts[row + 1] = self.counts[row] + present
+        self.launch += self.counts[row + 1] == 0
+        self._profiles.pop(row, None)
 
+    def forget(self, rows: Ints, products: Ints) -> None:
+        """Leave out those peaks, which will not come back at the same time of the year."""
+        self.history[rows, products] = np.nan
 
-@kernel
-def _ratios(
-    sums: Floats, counts: Ints, first: Ints, row: int, now: int, year: float, widths: Ints
-) -> Floats:
-    found, length = np.zeros((2, 2, first.size)), round(year)
-    for back in range(len(YEARS)):
-        centre = row - round((back + 1) * year)
-        for i in range(first.size):
-            start = max(centre - length // 2, first[i])
-            stop = min(start + length, now)
-            if not first[i] <= centre < now or sums[stop, i] == sums[start, i]:
+    def first_year(self, now: int) -> tuple[Ints, Floats]:
+        """The products whose first year ends before `now`, and their mean demand in it."""
+        products = np.flatnonzero(now - self.launch == round(self.year))
+        return products, self.sums[now, products] / self.counts[now, products]
+
+    def profiles(self, row: int, now: int) -> Singles:
+        """For the period `row`, from those before `now`; a row a profile."""
+        if row not in self._profiles:
+            sums, counts = self._ratios(row, now)
+            pooled = sums.sum(axis=1, keepdims=True) + self.priors
+            pooled /= counts.sum(axis=1, keepdims=True) + self.priors
+            own_sharp, own_smooth = (sums + self.priors * pooled) / (counts + self.priors)
+            pooled_sharp, pooled_smooth = np.broadcast_to(pooled, sums.shape)
+            profiles = [own_smooth, pooled_smooth, pooled_sharp]
+            if not self.daily:  # there, one product's sharp profile is mostly noise
+                profiles += [own_sharp, (own_sharp + pooled_sharp) / 2]
+            self._profiles[row] = np.maximum(np.array(profiles, np.float32), _LEAST_PROFILE)
+        return self._profiles[row]
+
+    def _ratios(self, row: int, now: int) -> tuple[Floats, Floats]:
+        """By width and product: the weighted sum of the ratios, and that of their weights."""
+        products = np.arange(self.launch.size)
+        sums = np.zeros((2, products.size))
+        counts = np.zeros((2, products.size))
+        for back, weight in enumerate(YEAR_WEIGHTS, 1):
+            centre = row - round(back * self.year)
+            if not 0 <= centre < now:
                 continue
-            mean = (sums[stop, i] - sums[start, i]) / (counts[stop, i] - counts[start, i])
-            for k in range(2):
-                low, high = max(centre - widths[k], 0), min(centre + widths[k] + 1, now)
-                found[0, k, i] += YEARS[back] * (sums[high, i] - sums[low, i]) / mean
-                found[1, k, i] += YEARS[back] * (counts[high, i] - counts[low, i])
-    return found
-
-
-def anniversaries(length: int, year: float, first_day: int | None) -> Ints:
-    """For each period, its like in each of the last years; negative where there is none.
-
-    A day has two: the same date and the same weekday. A feast that moves with Easter has itself.
-    """
-    rows, back = np.arange(length), np.arange(1, len(YEARS) + 1)
-    if first_day is None:
-        return (rows[:, None] - np.rint(back * year).astype(np.int64))[:, None]
-    days = (first_day + rows).astype("datetime64[D]")[:, None]
-    months = days.astype("datetime64[M]")
-    same_date = (months - 12 * back).astype("datetime64[D]") + (days - months)
-    like = np.stack([(same_date - days[0]).astype(np.int64), rows[:, None] - 364 * back], axis=1)
-    first_year = (_EPOCH + timedelta(first_day)).year
-    years = range(first_year, min(first_year + length // 365 + 2, date.max.year))
-    easters = [(easter(number) - _EPOCH).days - first_day for number in years]
-    feasts = np.add.outer(easters, _FEASTS)
-    like[np.isin(like, feasts)] = -1
-    for index, which in np.argwhere((feasts >= 0) & (feasts < length)):
-        like[feasts[index, which]] = np.where(
-            back <= index, feasts[(index - back).clip(0), which], -1
-        )
-    return like
+            start = np.maximum(centre - round(self.year) // 2, self.launch)
+            stop = np.minimum(start + round(self.year), now)
+            total = self.sums[stop, products] - self.sums[start, products]
+            periods = self.counts[stop, products] - self.counts[start, products]
+            known = (self.launch <= centre) & (total > 0)
+            per_mean = np.divide(periods, total, out=np.zeros_like(total), where=known)
+            for index, width in enumerate(self.widths):
+                near = self.history[max(centre - width, 0) : min(centre + width + 1, now)]
+                sums[index] += weight * per_mean * np.nansum(near, axis=0)
+                counts[index] += weight * known * (~np.isnan(near)).sum(axis=0)
+        return sums, counts

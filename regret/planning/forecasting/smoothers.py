@@ -1,113 +1,119 @@
 """Exponential smoothers, one for each profile and memory, averaged by how well each has done.
 
 A level is a discounted sum of demand over the like sum of the profile. So it starts as a plain
-mean, needs no fitting, and is not upset by zeros, gaps or a profile near zero.
+mean, needs no fitting, and is not upset by zeros or gaps. The flat profile with the longest memory
+is the mean of the history. The average has exponential weights, which fall with each smoother's
+recent Huber loss.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from regret._checks import Floats
-from regret._compile import kernel
 
-# (how fast the level forgets, how fast the trend learns)
-DAILY = [(0.6, 0), (0.3, 0), (0.12, 0), (0.04, 0), (0.012, 0), (0.003, 0), (0.3, 0.1), (0.08, 0.04)]
-SLOWER = [(0.8, 0), (0.45, 0), (0.22, 0), (0.1, 0), (0.04, 0), (0.005, 0), (0.4, 0.2), (0.15, 0.1)]
-DAMPING = 0.95
-SHARPNESS = 0.35  # of the weights, for each unit of loss
-POOLING = 10.0  # the periods of a product's own record that all products' record is worth
-_HUBER = 2.5
-_OUTLIER = 5.0  # mean absolute errors
+# Single precision doubles the speed, and its rounding is far below any forecast's error.
+Singles = NDArray[np.float32]
+
+# The share of its past that a level forgets in a period. The last one also has a trend.
+DAILY_RATES = (0.6, 0.25, 0.08, 0.025, 0.004, 0.15)
+RATES = (0.8, 0.4, 0.17, 0.06, 0.005, 0.3)
+DAMPING = 0.95  # of the trend, each period
+
+_TREND_RATE = 0.42  # as a share of its level's rate
+_SHARPNESS = 0.25  # of the weights, for each unit of loss
+_POOLED_PERIODS = 6  # of a product's own record, that all products' record is worth
+_HUBER = 2.0  # scales; the loss is quadratic up to here, and linear beyond
+_WORST_MISS = 20.0  # scales
+_OFF_SEASON = 0.2  # under this profile a period says little of the level, so less is forgotten
+_TINY = 1e-20  # keeps a level clear of subnormal numbers, which are slow
+
+
+class Candidates(NamedTuple):
+    """Forecasts by profile, rate and product; their weights; and each product's average."""
+
+    each: Singles
+    weights: Singles
+    average: Floats
 
 
 class Smoothers:
-    """State has a row a product, and a column for each profile and pair of rates."""
+    """The state is laid out by profile, rate and product."""
 
-    def __init__(self, products: int, profiles: int, daily: bool, memory: float) -> None:
-        self.rates, self.memory = np.array(DAILY if daily else SLOWER), memory
-        shape = (products, profiles * len(self.rates))
-        self.level, self.trend, self.exposure, self.loss = np.zeros((4, *shape))
-        self.pooled_loss, self.periods = np.zeros(shape[1]), 0
+    def __init__(self, profiles: int, products: int, daily: bool, memory: float) -> None:
+        self.rates = np.array(DAILY_RATES if daily else RATES, np.float32)[:, None]
+        self.memory = memory  # of the losses, in periods
+        shape = (profiles, self.rates.size, products)
+        self.level = np.zeros(shape, np.float32)
+        self.trend = np.zeros((profiles, products), np.float32)
+        self.exposure = np.zeros(shape, np.float32)  # the discounted sum of the profile
+        self.loss = np.zeros(shape, np.float32)
+        self.weights = np.full(shape, 1 / (profiles * self.rates.size), np.float32)
+        self.pooled_loss = np.zeros((*shape[:2], 1), np.float32)
+        self.periods_judged = 0
 
-    def predict(self, profiles: Floats, trending: Floats) -> tuple[Floats, Floats]:
-        """Each smoother's forecast, and their average.
+    def predict(
+        self, profiles: Singles, trending: Singles, products: slice | NDArray[np.intp] = slice(None)
+    ) -> Candidates:
+        """Forecasts of a sum of periods.
 
-        `profiles` has a row a profile, summed over the periods to be forecast, and `trending` the
-        same sum with each period counted as often as the trend has accrued by then.
+        `profiles` has a row a profile, summed over those periods. `trending` is the same sum, with
+        each period counted as often as the trend has accrued by then.
         """
-        prior = POOLING * self.pooled_loss
-        return _predict(self.level, self.trend, self.loss, prior, profiles, trending)
+        each = self.level[..., products] * profiles[:, None, products]
+        trended = each[:, -1] + self.trend[:, products] * trending[:, products]
+        each[:, -1] = np.maximum(trended, 0)
+        weights = self.weights[..., products]
+        return Candidates(each, weights, np.einsum("krp,krp->p", weights, each).astype(float))
 
-    def learn(
-        self, demand: Floats, profiles: Floats, predicted: tuple[Floats, Floats], spread: Floats
-    ) -> None:
-        """`spread` is the usual size of an error; NaN until there is one."""
-        state = self.level, self.trend, self.exposure, self.loss
-        losses, count = _learn(
-            *state, self.rates, demand, profiles, *predicted, spread, self.memory
-        )
-        if count:
-            self.periods += 1
-            self.pooled_loss += (losses / count - self.pooled_loss) / min(self.periods, self.memory)
+    def judge(self, demand: Floats, each: Singles, scale: Floats) -> None:
+        """Weigh the smoothers anew by `each` one's forecast. NaN in the others skips a product."""
+        judged = ~np.isnan(demand + scale)
+        if not judged.any():
+            return
+        miss = each - np.where(judged, demand, 0).astype(np.float32)
+        miss *= np.where(judged, 1 / scale, 0).astype(np.float32)
+        np.abs(miss, out=miss)
+        np.minimum(miss, _WORST_MISS, out=miss)
+        quadratic = np.minimum(miss, _HUBER)
+        loss = quadratic * (2 * miss - quadratic)
+        self.loss *= (1 - judged / self.memory).astype(np.float32)
+        self.loss += loss
+        self.periods_judged += 1
+        mean_loss = loss.sum(axis=2, keepdims=True, dtype=float) / np.count_nonzero(judged)
+        self.pooled_loss += (mean_loss - self.pooled_loss) / min(self.periods_judged, self.memory)
 
+        weights = self.loss + _POOLED_PERIODS * self.pooled_loss
+        weights -= weights.min(axis=(0, 1))
+        weights *= -_SHARPNESS
+        np.maximum(weights, -30, out=weights)
+        np.exp(weights, out=weights)
+        weights /= weights.sum(axis=(0, 1))
+        self.weights = weights
 
-@kernel
-def _predict(
-    level: Floats,
-    trend: Floats,
-    loss: Floats,
-    prior: Floats,
-    profiles: Floats,
-    trending: Floats,
-) -> tuple[Floats, Floats]:
-    each, average = np.empty(level.shape), np.empty(len(level))
-    rates = level.shape[1] // len(profiles)
-    for i in range(len(level)):
-        least, total, weights = np.inf, 0.0, 0.0
-        for j in range(prior.size):
-            least = min(least, loss[i, j] + prior[j])
-        for j in range(prior.size):
-            k = j // rates
-            each[i, j] = max(level[i, j] * profiles[k, i] + trend[i, j] * trending[k, i], 0.0)
-            weight = np.exp(SHARPNESS * (least - loss[i, j] - prior[j]))
-            total, weights = total + weight * each[i, j], weights + weight
-        average[i] = total / weights
-    return each, average
+    def learn(self, demand: Floats, tamed: Floats, profiles: Singles, trends: Floats) -> None:
+        """From a period's `demand`, or NaN. `tamed` has outliers cut back.
 
+        `trends` is 1 for the products that have been seen long enough to have a trend, and else 0.
+        """
+        present = ~np.isnan(demand)
+        seen = np.empty((self.rates.size, demand.size), np.float32)
+        seen[:] = np.where(present, tamed + _TINY, 0)
+        # The quickest level believes an outlier, in case it is the new normal.
+        seen[0] = np.where(present, demand + _TINY, 0)
+        exposed = (profiles * present)[:, None]
+        self.trend *= np.where(present, DAMPING, 1).astype(np.float32)
+        self.level[:, -1] += self.trend * present
+        self.exposure *= 1 - self.rates * np.minimum(exposed / _OFF_SEASON, 1)
+        self.exposure += exposed
+        step = seen - self.level * exposed
+        step /= self.exposure + _TINY
+        self.level += step
+        self.trend += _TREND_RATE * self.rates[-1] * step[:, -1] * trends.astype(np.float32)
+        np.maximum(self.level[:, -1], 0, out=self.level[:, -1])
 
-@kernel
-def _learn(
-    level: Floats,
-    trend: Floats,
-    exposure: Floats,
-    loss: Floats,
-    rates: Floats,
-    demand: Floats,
-    profiles: Floats,
-    each: Floats,
-    average: Floats,
-    spread: Floats,
-    memory: float,
-) -> tuple[Floats, int]:
-    losses, count = np.zeros(level.shape[1]), 0
-    for i in range(len(level)):
-        if np.isnan(demand[i]):
-            continue
-        judged, tamed = not np.isnan(spread[i]), demand[i]
-        if judged:
-            count += 1
-            leeway = _OUTLIER * spread[i]
-            tamed = min(max(tamed, average[i] - leeway), average[i] + leeway)
-        for j in range(level.shape[1]):
-            k, rate = divmod(j, len(rates))
-            if judged:
-                miss = min(abs(demand[i] - each[i, j]) / spread[i], 20.0)
-                cost = miss * miss if miss < _HUBER else _HUBER * (2 * miss - _HUBER)
-                loss[i, j] += cost - loss[i, j] / memory
-                losses[j] += cost
-            # The quickest level believes an outlier, in case it is the new normal.
-            seen, expected = demand[i] if rate == 0 else tamed, level[i, j] + DAMPING * trend[i, j]
-            exposure[i, j] = (1 - rates[rate, 0]) * exposure[i, j] + profiles[k, i]
-            step = (seen - expected * profiles[k, i]) / exposure[i, j]
-            level[i, j] = expected + step
-            trend[i, j] = DAMPING * trend[i, j] + (rates[rate, 1] * step if judged else 0.0)
-    return losses, count
+    def restart(self, profiles: slice, products: NDArray[np.intp], level: Floats) -> None:
+        """Put the smoothers on those `profiles` at that `level`, without a trend."""
+        self.level[profiles, :, products] = level
+        self.trend[profiles, products] = 0

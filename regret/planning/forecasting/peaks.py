@@ -1,0 +1,327 @@
+"""Peaks and dips that come back: on a date, round a holiday, through a season, or on a payday.
+
+A period *stands out* if its demand is far from the median of the periods around it. Each rule of
+the calendar through that period (see `holidays`) is then scored by whether the product stood out
+alike on the rule's earlier days, its *sightings*. The likeliest rules say when the peak is due.
+
+A peak that is due is believed unless chance explains it. If a share π of the product's periods
+stand out as far and never come back, k sightings happen by chance in about (periods a cycle) × π^k
+places. That number must be small. So a lumpy product's coincidences are passed over, and a steady
+product's second Christmas Eve is not.
+"""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from regret._checks import Floats, Ints
+from regret.planning.forecasting import holidays
+from regret.planning.forecasting.grid import Grid
+from regret.planning.forecasting.smoothers import Singles
+
+_STANDS_OUT = 2.5  # standard deviations
+_SIGHTED = 1.5  # standard deviations, on a rule's earlier days
+_ALIKE = 3.0  # the factor within which two heights are those of one peak
+_SIGHTING_ODDS = 30.0  # for a rule, from each sighting
+_MISS_ODDS = 0.1  # and from each of its days without one
+_RIVAL_HEIGHT = 0.7  # of the lowest sighting: a period this high could have been taken for one
+_RULES = 2.5  # the earlier periods, about, to which the rules through one period lead
+_LEAST_VARIATION = 0.07  # of a peak's demand: its standard deviation is taken to be no less
+_PRIOR_SIGHTINGS = 2  # what the guess at that standard deviation is worth
+_GROWTH_DAYS = 56  # that are compared with those before the last sighting
+
+
+class Peak(NamedTuple):
+    """What those products are expected to sell in a period, and its standard deviation."""
+
+    products: Ints
+    demand: Floats
+    deviation: Floats
+    ordinary: Floats  # the median when it was last seen
+
+
+@dataclass(frozen=True)
+class _Due:
+    """Peaks that are due in one period."""
+
+    products: Ints
+    last_seen: Ints  # the row
+    sightings: Ints
+    lowest: Floats  # of the sightings' heights above the median; negative for a dip
+    demand: Floats  # their mean demand, at the level of the last one
+    deviation: Floats
+    ordinary: Floats
+
+    def select(self, chosen: NDArray[np.bool_] | Ints) -> "_Due":
+        return _Due(*(getattr(self, field.name)[chosen] for field in fields(self)))
+
+    def join(self, later: "_Due") -> "_Due":
+        """With the `later` ones in place of these, where a product has both."""
+        kept = self.select(~np.isin(self.products, later.products))
+        names = (field.name for field in fields(self))
+        return _Due(*(np.append(getattr(kept, name), getattr(later, name)) for name in names))
+
+
+class _Kind(NamedTuple):
+    """What sets yearly peaks apart from monthly ones."""
+
+    days: float  # in a cycle
+    cycles: int  # that are looked back over, the present one included
+    least_sightings: int
+    most_chance: float  # the number of places where chance may give as many sightings
+    window: int  # the least number of periods in a median
+    fading: float  # the weight of a sighting over that of the next
+
+
+_YEARLY = _Kind(365.25, cycles=4, least_sightings=2, most_chance=0.05, window=24, fading=0.6)
+_MONTHLY = _Kind(30.4, cycles=7, least_sightings=3, most_chance=0.002, window=13, fading=0.85)
+
+
+class Peaks:
+    """Demand goes in and comes out without the effects of weekdays and known columns."""
+
+    def __init__(self, grid: Grid, products: int, span: int) -> None:
+        """`span` is the number of periods from a forecast to its last demand."""
+        self.history = np.full((grid.length, products), np.nan, np.float32)
+        self.recurring = np.zeros(self.history.shape, bool)
+        self.period_days = grid.period_days
+        kinds = [_MONTHLY] * (self.period_days < 8) + [_YEARLY] * (self.period_days < 32)
+        self.cycles = [_Cycle(self, grid, kind, span) for kind in kinds]
+
+    def expected(self, row: int, now: int) -> Peak | None:
+        """In the period `row`, from those before `now`. A yearly peak overrides a monthly one."""
+        found = None
+        for cycle in self.cycles:
+            if (due := cycle.believed(row, now)) is not None:
+                found = due if found is None else found.join(due)
+        if found is None:
+            return None
+        growth = self._growth(found, row, now)
+        return Peak(found.products, growth * found.demand, growth * found.deviation, found.ordinary)
+
+    def learn(self, row: int, demand: Floats, whole: NDArray[np.bool_]) -> tuple[Ints, Ints]:
+        """Returns the rows and products of the sightings, if the peak moves with Easter."""
+        self.history[row] = demand
+        explained = np.zeros(demand.size, bool)
+        moving = (np.empty(0, np.int64), np.empty(0, np.int64))
+        for cycle in self.cycles:
+            moving = cycle.learn(row, whole, explained)
+            if (due := cycle.passed(row)) is not None:
+                explained[due.products] = np.abs(demand[due.products] - due.demand) < (
+                    3 * due.deviation
+                )
+        return moving
+
+    def _growth(self, due: _Due, row: int, now: int) -> Floats:
+        """The latest demand, over that at the same distance before the last sighting."""
+        count = max(round(_GROWTH_DAYS / self.period_days), 4)
+        rows = np.arange(max(now - count, 0), now)[:, None]
+        earlier = rows - (row - due.last_seen)
+        pairs = np.array(
+            [self.history[rows, due.products], self.history[earlier.clip(0), due.products]], float
+        )
+        pairs[:, np.isnan(pairs).any(axis=0) | (earlier < 0)] = 0
+        # The largest of each may be a one-off. Off season both sums are 0, and nothing changes.
+        latest, before = pairs.sum(axis=1) - pairs.max(axis=1)
+        change = latest - before
+        noise = count * (pairs[0] - pairs[1]).var(axis=0)
+        change *= change**2 / np.maximum(change**2 + 3 * noise, np.finfo(float).tiny)
+        padding = np.maximum(due.demand, due.ordinary) / 4
+        return (1 + change / (before + padding)).clip(0, _ALIKE)
+
+
+class _Cycle:
+    """The peaks of one kind."""
+
+    def __init__(self, peaks: Peaks, grid: Grid, kind: _Kind, span: int) -> None:
+        self.history = peaks.history
+        self.recurring = peaks.recurring
+        self.kind = kind
+        self.periods = kind.days / peaks.period_days
+        self.repeats = 1 + int(span / (0.85 * self.periods))  # that a forecast can take in
+
+        rules = (holidays.yearly if kind is _YEARLY else holidays.monthly)(*grid.days())
+        self.rules = rules
+        rows = np.where(rules.days == holidays.NEVER, -1, grid.rows_of_days(rules.days))
+        self.rows = np.pad(rows, ((0, 0), (kind.cycles, self.repeats)), constant_values=-1)
+        self.by_row = np.argsort(self.rows, axis=None, kind="stable")
+        self.starts = np.searchsorted(self.rows.ravel()[self.by_row], np.arange(grid.length + 1))
+
+        # The median and standard deviation of a window, which moves on by a stride at a time.
+        self.window = max(round(self.periods), kind.window)
+        self.stride = self.window // 4
+        shape = (grid.length // self.stride + 1, self.history.shape[1])
+        self.medians = np.full(shape, np.nan, np.float32)
+        self.deviations = np.full(shape, np.nan, np.float32)
+        self.latest = 0
+        self.due: dict[int, _Due] = {}
+        self._believed: dict[int, _Due | None] = {}
+
+    def believed(self, row: int, now: int) -> _Due | None:
+        """Of the peaks due in `row`, those that chance does not explain."""
+        if row in self.due and row not in self._believed:
+            due = self.due[row]
+            unlikely = self._chance(due, now) < self.kind.most_chance
+            self._believed[row] = due.select(unlikely) if unlikely.any() else None
+        return self._believed.get(row)
+
+    def passed(self, row: int) -> _Due | None:
+        """Drop the peaks of a period that is over, and return those that were believed."""
+        self.due.pop(row, None)
+        return self._believed.pop(row, None)
+
+    def learn(
+        self, row: int, whole: NDArray[np.bool_], explained: NDArray[np.bool_]
+    ) -> tuple[Ints, Ints]:
+        if (row + 1) % self.stride == 0:
+            self._move_window(row + 1, whole)
+        nothing = (np.empty(0, np.int64), np.empty(0, np.int64))
+        if row < 0.85 * self.periods:
+            return nothing
+        heights = self.history[row] - self.medians[self.latest]
+        heights[explained | ~(np.abs(heights) > _STANDS_OUT * self.deviations[self.latest])] = 0
+        # One period that is missing or low does not end a peak.
+        if (due := self._believed.get(row)) is not None:
+            heights[due.products] = due.demand - due.ordinary
+        products = np.flatnonzero(heights)
+        if not products.size:
+            return nothing
+
+        cells = self.by_row[self.starts[row] : self.starts[row + 1]]
+        rules, columns = np.divmod(cells, self.rows.shape[1])
+        past = self.rows[rules[:, None], columns[:, None] - np.arange(self.kind.cycles)]
+        coming = self.rows[rules[:, None], columns[:, None] + np.arange(1, self.repeats + 1)]
+        rows, places = np.unique(past, return_inverse=True)
+        verdicts = self._verdicts(rows, products, heights[products])
+        hopeful = (verdicts > 0).sum(axis=0) >= self.kind.least_sightings
+        if not hopeful.any():
+            return nothing
+        products = products[hopeful]
+        verdicts = verdicts[:, hopeful][places.reshape(past.shape)]  # by rule, cycle and product
+        best = _likeliest(verdicts, self.rules.priors[rules], coming[:, 0])
+        verdicts = verdicts[best, :, np.arange(products.size)]
+        recurs = _recurs(verdicts, self.kind.least_sightings)
+        products = products[recurs]
+        best = best[recurs]
+        sighted = verdicts[recurs] > 0
+
+        due = self._summary(products, past[best], sighted, whole[products])
+        self._schedule(due, coming[best], past[best, 1])
+        which, _ = np.nonzero(sighted)
+        sightings = past[best][sighted]
+        self.recurring[sightings, products[which]] = True
+        moves = self.rules.moves[rules[best]][which]
+        return sightings[moves], products[which][moves]
+
+    def _chance(self, due: _Due, now: int) -> Floats:
+        """How many such peaks chance would bring in a cycle, for each one that is found."""
+        cycles = self.kind.cycles // 2
+        rows = np.arange(max(now - round(cycles * self.periods), 0), now)
+        cells = (rows[:, None], due.products)
+        heights = self.history[cells] - self.medians[self._around(rows)[:, None], due.products]
+        # A product that seldom sells has lumps of all sizes, so every sale is a rival.
+        rivals = heights / due.lowest > np.where(due.ordinary > 0, _RIVAL_HEIGHT, 0.1)
+        periods = (~np.isnan(heights)).sum(axis=0) + 1
+        recurring = (rivals & self.recurring[cells]).sum(axis=0)
+        count = rivals.sum(axis=0)
+        # Of the periods that stand out by chance, only this share finds no match by chance.
+        unmatched = (1 - count / periods) ** (2 * _RULES)
+        share = np.minimum((count - recurring + 0.3) / unmatched, count + 0.3) / periods
+        expected = _RULES * self.periods * share**due.sightings
+        return expected / np.maximum(recurring / cycles, 1)
+
+    def _around(self, rows: Ints) -> Ints:
+        """The windows that have those rows nearest to their middle."""
+        return np.clip((rows + self.window // 2) // self.stride + 1, 0, self.latest)
+
+    def _move_window(self, now: int, whole: NDArray[np.bool_]) -> None:
+        self.latest = now // self.stride
+        window = np.ascontiguousarray(self.history[max(now - self.window, 0) : now].T)
+        counts = (~np.isnan(window)).sum(axis=1)
+        median = _medians(window, counts)
+        deviation = 1.48 * _medians(np.abs(window - median[:, None]), counts)
+        # Where most periods are equal that is 0, though counts vary at least as Poisson's do.
+        least = np.where(whole, np.sqrt(median + 0.1), 0.01 * median)
+        self.medians[self.latest] = median
+        self.deviations[self.latest] = np.maximum(deviation, least)
+
+    def _verdicts(self, rows: Ints, products: Ints, height: Singles) -> NDArray[np.int8]:
+        """By row and product: 1 if it stood out by about `height`, −1 if not, and 0 if unknown."""
+        windows = (self._around(rows)[:, None], products)
+        heights = self.history[rows[:, None], products] - self.medians[windows]
+        ratios = heights / height
+        sighted = (ratios > 1 / _ALIKE) & (ratios < _ALIKE)
+        sighted &= np.abs(heights) > _SIGHTED * self.deviations[windows]
+        known = (rows >= 0)[:, None] & ~np.isnan(heights)
+        return (known * (2 * sighted - 1)).astype(np.int8)
+
+    def _summary(
+        self, products: Ints, rows: Ints, sighted: NDArray[np.bool_], whole: NDArray[np.bool_]
+    ) -> _Due:
+        """What to expect of each product, from the `rows` of its rule, the latest first."""
+        windows = (self._around(rows), products[:, None])
+        demand = np.where(sighted, self.history[rows, products[:, None]], 0).astype(float)
+        medians = np.where(sighted, self.medians[windows], 0).astype(float)
+        heights = demand - medians
+        last = (np.arange(products.size), sighted.argmax(axis=1))
+        ordinary = medians[last]
+        lowest = np.sign(heights[last]) * np.where(sighted, np.abs(heights), np.inf).min(axis=1)
+        padding = np.abs(lowest)[:, None] / 10
+        demand *= (ordinary[:, None] + padding) / (medians + padding)
+
+        weights = sighted * self.kind.fading ** np.arange(self.kind.cycles)
+        weights /= weights.sum(axis=1, keepdims=True)
+        mean = (weights * demand).sum(axis=1)
+        sightings = sighted.sum(axis=1)
+        rise = np.minimum(mean / (ordinary + padding[:, 0]), _ALIKE**2)
+        guess = np.maximum.reduce(
+            [
+                self.deviations[windows][last].astype(float) ** 2 * np.maximum(rise, 0.05),
+                whole * mean,
+                (_LEAST_VARIATION * mean) ** 2,
+            ]
+        )
+        squares = (sighted * (demand - mean[:, None]) ** 2).sum(axis=1)
+        variance = (squares + _PRIOR_SIGHTINGS * guess) / (sightings - 1 + _PRIOR_SIGHTINGS)
+        variance *= 1 + (weights**2).sum(axis=1)  # the mean is uncertain too
+        return _Due(products, rows[last], sightings, lowest, mean, np.sqrt(variance), ordinary)
+
+    def _schedule(self, due: _Due, coming: Ints, previous: Ints) -> None:
+        """Expect each peak in its `coming` rows, and no longer where its `previous` row said."""
+        if self.repeats > 1:
+            replaced = np.full(self.history.shape[1], -1)
+            replaced[due.products] = previous
+            for row, earlier in list(self.due.items()):
+                if (stale := earlier.last_seen == replaced[earlier.products]).any():
+                    self.due[row] = earlier.select(~stale)
+                    self._believed.pop(row, None)
+        for row in np.unique(coming[(coming >= 0) & (coming < len(self.history))]).tolist():
+            chosen = due.select((coming == row).any(axis=1))
+            self.due[row] = self.due[row].join(chosen) if row in self.due else chosen
+            self._believed.pop(row, None)
+
+
+def _likeliest(verdicts: NDArray[np.int8], priors: Floats, next_rows: Ints) -> Ints:
+    """For each product, the best of the rules that lead to the likeliest next period."""
+    odds = _SIGHTING_ODDS ** (verdicts > 0).sum(axis=1) * _MISS_ODDS ** (verdicts < 0).sum(axis=1)
+    odds *= priors[:, None]
+    agree = next_rows[:, None] == np.unique(next_rows)
+    winners = (agree.T @ odds).argmax(axis=0)
+    return (odds * agree[:, winners]).argmax(axis=0)
+
+
+def _recurs(verdicts: NDArray[np.int8], least_sightings: int) -> NDArray[np.bool_]:
+    """Whether each row of verdicts, the latest first, has few misses since its first sighting."""
+    sightings = (verdicts > 0).sum(axis=1)
+    begun = (verdicts > 0).cumsum(axis=1) < sightings[:, None]
+    misses = (begun & (verdicts < 0)).sum(axis=1)
+    return (sightings >= least_sightings) & (3 * misses <= sightings)
+
+
+def _medians(values: Singles, counts: Ints) -> Singles:
+    """Of each row's `counts` numbers. NumPy's `nanmedian` is many times slower."""
+    ascending = np.sort(values, axis=1)
+    rows = np.arange(len(values))
+    return (ascending[rows, (counts - 1) // 2] + ascending[rows, counts // 2]) / 2
