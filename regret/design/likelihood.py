@@ -14,11 +14,12 @@ import math
 import numpy as np
 
 from regret._checks import Floats
-from regret._compile import kernel
+from regret._compile import inner, kernel
 from regret.tails.base import EPS
 from regret.tails.binomial import fill_pmf
 
 _BLOCK = 32  # cells; a loop over whole blocks is vectorized to its end
+_LINE = 8  # cells in a cache line; a vector that straddles two takes twice as long
 
 
 def ratio_laws(
@@ -92,9 +93,9 @@ def _split_laws(
     size = 0
     for weight in weights:
         size += int(weight / step) + 1
-    margin = int(weights[0] / step) + 2  # zeros on both sides let one loop read all three shifts
-    mass = np.empty(margin + size + _BLOCK + 1)
-    spare = np.empty(mass.size)
+    margin = int(weights[0] / step) + 2 + _LINE  # zeros on both sides let one loop read all three shifts
+    mass = _aligned(margin + size + _BLOCK + 1)
+    spare = _aligned(mass.size)
     mass[margin] = 1.0
     start = margin
     stop = margin + 1
@@ -111,11 +112,12 @@ def _split_laws(
         stay = 1 - rare
         short = rare * (1 - far)
         long = rare * far
-        length = np.uint64((stop + jump - start) // _BLOCK * _BLOCK + _BLOCK)
-        here = np.uint64(start)
-        near = np.uint64(start - jump)
-        back = np.uint64(start - jump - 1)
-        for s in range(back, here):
+        first = start // _LINE * _LINE
+        length = np.uint64((stop + jump - first) // _BLOCK * _BLOCK + _BLOCK)
+        here = np.uint64(first)
+        near = np.uint64(first - jump)
+        back = np.uint64(first - jump - 1)
+        for s in range(back, np.uint64(start)):
             mass[s] = 0.0
         for s in range(np.uint64(stop), here + length):
             mass[s] = 0.0
@@ -144,6 +146,14 @@ def _split_laws(
         under_b[place] = mass[s] if count_high else mass[s] * ratio
         ratio *= 1 + whole
     return under_a, under_b, 2 * abs(origin) + (stop - margin) * step
+
+
+@inner
+def _aligned(size: int) -> Floats:
+    """An empty array that starts a cache line."""
+    room = np.empty(size + _LINE)
+    skip = _LINE - np.int64(room.ctypes.data) // 8 % _LINE
+    return room[skip : skip + size]
 
 
 @kernel
