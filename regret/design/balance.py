@@ -13,12 +13,14 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret._results import Progress
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
+from regret.design import known_peaks
 from regret.design.game import (
     ENDS,
     INEXACT_RTOL,
     SIDES,
     Choices,
     Game,
+    Mixture,
     Solution,
     Strategy,
     every_threshold,
@@ -38,6 +40,10 @@ class Position(NamedTuple):
     def of(self, values: Floats) -> Floats:
         """The mixture's value in each row of `values`, which has one column a threshold."""
         return (1 - self.share) * values[:, self.low] + self.share * values[:, self.low + 1]
+
+    def mixture(self, weights: Ints) -> Mixture:
+        choices = Choices(weights, np.array([self.low, self.low + 1]))
+        return [(choices, np.array([1 - self.share, self.share]))]
 
 
 class Balance(NamedTuple):
@@ -70,8 +76,7 @@ def equalize(
             highest = balanced
         if game.slack:
             balanced = balance(game, regrets, x, at_ends, game.usable_slack)
-        low, share = balanced.position
-        pair = [(Choices(weights, np.array([low, low + 1])), np.array([1 - share, share]))]
+        pair = balanced.position.mixture(weights)
         rule = mixed_rule(pair, game.d.size)
         if rule.finest():
             rtol = max(rtol, INEXACT_RTOL)
@@ -85,6 +90,20 @@ def equalize(
             break
         x = moved
     return found
+
+
+def equalize_at_peaks(game: Game, weights: Ints, x: Floats, rtol: float) -> Solution | None:
+    """What `equalize` finds in money, but several times faster; None unless `x` are the peaks."""
+    regrets = game.regrets(every_threshold(weights), SIDES, x)
+    balanced = balance(game, regrets, x, None, 0.0)
+    pair = balanced.position.mixture(weights)
+    rule = mixed_rule(pair, game.d.size)
+    if rule.end_share or rule.finest():
+        return None
+    worst = known_peaks.worst_regret(rule, game.d, game.q, x)
+    found = Solution(pair, balanced.payoff, float(worst["upper"]), balanced.strategy, worst=worst)
+    # `equalize` searches to a quarter of `rtol`, so with this margin it would stop here too.
+    return found if found.within(0.74 * rtol) and game.criterion.narrow(worst) else None
 
 
 def off_the_ends(game: Game, x: Floats) -> Floats:

@@ -42,6 +42,8 @@ _SEARCH_CELLS = 2_000
 _POLICY_CELLS = 16_000
 _BOUND_CELLS = 200_000
 
+_WORTH_INTERPOLATING = 12  # samples
+
 
 @dataclass(frozen=True, eq=False)
 class Minimax(solution.DesignResult, Plottable):
@@ -154,7 +156,8 @@ def minimax(
     )
     policy = solution.policy(solved, d)
     rule = policy.build(d, problem)
-    found = game.criterion.of_rule(rule, d, problem.q, INEXACT_RTOL if rule.finest() else None)
+    if (found := solved.worst) is None:
+        found = game.criterion.of_rule(rule, d, problem.q, INEXACT_RTOL if rule.finest() else None)
     lower, upper = game.criterion.in_units(solved.lower, float(found["upper"]), problem)
     converged = replace(solved, lower=lower, upper=upper).within(game.precision(rtol))
     if not converged:
@@ -225,7 +228,16 @@ def _search_cells(game: Game) -> float:
 
 def _best_test(game: Game, x: Floats, rtol: float, tight: bool, progress: Progress) -> Solution:
     """The test between the points `x`, with their bound on all policies."""
-    test = balance.equalize(game, _test_weights(game, x), x, min(rtol, 1e-6), progress)
+    weights = _test_weights(game, x)
+    if not game.criterion.relative and weights.size >= _WORTH_INTERPOLATING and x.all():
+        test = balance.equalize_at_peaks(game, weights, x, min(rtol, 1e-6))
+        if test and (test := _with_bound(game, test, x, rtol, tight)).within(0.99 * rtol):
+            return test
+    test = balance.equalize(game, weights, x, min(rtol, 1e-6), progress)
+    return _with_bound(game, test, x, rtol, tight)
+
+
+def _with_bound(game: Game, test: Solution, x: Floats, rtol: float, tight: bool) -> Solution:
     for cells in () if tight else (_search_cells(game), 5 * _search_cells(game)):
         lower, strategy = two_point.bound(game, x, cells)
         if test.upper <= lower * (1 + 0.9 * rtol):

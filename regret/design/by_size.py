@@ -13,7 +13,9 @@ from regret._checks import Floats, Ints
 from regret._results import Progress
 from regret.analysis import weight_sweep
 from regret.analysis.branches import BRACKET, Records
+from regret.analysis.criteria.absolute import Regret
 from regret.analysis.criteria.base import Criterion, all_equal, used_dissimilarities
+from regret.design.designed import known_regret
 from regret.policies import Policy, Rule
 from regret.policies.base import NoSampleError, checked_rule
 from regret.problem import Newsvendor
@@ -42,6 +44,15 @@ class Curve:
         most = min(settles_at(self.policy, self.d) or self.d.size, self.d.size)
         sizes, repeats = np.unique(np.minimum(sizes, most), return_inverse=True)
         return _Sizes(self, sizes, progress).solve()[repeats]
+
+    def of_rule(self, rule: Rule) -> np.void:
+        d = self.d[: rule.size]
+        known = None
+        if type(self.criterion) is Regret and self.rtol is None:
+            known = known_regret(self.policy, d, self.problem)
+        return (
+            self.criterion.of_rule(rule, d, self.problem.q, self.rtol) if known is None else known
+        )
 
     def of_ranks(self, sizes: Ints, ranks: Ints, progress: Progress | None) -> Records:
         return self.criterion.of_ranks(self.d, sizes, ranks, self.problem.q, self.rtol, progress)
@@ -119,8 +130,7 @@ class _Sizes:
 
     def _alone(self, row: int, rule: Rule | None) -> None:
         if rule is not None:
-            d = self.curve.d[: rule.size]
-            self.found[row] = self.criterion.of_rule(rule, d, self.curve.problem.q, self.curve.rtol)
+            self.found[row] = self.curve.of_rule(rule)
         self._advance(1)
 
     def _sweep_ranks(self) -> None:

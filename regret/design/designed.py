@@ -4,13 +4,14 @@ from abc import abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from regret import _checks
 from regret._checks import Floats
 from regret.design import balance, best_policy, effective_size, rank_mixture, solution, two_point
+from regret.design.game import Solution, mixed_rule
 from regret.policies import Policy, Rule
 from regret.problem import Newsvendor
 
@@ -45,6 +46,9 @@ class DesignedPolicy(Policy):
         """
 
     def build(self, d: Floats, problem: Newsvendor) -> Rule:
+        return self._designed(d, problem).rule
+
+    def _designed(self, d: Floats, problem: Newsvendor) -> "_Designed":
         if getattr(self, "slack", None) is None:  # only a slack has units
             problem = Newsvendor(problem.q)
         # Equality sees only a dataclass's fields, so a policy with other state is not remembered.
@@ -52,10 +56,25 @@ class DesignedPolicy(Policy):
         return (_rule if own else _rule.__wrapped__)(self, d.tobytes(), problem)
 
 
+class _Designed(NamedTuple):
+    rule: Rule
+    worst: np.void | None  # as in `Solution`
+
+
 @lru_cache(maxsize=16)
-def _rule(policy: DesignedPolicy, d_bytes: bytes, problem: Newsvendor) -> Rule:
+def _rule(policy: DesignedPolicy, d_bytes: bytes, problem: Newsvendor) -> _Designed:
     d = np.frombuffer(d_bytes).copy()
-    return policy.design(d, problem).build(d, problem)
+    if type(policy) is MinimaxPolicy:
+        solved = policy._solve(d, problem)
+        if solved.worst is not None and (np.diff(d) >= 0).all():  # the game's own order
+            return _Designed(mixed_rule(solved.mixture, d.size), solved.worst)
+        return _Designed(solution.policy(solved, d).build(d, problem), solved.worst)
+    return _Designed(policy.design(d, problem).build(d, problem), None)
+
+
+def known_regret(policy: Policy, d: Floats, problem: Newsvendor) -> np.void | None:
+    """The `BRACKET` on the worst regret in money, if designing the policy has already found it."""
+    return policy._designed(d, problem).worst if type(policy) is MinimaxPolicy else None
 
 
 @dataclass(frozen=True, repr=False)
@@ -173,6 +192,9 @@ class MinimaxPolicy(LeastRegretPolicy):
     """
 
     def design(self, d: Floats, problem: Newsvendor) -> Policy:
+        return solution.policy(self._solve(d, problem), d)
+
+    def _solve(self, d: Floats, problem: Newsvendor) -> Solution:
         rtol = best_policy.RTOL
         criterion = solution.criterion_for(problem, self.relative, self.slack)
         _, solved = solution.solve_on(
@@ -180,7 +202,7 @@ class MinimaxPolicy(LeastRegretPolicy):
         )
         if not solved.within(rtol):
             solution.warn_unfinished("the minimax policy", solved.upper, solved.lower)
-        return solution.policy(solved, d)
+        return solved
 
 
 @dataclass(frozen=True)

@@ -92,6 +92,7 @@ class Solution:
     upper: float
     strategy: Strategy
     floor: float = 0.0  # the criterion's: below it, a width is relative to it
+    worst: np.void | None = None  # the mixture's own `BRACKET` at the default width, if it is known
 
     def within(self, rtol: float) -> bool:
         return bool(self.upper <= self.lower + rtol * max(self.lower, self.floor))

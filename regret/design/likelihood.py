@@ -93,7 +93,9 @@ def _split_laws(
     size = 0
     for weight in weights:
         size += int(weight / step) + 1
-    margin = int(weights[0] / step) + 2 + _LINE  # zeros on both sides let one loop read all three shifts
+    margin = (
+        int(weights[0] / step) + 2 + _LINE
+    )  # zeros on both sides let one loop read all three shifts
     mass = _aligned(margin + size + _BLOCK + 1)
     spare = _aligned(mass.size)
     mass[margin] = 1.0

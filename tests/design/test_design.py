@@ -6,7 +6,8 @@ from scipy.optimize import linprog
 
 import regret
 from regret import Newsvendor, bounds, constant, drift, worst_case
-from regret.design import ERMDagger, KStarERMDagger, MinimaxPolicy, two_point
+from regret.analysis.criteria.absolute import Regret
+from regret.design import ERMDagger, KStarERMDagger, MinimaxPolicy, known_peaks, two_point
 from regret.design.game import Game
 from regret.policies import (
     ERM,
@@ -355,3 +356,24 @@ def test_comparison_finds_the_first_size_on_a_jagged_curve():
     d = drift(1e-5, 230)
     met = regret.learning_curve(ERM(), d, Q9).upper <= 0.004
     assert regret.compare(ERM(), d, Q9, 0.004).samples["exact"] == [met.argmax() + 1]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_interpolation_holds_the_line_searchs_value_even_from_a_poor_guess(seed):
+    rng = np.random.default_rng(seed)
+    n, q = int(rng.integers(3, 150)), rng.uniform(0.05, 0.95)
+    d = np.sort(rng.uniform(0, 10 ** rng.uniform(-4, -0.5), n))
+    rule = WeightedERM(rng.integers(1, 40, n)).rule(d, Newsvendor(q))
+    peaks = Regret().by_side(rule, d, q, 1e-9)
+    guess = peaks["x"] * (1 if seed % 2 else rng.random(2))
+    found = known_peaks.worst_regret(rule, d, q, guess)
+    assert found["lower"] <= peaks["upper"].max() and peaks["lower"].max() <= found["upper"]
+    assert found["upper"] <= found["lower"] * (1 + 1e-8)
+
+
+def test_a_minimax_curve_holds_the_worst_case_of_each_design():
+    d, sizes = drift(2e-5, 150), [20, 90, 150]
+    curve = regret.learning_curve(MinimaxPolicy(), d, Q9, sizes=sizes)
+    for n, lower, upper in zip(sizes, curve.lower, curve.upper, strict=True):
+        alone = worst_case(MinimaxPolicy().design(d[:n], Q9), d[:n], Q9)
+        assert lower <= alone.upper and alone.lower <= upper <= lower * (1 + 1e-8)
