@@ -1,9 +1,13 @@
-"""Effective sample sizes, tuning and the minimax policy."""
+"""Effective sample sizes, tuning and the minimax policy. Name some rows' functions to run those."""
 
+import json
+import sys
+import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-from harness import at_most, peak_megabytes, ratio, timed
+from harness import at_commit, at_most, peak_megabytes, ratio, timed
 from scipy import optimize, stats
 
 import regret
@@ -56,6 +60,24 @@ def minimax():
         at_most(f"minimax, n = {n:,}, drift {rate:g}", seconds, limit)
 
 
+def time_minimax_curve():
+    """So slow a drift that every sample is used, and each size needs a design of its own."""
+    curve = partial(regret.learning_curve, regret.design.MinimaxPolicy(), problem=PROBLEM)
+    curve(regret.drift(5e-6, 400), sizes=[1, 2, 5, 30, 400])  # compiles
+    seconds, found = timed(partial(curve, regret.drift(4e-6, 500)), 1, warm=False)
+    assert found.converged
+    return seconds, found.lower.tolist(), found.upper.tolist()
+
+
+def minimax_curve():
+    theirs, old_lower, old_upper = at_commit("c3bfa9d", __file__, "--baseline")
+    ours, *brackets = time_minimax_curve()
+    lower, upper = np.array(brackets)
+    assert np.all(lower <= old_upper) and np.all(old_lower <= upper)
+    assert np.all(upper <= lower * (1 + 1e-8))
+    ratio("minimax curve, 500 points, drift 4e-6", ours, theirs, 5)
+
+
 def random_case(rng, kind):
     n = int(rng.integers(1, 301) if rng.random() < 0.5 else np.exp(rng.uniform(0, np.log(301))))
     if kind == 0:
@@ -67,18 +89,24 @@ def random_case(rng, kind):
 
 
 def minimax_gaps():
-    rng = np.random.default_rng(2026)
-    gaps = [
-        regret.minimax(random_case(rng, case % 3), regret.Newsvendor(q=rng.uniform(0.05, 0.99))).gap
-        for case in range(200)
-    ]
-    at_most("minimax gap, 200 random cases, 95th percentile", 100 * np.quantile(gaps, 0.95), 1, "%")
-    at_most("  the worst", 100 * max(gaps), None, "%")
+    for relative, limit in ((False, 1), (True, None)):
+        rng = np.random.default_rng(2026)
+        cases = (
+            (random_case(rng, case % 3), regret.Newsvendor(q=rng.uniform(0.05, 0.99)))
+            for case in range(200)
+        )
+        with warnings.catch_warnings(action="ignore", category=regret.WideBracketWarning):
+            gaps = [regret.minimax(*case, relative=relative).gap for case in cases]
+        name = f"minimax gap{', as a share' * relative}, 200 random cases, 95th percentile"
+        at_most(name, 100 * np.quantile(gaps, 0.95), limit, "%")
+        at_most("  the worst", 100 * max(gaps), None, "%")
 
 
-if __name__ == "__main__":
-    effective_size()
-    tuning()
-    minimax()
-    minimax_gaps()
+if __name__ == "__main__" and sys.argv[1:2] == ["--baseline"]:
+    assert Path(regret.__file__).is_relative_to(sys.argv[2])
+    print(json.dumps(time_minimax_curve()))
+elif __name__ == "__main__":
+    for row in (effective_size, tuning, minimax, minimax_curve, minimax_gaps):
+        if row.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            row()
     at_most("peak memory, baselines included", peak_megabytes(), 1000, "MB")

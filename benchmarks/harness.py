@@ -1,9 +1,16 @@
 """Time a piece of work beside its baseline, and print it against its target."""
 
+import io
+import json
+import os
 import resource
+import subprocess
 import sys
+import tarfile
+import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 
@@ -23,6 +30,19 @@ def in_turn(*works: tuple[Callable[[], Any], int], rounds: int = 5) -> list[tupl
     """`timed` for each (work, repeats), taking turns, since a machine's speed wanders."""
     laps = [[timed(*work, warm=lap == 0) for work in works] for lap in range(rounds)]
     return [min(times, key=lambda found: found[0]) for times in zip(*laps, strict=True)]
+
+
+def at_commit(commit: str, script: str, *words: str) -> Any:
+    """The JSON that `script` prints with an earlier package, whose folder is its last argument."""
+    archive = ["git", "archive", commit, "regret"]
+    packed = subprocess.run(archive, cwd=Path(__file__).parents[1], check=True, capture_output=True)
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as files:
+            files.extractall(folder, filter="data")
+        command = [sys.executable, script, *words, folder]
+        environment = os.environ | {"PYTHONPATH": folder}
+        run = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE)
+    return json.loads(run.stdout)
 
 
 def ratio(work: str, ours: float, baseline: float, target: float | None) -> None:

@@ -51,13 +51,8 @@ class Diagram:
     @classmethod
     def from_needs(cls, weights: Ints, needs: Sequence[Ints]) -> "Diagram":
         """`needs[i]` lists, in order, the weight that each node of layer i has yet to collect."""
-        layers = []
-        for weight, here, below in zip(weights, needs[:-1], needs[1:], strict=False):
-            left = np.stack([here, here - weight])
-            position = np.searchsorted(below, left)
-            links = np.where(position < below.size, position + FIRST, NO)
-            layers.append(np.where(left <= 0, YES, links).T.astype(np.int32))
-        return cls.from_layers(layers)
+        layers = zip(needs[:-1], weights.tolist(), needs[1:], strict=False)
+        return cls.from_layers([_links(*layer) for layer in layers])
 
     @property
     def depth(self) -> int:
@@ -115,12 +110,40 @@ def threshold_needs(weights: Ints, threshold: int, widest: int) -> tuple[list[In
 
 
 def _merged(first: Ints, second: Ints, least: int, most: int) -> Ints:
-    values = np.concatenate([first, second])
-    values.sort(kind="stable")  # merges the two sorted runs in linear time
-    values = values[values.searchsorted(least) : values.searchsorted(most, "right")]
-    fresh = np.ones(values.size, bool)
-    fresh[1:] = values[1:] != values[:-1]
-    return values[fresh]
+    """The distinct values of two sorted arrays that lie from `least` to `most`."""
+    values = np.empty(first.size + second.size, np.int64)
+    return values[: _merge_into(values, first, second, least, most)]
+
+
+@kernel
+def _merge_into(values: Ints, first: Ints, second: Ints, least: int, most: int) -> int:
+    i = j = count = 0
+    while i < first.size or j < second.size:
+        a = first[i] if i < first.size else most + 1
+        b = second[j] if j < second.size else most + 1
+        value = min(a, b)
+        if value > most:
+            break
+        i += a == value
+        j += b == value
+        values[count] = value
+        count += value >= least
+        least = max(least, value + 1)  # so that a repeated value is kept once
+    return count
+
+
+@kernel
+def _links(needs: Ints, weight: int, below: Ints) -> Links:
+    """Where each of the sorted `needs` leads after a miss, and after a hit of this `weight`."""
+    links = np.empty((needs.size, 2), np.int32)
+    for hit in range(2):
+        position = 0  # of the least need below that is no smaller
+        for j in range(needs.size):
+            left = needs[j] - hit * weight
+            while position < below.size and below[position] < left:
+                position += 1
+            links[j, hit] = YES if left <= 0 else position + FIRST if position < below.size else NO
+    return links
 
 
 @kernel
