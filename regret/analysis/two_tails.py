@@ -8,8 +8,9 @@ most (1 − α)(F(order−) − q). So regret exceeds a share ρ of the oracle's
 where H₀ and H₁ are the chances of ordering too little and too much. A level ε in money is the share
 ρ = ε / (q (1 − q) − ε), or else one side alone at x = edge − ε. docs/confidence.md has the proof.
 
-One term rises with t and the other falls, which bounds the sum on any interval. If log H is
-concave, each term is under an exponential in t, and the sum of those peaks at an end.
+One term rises with t and the other falls, which bounds the sum on any interval. Two bounds close in
+faster. If log H is concave, each term is under an exponential in t; if H″ is bounded, each is under
+a line. Either way their sum peaks at an end.
 
 Every function here runs as plain Python on any `Orders`, and compiled on one rank.
 """
@@ -35,6 +36,7 @@ _TERM = np.dtype(
         ("tolerance", "f8"),  # asked of H
         ("weight", "f8"),  # t or 1 − t
         ("rate", "f8"),  # a lower bound on dx / d weight
+        ("sag", "f8"),  # H is at most this far above its chord to the next row
         ("stale", "?"),  # H is yet to be evaluated
         ("open", "?"),  # in the first column: the interval to the next row is undecided
     ],
@@ -52,7 +54,10 @@ class Orders(Protocol):
     """An order that may be too low, and one that may be too high; often they are the same."""
 
     def evaluate(self, points: Records) -> None:
-        """Fill in `low`, `high` and `slope` wherever `stale`; H is 0 where x is negative."""
+        """Fill in `low` and `high` wherever `stale`, and `slope` or `sag` if they are known.
+
+        H is 0 where x is negative.
+        """
 
 
 class Aim(NamedTuple):
@@ -114,10 +119,14 @@ def worst_level(
     result["lower"] = 0.0
     _record(result, (OFF, OFF), TOO_LITTLE)
     upper = 0.0
-    for side in range(2):
+    for turn in range(2):
+        side = turn if q >= 0.5 else 1 - turn  # the one that is likely the worse comes first
         edge = edge_of(q, side)
         ray = _on_side(side, edge, 0.0 if relative else OFF)
-        safe, unsafe = crossing(orders, ray, risk, aim)
+        lower = result["lower"]
+        # Further along the ray, errors cost less than has been found already.
+        most = 1 / (1 + lower * (1 - edge)) if relative else max(1 - lower / edge, 0.0)
+        safe, unsafe = crossing(orders, ray, most, risk, aim)
         _raise_level(result, _scaled(ray, unsafe), side, q, relative)
         if not relative:
             upper = max(upper, edge * (1 - max(safe, 0.0)) + 4 * EPS)
@@ -137,7 +146,7 @@ def worst_level(
         if both > risk:
             pair = _pair_at(q, share, t, 1.0)
             ray = _scaled(pair, 1 / max(pair[0] / q, pair[1] / (1 - q), 1e-300))
-            unsafe = crossing(orders, ray, risk, aim)[1]
+            unsafe = crossing(orders, ray, 1.0, risk, aim)[1]
             _raise_level(result, _scaled(ray, unsafe), int(t < 0.5), q, relative)
         if not result["lower"] > lower * (1 + margin / 4):
             margin *= 8
@@ -145,15 +154,16 @@ def worst_level(
 
 
 @inner
-def crossing(orders: Orders, ray: Pair, risk: float, aim: Aim) -> Pair:
-    """Multiples u in [0, 1] of `ray` at which the sum is surely within `risk`, and surely above.
+def crossing(orders: Orders, ray: Pair, most: float, risk: float, aim: Aim) -> Pair:
+    """Multiples u of `ray` at which the sum is surely within `risk`, and surely above.
 
-    They are about `aim.rtol` · u (1 − u) / 3 apart. One that was not found is −1.
+    They are at most `most` ≤ 1, and about `aim.rtol` · u (1 − u) / 3 apart.
+    One that was not found is −1.
     """
     points = np.zeros((1, 2), _TERM)
     safe = unsafe = -1.0
     left = 0.0  # the crossing lies between these
-    right = 1.0
+    right = most
     u = last_u = last_score = steepness = 0.0
     rtol = aim.rtol
     tolerance = aim.coarsest
@@ -182,7 +192,7 @@ def crossing(orders: Orders, ray: Pair, risk: float, aim: Aim) -> Pair:
         guess = (left + right) / 2
         if step > 1 and score != last_score and u != last_u:
             slope = (score - last_score) / (u - last_u)
-            steepness = max(slope, 0.0) * min(risk, 1 - risk)
+            steepness = 1.5 * max(slope, 0.0) * min(risk, 1 - risk)  # about dH / du
             root = u - score / slope
             # Aim past the crossing, towards the end that is further from it.
             root += 0.45 * width if right - root > root - left else -0.45 * width
@@ -190,8 +200,9 @@ def crossing(orders: Orders, ray: Pair, risk: float, aim: Aim) -> Pair:
                 guess = root
         last_u = u
         last_score = score
-        u = 1.0 if step == 0 else guess
-        tolerance = max(min(abs(value - risk) / 16, aim.coarsest), finest)
+        u = most if step == 0 else guess
+        wanted = max(abs(value - risk) / 16, steepness * width / 2)
+        tolerance = max(min(wanted, aim.coarsest), aim.finest)
     return safe, unsafe
 
 
@@ -253,7 +264,22 @@ def _bound(points: Records, row: int) -> float:
     length = rising["weight"] - points[row, TOO_LITTLE]["weight"]
     at_start = falling["high"] + rising["high"] * _decay(rising, length)
     at_stop = rising["high"] + falling["high"] * _decay(falling, length)
-    return min(max(at_start, at_stop) * (1 + 8 * EPS), 1.0)
+    bound = max(at_start, at_stop)
+
+    sag = points[row, TOO_LITTLE]["sag"] + falling["sag"]
+    if sag < bound:
+        at_start = falling["high"] + _line_end(points[row, TOO_LITTLE], rising, length)
+        at_stop = rising["high"] + _line_end(points[row + 1, TOO_MUCH], falling, length)
+        bound = min(bound, max(at_start, at_stop) + sag)
+    return min(bound * (1 + 8 * EPS), 1.0)
+
+
+@inner
+def _line_end(small: np.void, large: np.void, length: float) -> float:
+    """H's chord, taken along the tangent to x at the `large` end, at the `small` end's weight."""
+    span = large["x"] - small["x"]
+    descent = min(large["rate"] * length / span, 1.0) if span > 0 else 0.0
+    return large["high"] - max(large["high"] - small["high"], 0.0) * descent
 
 
 @inner
@@ -302,6 +328,7 @@ def _place(terms: Records, q: float, share: float, t: float, tolerance: float) -
         term["weight"] = weight
         term["rate"] = edge_of(q, side) / (1 + weight / rest) / (weight + rest)
         term["rate"] *= max(1 - 4 * _rounding(q), 0.0)
+        term["sag"] = math.inf
         term["tolerance"] = tolerance
         term["stale"] = True
 

@@ -106,5 +106,7 @@ def sweep_weights(
             bounds[:, rows] = at_point(side[rows[0]], x[rows[0]], search[rows], tolerance[rows])
         return branches.orient(bounds[0], bounds[1], side, sizes[search])
 
-    # The search's budget of work is meant for one size.
-    return maximize(searching(Objective(q), d, sizes, rtol, rtol / 500 / sizes.size), evaluate)
+    # Every size is cut at the largest one's kinks, so that all ask for the same points. The
+    # search's budget of work is meant for one size.
+    largest = np.full(sizes.size, sizes[-1])
+    return maximize(searching(Objective(q), d, largest, rtol, rtol / 500 / sizes.size), evaluate)

@@ -21,7 +21,7 @@ from regret.policies.base import NoSampleError, checked_rule
 from regret.problem import Newsvendor
 
 _ALWAYS_EXACT = 32  # weights
-_NO_LONGER_EXACT = 6  # after so many sizes in a row, larger ones are not examined
+_NO_LONGER_EXACT = 3  # after so many sizes in a row, larger ones are not examined
 _LEAST_SWEPT = 4  # sizes, below which a sweep of weights does not pay
 
 

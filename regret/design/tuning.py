@@ -264,6 +264,8 @@ class _Search:
         self.problem = problem
         self.tick = tick
         self.found: dict[float, _Candidate] = {}
+        self.leader: float | None = None  # the parameter with the least upper end, and its bracket
+        self.adversary: np.void | None = None
 
     def ranked(self) -> list[float]:
         """The parameters, best first."""
@@ -283,6 +285,8 @@ class _Search:
             alive = {key: rule for key, rule in alive.items() if self._contends(key, least, 0)}
         for stage, rtol in enumerate(_STAGES[1:]):
             for value in sorted(alive, key=lambda value: self.found[value].lower):
+                if self._contends(value, least, stage):
+                    self._probe(value, alive[value], rtol)
                 if self._contends(value, least, stage):
                     least = min(least, self._bracket(value, alive[value], rtol))
 
@@ -361,11 +365,21 @@ class _Search:
 
     def _contends(self, value: float, least: float, stage: int) -> bool:
         """Whether a candidate that has been through `stage` may be under the `least` upper end."""
-        return self.found[value].lower < least
+        return self.found[value].lower * (1 + _STAGES[-1]) < least or value == self.leader
+
+    def _probe(self, value: float, rule: Rule, rtol: float) -> None:
+        """Raise a candidate's lower end by one evaluation, against the leader's adversary."""
+        if self.adversary is not None and value != self.leader:
+            lower = self.criterion.against(rule, self.d, self.problem.q, self.adversary, rtol / 2)
+            if lower > self.found[value].lower:
+                self.found[value] = self.found[value]._replace(lower=lower)
 
     def _bracket(self, value: float, rule: Rule, rtol: float) -> float:
         found = self._solve(rule, rtol)
         self.found[value] = _Candidate(*found[["lower", "upper", "least"]].item())
+        if self.adversary is None or found["upper"] < self.adversary["upper"]:
+            self.leader = value
+            self.adversary = found
         return self.found[value].upper
 
     def _solve(self, rule: Rule, rtol: float) -> np.void:

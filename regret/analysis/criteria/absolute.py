@@ -19,9 +19,11 @@ from regret.analysis.interval_bounds import Objective
 from regret.analysis.line_search import maximize, searching
 from regret.analysis.one_rank.log_concave import rank_peaks
 from regret.analysis.one_rank.rank_sweep import sweep_ranks
+from regret.analysis.rounded import quickest
 from regret.policies import Policy, Rule
 from regret.policies.base import checked_rule
 from regret.problem import Newsvendor
+from regret.tails.base import EPS
 
 EXACT_RTOL = 1e-8
 QUICK_WITHOUT_FAST_PATH = 2_000  # samples of one rank
@@ -83,8 +85,12 @@ class Regret(Criterion):
         progress: Progress | None = None,
     ) -> np.void:
         used_dissimilarities(rule, d)
-        rtol, thorough = self.effort(rule, rtol)
-        return search_rule(rule, d, q, rtol, thorough, progress)[0]
+        effort = self.effort(rule, rtol)
+        evaluates = quickest(rule, rough=True) if effort.rough else rule
+        return search_rule(evaluates, d, q, effort.rtol, effort.thorough, progress)[0]
+
+    def against(self, rule: Rule, d: Floats, q: float, found: np.void, rtol: float) -> float:
+        return regret_against(rule, d, q, found, rtol * found["lower"])
 
     def by_side(
         self, rule: Rule, d: Floats, q: float, rtol: float, progress: Progress | None = None
@@ -153,6 +159,16 @@ def search_rule(
     found = maximize(search, evaluate, progress, by_side)
     found["rtol"] = rtol
     return found
+
+
+def regret_against(rule: Rule, d: Floats, q: float, found: np.void, error: float) -> float:
+    """A lower bound, within about `error`, on the regret at the side and x that were `found`."""
+    side = np.array([found["side"]])
+    x = np.array([found["x"]])
+    gap = branches.gaps(q, side, x) - 4 * EPS
+    tolerance = (error / gap).clip(1e-6, 0.02)
+    low, _ = branches.error_chance(quickest(rule, rough=True), d, side, x, tolerance)
+    return max(float(gap[0] * low[0]), 0.0)
 
 
 def regret_profile(

@@ -24,10 +24,11 @@ _EXTREME_EDGE = 2e-6  # nearer than this to 0 or 1, the rounding of q can set a 
 
 
 class Effort(NamedTuple):
-    """The width to aim for, and whether it is worth a harder look for an exact P."""
+    """The width to aim for, and whether that is worth a harder look for an exact P, or none."""
 
     rtol: float
-    thorough: bool
+    thorough: bool = False
+    rough: bool = False
 
 
 class Criterion(ABC):
@@ -115,6 +116,10 @@ class Criterion(ABC):
         """How many sizes of up to so many unequal samples to solve between reports of progress."""
         return max(1, min(128, 2**16 // samples))
 
+    def against(self, rule: Rule, d: Floats, q: float, found: np.void, rtol: float) -> float:
+        """A quick lower bound for `rule`, from the adversary that was `found` for a similar one."""
+        return 0.0
+
     def weight_sweep(self) -> Callable[..., Records] | None:
         """A function like `weight_sweep.sweep_weights`, if many sizes can share their work."""
         return None
@@ -137,8 +142,8 @@ class Criterion(ABC):
     def effort(self, rule: Rule, rtol: float | None) -> Effort:
         """What `rtol`, or its default, asks of the rule's P."""
         if rtol is None:
-            return Effort(self.general_rtol if rule.finest() else self.exact_rtol, False)
-        return Effort(rtol, rtol < self.general_rtol / 10)
+            return Effort(self.general_rtol if rule.finest() else self.exact_rtol)
+        return Effort(rtol, rtol < self.general_rtol / 10, rtol > self.general_rtol)
 
     def narrow(self, found: Any) -> NDArray[np.bool_]:
         """Whether each `BRACKET` is as narrow as it aimed to be. One that is surely infinite is."""

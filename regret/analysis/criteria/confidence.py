@@ -9,7 +9,7 @@ orders errs only if one of them does, but surely only if all do.
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from regret.analysis import branches, two_tails
 from regret.analysis.branches import BRACKET, SIDES, TOO_LITTLE, TOO_MUCH, Evaluates, Records
 from regret.analysis.criteria.base import (
     Criterion,
+    Effort,
     all_equal,
     at_confidence,
     check_flag,
@@ -28,9 +29,9 @@ from regret.analysis.criteria.base import (
     used_dissimilarities,
     warn_wide,
 )
-from regret.analysis.criteria.extremes import extreme_order, is_one_order
+from regret.analysis.criteria.extremes import Independent, extreme_order, is_one_order
 from regret.analysis.instance import Instance
-from regret.analysis.one_rank.orders import rank_orders, run
+from regret.analysis.one_rank.orders import UnequalRank, rank_orders, run
 from regret.analysis.rounded import quickest
 from regret.analysis.two_tails import Aim, Orders
 from regret.policies import Policy, Rule
@@ -150,10 +151,11 @@ class RuleOrders:
     lean: int | None = None
 
     @classmethod
-    def of(cls, rule: Rule, d: Floats, randomized: bool, thorough: bool) -> "RuleOrders":
+    def of(cls, rule: Rule, d: Floats, randomized: bool, effort: Effort) -> "RuleOrders":
         """The rule's one order or drawn order, or else the lowest and the highest of its mean."""
+        thorough = effort.thorough
         if randomized or is_one_order(rule):
-            return cls((quickest(rule, thorough),) * 2, d, thorough)
+            return cls((quickest(rule, thorough, effort.rough),) * 2, d, thorough)
         compact = rule.on_used()
         lowest, highest = (extreme_order(compact, side, thorough) for side in SIDES)
         return cls((lowest, highest), d[rule.used], thorough)
@@ -165,6 +167,9 @@ class RuleOrders:
     def swapped(self) -> "RuleOrders":
         """Orders that err only when every order between them does."""
         return replace(self, orders=self.orders[::-1])
+
+    def leaning(self, side: int) -> "RuleOrders":
+        return replace(self, lean=side)
 
     def evaluate(self, points: Records) -> None:
         for side, order in zip(SIDES, self.orders, strict=True):
@@ -179,6 +184,27 @@ class RuleOrders:
                 bounds = order.probability(p, terms["tolerance"][rows], self.thorough)
                 sides, sizes = np.full(rows.size, side), np.full(rows.size, order.used.size)
                 terms["low"][rows], terms["high"][rows] = branches.orient(*bounds, sides, sizes)
+            if not isinstance(order, Independent):  # which is no polynomial of the usual kind
+                terms["sag"][:-1] = _sags(self.d[order.used], terms["x"])
+
+
+def _sags(d: Floats, x: Floats) -> Floats:
+    """How far H can be above its chord between neighbouring `x`; infinite across a kink.
+
+    |H″| is at most n (n − 1), and at most Fisher's information over √2, as in `interval_bounds`.
+    """
+    start = np.minimum(x[:-1], x[1:])[:, None]
+    stop = np.maximum(x[:-1], x[1:])[:, None]
+    kinks = 1 - d
+    bends = np.empty(len(start))
+    for rows in branches.row_blocks(len(start), d.size):
+        moving = kinks > start[rows]
+        variances = [(d + end[rows]) * (kinks - end[rows]) for end in (start, stop)]
+        with np.errstate(divide="ignore"):
+            information = (1 / np.minimum(*variances).clip(0)).sum(axis=1, where=moving)
+        bend = np.minimum(information / np.sqrt(2), d.size * (d.size - 1))
+        bends[rows] = np.where((moving & (kinks < stop[rows])).any(axis=1), 1e100, bend)
+    return bends * (stop - start)[:, 0] ** 2 / 8 * (1 + 1e-6)
 
 
 def tempting_chances(d: Floats, low_x: Any, high_x: Any, lean: int | None) -> list[Floats]:
@@ -222,13 +248,13 @@ class _TwoTailed(Criterion):
         progress: Progress | None = None,
     ) -> np.void:
         used = used_dissimilarities(rule, d)
-        rtol, thorough = self.effort(rule, rtol)
-        orders = RuleOrders.of(rule, d, self.randomized, thorough)
-        found = self.solve(orders, q, rtol, orders.exact)
+        effort = self.effort(rule, rtol)
+        orders = RuleOrders.of(rule, d, self.randomized, effort)
+        found = self.solve(orders, q, effort.rtol, orders.exact)
         if progress is not None:
             progress(1, 2)
         if orders.orders[0] is not orders.orders[1] or _must_lean(found, used):
-            self._attain(found, orders.swapped(), q)
+            self._attain(found, orders.swapped().leaning, q, orders.exact)
         if progress is not None:
             progress(2, 2)
         return found
@@ -237,10 +263,10 @@ class _TwoTailed(Criterion):
         found = np.empty(sizes.size, BRACKET)
         equal = all_equal(d)
         for j, (n, rank) in enumerate(zip(sizes.tolist(), ranks.tolist(), strict=True)):
-            found[j] = self.solve(rank_orders(d[:n], rank, equal), q, rtol)
-            if not equal and _must_lean(found[j], d[:n]):
-                rule = Rule.ranks(n, np.arange(n), rank)
-                self._attain(found[j], RuleOrders((rule, rule), d[:n]), q)
+            orders = rank_orders(d[:n], rank, equal)
+            found[j] = self.solve(orders, q, rtol)
+            if isinstance(orders, UnequalRank) and _must_lean(found[j], d[:n]):
+                self._attain(found[j], partial(UnequalRank, orders.ordered, rank), q)
         return found
 
     def why_wide(self, q: float) -> str:
@@ -279,19 +305,25 @@ class _TwoTailed(Criterion):
             "problem": problem,
         }
 
-    def _attain(self, found: np.void, orders: RuleOrders, q: float) -> None:
-        """Replace the lower end by the best that real laws reach, leaning either way."""
-        upper = found["upper"]
-        found["lower"] = -1.0
+    def _attain(
+        self, found: np.void, leaning: Callable[[int], Orders], q: float, exact: bool = True
+    ) -> None:
+        """Replace the lower end by the best that real laws reach, `leaning` either way."""
+        rtol = float(found["rtol"])
+        rough = max(min(1000 * rtol, _COARSEST), rtol)  # enough, where a gap will remain
         first = int(found["side"])
+        found["lower"] = -1.0
         for lean in (first, 1 - first):
-            reached = self.solve(replace(orders, lean=lean), q, float(found["rtol"]), orders.exact)
+            reached = self.solve(leaning(lean), q, rough, exact)
+            gap = found["upper"] - reached["lower"] if reached["lower"] < found["upper"] else 0.0
+            if rtol < gap / max(reached["lower"], self.floor, 1e-300) < rough:
+                reached = self.solve(leaning(lean), q, rtol, exact)
             if reached["lower"] > found["lower"]:
                 pair = reached["x"], reached["other_x"]
-                found["lower"] = min(reached["lower"], upper)
+                found["lower"] = min(reached["lower"], found["upper"])
                 found["x"], found["other_x"] = pair if reached["side"] == lean else pair[::-1]
                 found["side"] = lean
-            if self.narrow(found) or not orders.d.any():
+            if self.narrow(found):
                 break
 
 

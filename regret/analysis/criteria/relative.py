@@ -27,9 +27,10 @@ from regret._results import (
 from regret.analysis import branches
 from regret.analysis.branches import BRACKET, SIDES, TOO_LITTLE, Records
 from regret.analysis.criteria import near_zero
-from regret.analysis.criteria.absolute import QUICK_WITHOUT_FAST_PATH
+from regret.analysis.criteria.absolute import QUICK_WITHOUT_FAST_PATH, regret_against
 from regret.analysis.criteria.base import (
     Criterion,
+    Effort,
     all_equal,
     check_rtol,
     used_dissimilarities,
@@ -37,7 +38,7 @@ from regret.analysis.criteria.base import (
 )
 from regret.analysis.criteria.error_integral import window
 from regret.analysis.criteria.least_slack import MARGIN, LeastSlack, least_slack, rank_least_slack
-from regret.analysis.interval_bounds import Objective
+from regret.analysis.interval_bounds import Objective, cost_rounding
 from regret.analysis.line_search import maximize, searching
 from regret.analysis.one_rank.chance import sort_samples
 from regret.analysis.one_rank.one_bend import rank_ratios
@@ -136,6 +137,13 @@ class RelativeRegret(Criterion):
         """A `BRACKET` for each side. If the slack is too small, both upper ends are infinite."""
         return self._search(rule, d, q, rtol, progress, sides=2)
 
+    def against(self, rule: Rule, d: Floats, q: float, found: np.void, rtol: float) -> float:
+        cost = branches.edge_of(q, 1 - found["side"]) * found["x"]
+        if self.slack is None or cost == 0:
+            return 0.0
+        regret = regret_against(rule, d, q, found, rtol * found["lower"] * cost)
+        return max(regret - self.slack, 0.0) / cost / (1 + cost_rounding(q, found["side"]))
+
     def search_ranks(self, d: Floats, sizes: Ints, ranks: Ints, q: float, rtol: float) -> Records:
         _check_q(q)
         if all_equal(d):
@@ -216,20 +224,20 @@ class RelativeRegret(Criterion):
     ) -> Records:
         _check_q(q)
         used = used_dissimilarities(rule, d)
-        rtol, thorough = self.effort(rule, rtol)
+        effort = self.effort(rule, rtol)
         least = least_slack(rule, d, q)
         found = np.zeros(sides, BRACKET)
         if objective := self._objective(q, least):
-            chance = _ErrorChance(rule, d, thorough)
+            chance = _ErrorChance(rule, d, effort)
             sizes = np.full(sides, used.size)
-            search = searching(objective, used, sizes, rtol, rule.finest(thorough))
+            search = searching(objective, used, sizes, effort.rtol, chance.finest)
             found = maximize(search, chance.bracket, progress, by_side=sides == 2)
         for record in found:
             self._record_slack(record, least)
         if sides == 2 and not objective:
             found["side"] = SIDES
             found["lower"][1 - least.side] = 0.0
-        found["rtol"] = rtol
+        found["rtol"] = effort.rtol
         return found
 
     def _slack_for(self, least: LeastSlack) -> float:
@@ -257,10 +265,11 @@ class RelativeRegret(Criterion):
 class _ErrorChance:
     """H with more care near x = 0, where the ratio magnifies the rounding of P."""
 
-    def __init__(self, rule: Rule, d: Floats, thorough: bool) -> None:
-        self.rule = quickest(rule, thorough)
+    def __init__(self, rule: Rule, d: Floats, effort: Effort) -> None:
+        self.rule = quickest(rule, effort.thorough, effort.rough)
+        self.finest = self.rule.finest(effort.thorough)
         self.d = d
-        self.thorough = thorough
+        self.thorough = effort.thorough
         self.series = near_zero.series(rule, d)
         self.ends = rule.bottom, rule.top
         # For each side, an x below which the samples cause an error with a negligible chance.

@@ -161,8 +161,7 @@ class Shortfall(Criterion):
         if rank := rule.single_rank:
             found = self._quantile(rank_orders(used, rank, all_equal(used)), side, tolerance)
         else:
-            thorough = tolerance < GENERAL_TOLERANCE / 10
-            orders = RuleOrders.of(rule, d, self.randomized, thorough)
+            orders = RuleOrders.of(rule, d, self.randomized, self.effort(rule, tolerance))
             found = self._quantile(orders, side, tolerance, orders.exact)
             if isinstance(orders.orders[side], Independent):  # it overstates the errors
                 found = found[0], self._quantile(orders.swapped(), side, tolerance, False)[1]
@@ -183,7 +182,7 @@ class Shortfall(Criterion):
         risk = 1 - self.confidence
         ray = (1.0, two_tails.OFF) if side == TOO_LITTLE else (two_tails.OFF, 1.0)
         aim = aim_at(10 * tolerance, min(risk, self.confidence), exact)
-        safe, unsafe = run(two_tails.crossing, orders, ray, risk, aim)
+        safe, unsafe = run(two_tails.crossing, orders, ray, 1.0, risk, aim)
         return max(safe, 0.0), 1.0 if unsafe < 0 else unsafe
 
 

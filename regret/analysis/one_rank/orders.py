@@ -6,13 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regret._checks import Floats
-from regret._compile import kernel
+from regret._compile import inner, kernel
 from regret.analysis import two_tails
 from regret.analysis.branches import Records, needed
-from regret.analysis.one_rank.chance import Chances, SortedSamples, sort_samples, sorted_chance_at
+from regret.analysis.one_rank.chance import (
+    Chances,
+    Samples,
+    SortedSamples,
+    sort_samples,
+    sorted_chance_at,
+)
 from regret.tails.base import EPS
 from regret.tails.binomial import tail_and_slope
+from regret.tails.shifted import count_by_recursion
 
+NO_LEAN = -1
 _ACCURATE = 1e-30  # `tail_and_slope` gives only upper bounds below this
 _COMPILED = {
     search: kernel(search)
@@ -47,23 +55,42 @@ class EqualRanks(NamedTuple):
 
 
 class UnequalRank(NamedTuple):
-    """One rank of samples at any dissimilarities."""
+    """One rank of samples at any dissimilarities. See `confidence.RuleOrders` for `lean`."""
 
     ordered: SortedSamples
     rank: int
+    lean: int = NO_LEAN
 
     def evaluate(self, points: Records) -> None:
+        samples = self.ordered.samples
         for row in range(len(points)):
             for side in range(2):
                 term = points[row, side]
                 x = term["x"]
+                other_x = points[row, 1 - side]["x"]
+                need = needed(samples.d.size, self.rank, side)
                 if x < 0:
                     term["low"] = term["high"] = term["slope"] = 0.0
+                elif term["stale"] and self.lean == 1 - side and other_x >= 0:
+                    term["low"], term["high"] = _leaning_away(samples, need, x, other_x)
                 elif term["stale"]:
-                    need = needed(self.ordered.samples.d.size, self.rank, side)
                     term["low"], term["high"], term["slope"] = sorted_chance_at(
                         self.ordered, need, Chances(x, x, 1.0), term["tolerance"]
                     )
+
+
+@inner
+def _leaning_away(samples: Samples, need: int, x: float, other_x: float) -> tuple[float, float]:
+    """Bounds on H at x, when each sample has first moved fully to the other side."""
+    d = samples.d
+    p = samples.room[2]
+    for i in range(d.size):
+        p[i] = max(min(x + d[i], 1 - other_x - d[i]), 0.0)
+    chance, error = count_by_recursion(
+        p[: d.size], need, samples.ones, samples.room[:2], samples.near
+    )
+    error += 4 * EPS * (d.size + 1)
+    return max(chance - error, 0.0), min(chance + error, 1.0)
 
 
 def rank_orders(d: Floats, rank: int, equal: bool) -> EqualRanks | UnequalRank:
