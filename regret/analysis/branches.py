@@ -19,7 +19,8 @@ from regret._checks import Floats, Ints
 from regret._compile import inner, kernel
 from regret.tails.base import EPS
 
-TOO_LITTLE, TOO_MUCH = 0, 1
+TOO_LITTLE = 0
+TOO_MUCH = 1
 SIDES = (TOO_LITTLE, TOO_MUCH)
 
 # What a search finds, on the unit problem.

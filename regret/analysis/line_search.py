@@ -58,6 +58,7 @@ _FIRST_TOLERANCE = 0.02
 _MOST_POINTS = 200_000
 _MOST_WORK = 6  # in evaluations at the finest tolerance, of a second or two each
 _CHEAP_SAMPLES = 2_000
+_ROUGH = 0.05  # at so large an rtol, even general weights cost less than a round's overhead
 
 
 class Search(NamedTuple):
@@ -73,7 +74,7 @@ class Search(NamedTuple):
 
 def searching(objective: Objective, d: Floats, sizes: Ints, rtol: float, finest: float) -> Search:
     """It aims a little inside `rtol`, which leaves room for a change of units."""
-    cheap = finest == 0 and d.size <= _CHEAP_SAMPLES
+    cheap = (finest == 0 or rtol >= _ROUGH) and d.size <= _CHEAP_SAMPLES
     return Search(objective, 1 - d, sizes, 0.999 * rtol, float(finest), bool(cheap))
 
 

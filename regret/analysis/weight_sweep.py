@@ -1,13 +1,12 @@
 """One weighted quantile for many sample sizes, when the samples keep their weights.
 
 The sizes' line searches halve the same intervals, so they ask for the same points, and one pass
-over the samples answers them all.
+over the samples answers them all (`tails.prefixes`). Each size's bounds are those of `line_search`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from regret._checks import Floats, Ints
 from regret.analysis import branches
@@ -44,9 +43,10 @@ def weights_of(rule: Rule) -> Floats | None:
 def as_prefix(rule: Rule, weights: Floats) -> Prefix | None:
     """`rule` in terms of `weights`, if its own are in proportion to the first of those.
 
-    Weights so alike that one count of successes holds all the doubt are left to other means.
+    Weights so alike that only one count of successes leaves the outcome open are left to others.
     """
-    own, part = weights_of(rule), rule.parts[0] if rule.parts else None
+    own = weights_of(rule)
+    part = rule.parts[0] if rule.parts else None
     if own is None or own.size > weights.size or not isinstance(part, Thresholds):
         return None
     threshold = part.thresholds[0]
@@ -64,7 +64,7 @@ def as_prefix(rule: Rule, weights: Floats) -> Prefix | None:
 
 
 def batches(weights: Floats, prefixes: list[Prefix]) -> list[Ints]:
-    """Indices of prefixes, by size, whose sums are spread alike enough to share frequencies."""
+    """Indices of prefixes, by size, whose sums vary alike enough to share frequencies."""
     sizes = np.array([prefix.size for prefix in prefixes], np.int64)
     order = np.argsort(sizes, kind="stable")
     bands = np.log2(np.cumsum(weights**2)[sizes[order] - 1] / (weights @ weights)).astype(np.int64)
@@ -77,7 +77,7 @@ def batches(weights: Floats, prefixes: list[Prefix]) -> list[Ints]:
 
 def sweep_weights(
     weights: Floats, prefixes: list[Prefix], d: Floats, q: float, rtol: float
-) -> NDArray[np.void]:
+) -> branches.Records:
     """A `BRACKET` for each size of one batch. It may be wider than `rtol`, but always holds."""
     sizes, thresholds, moved = map(np.array, zip(*prefixes, strict=True))
     d = d[: sizes[-1]]
@@ -90,7 +90,8 @@ def sweep_weights(
         short = known[2, searches] > tolerances
         if short.any():
             # Larger sizes cost next to nothing more, and may ask for this point later.
-            rows, tolerance = slice(searches[short].min(), None), tolerances[short].min()
+            rows = slice(searches[short].min(), None)
+            tolerance = tolerances[short].min()
             p = branches.past_cdfs(d, np.array([side]), np.array([x]))[0]
             found = prefix_tails(weights, p, sizes[rows], thresholds[rows], moved[rows], tolerance)
             known[0, rows] = np.maximum(known[0, rows], found[0])
@@ -99,7 +100,8 @@ def sweep_weights(
         return known[:2, searches]
 
     def evaluate(search: Ints, side: Ints, x: Floats, tolerance: Floats) -> tuple[Floats, Floats]:
-        bounds, order = np.empty((2, x.size)), np.lexsort((x, side))
+        bounds = np.empty((2, x.size))
+        order = np.lexsort((x, side))
         starts = np.flatnonzero(np.diff(x[order]).astype(bool) | np.diff(side[order]).astype(bool))
         tolerance = tolerance.clip(_FINEST * rtol)
         for rows in np.split(order, starts + 1):

@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _mixture(result: Any) -> facts.Facts:
-    from regret.analysis.criteria.extremes import is_one_order
+    from regret.analysis.extremes import is_one_order
 
     if result.randomized or is_one_order(result.policy.rule(result.d, result.problem)):
         return []

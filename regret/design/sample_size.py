@@ -174,7 +174,7 @@ def sample_complexity(
     >>> regret.sample_complexity(erm, 0, problem, "10%", relative=True, confidence=0.95)
     SampleComplexity(first=3323, from_then_on=3450 with 95 % confidence, proved)
     >>> regret.sample_complexity(erm, 0, problem, "20%", drift=0.001)
-    SampleComplexity(first=14, from_then_on=None, last=67, proved)
+    SampleComplexity(first=16, from_then_on=None, last=67, proved)
     """
     policy = check_policy(policy)
     problem = check_problem(problem)

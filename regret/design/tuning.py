@@ -284,7 +284,7 @@ class _Search:
             least = min(least, self._bracket(value, alive[value], _STAGES[0]))
             alive = {key: rule for key, rule in alive.items() if self._contends(key, least, 0)}
         for stage, rtol in enumerate(_STAGES[1:]):
-            for value in sorted(alive, key=lambda value: self.found[value].lower):
+            for value in sorted(alive, key=self._promise):
                 if self._contends(value, least, stage):
                     self._probe(value, alive[value], rtol)
                 if self._contends(value, least, stage):
@@ -363,9 +363,16 @@ class _Search:
         enough = enough_slack(float(slack_in_units(least, self.problem)))
         return f"no candidate has a finite share at a slack of {slack:.3g}; give {enough} or more"
 
+    def _promise(self, value: float) -> tuple[bool, float]:
+        """The leader goes first, since its finer bracket rules the most rivals out."""
+        return value != self.leader, self.found[value].lower
+
     def _contends(self, value: float, least: float, stage: int) -> bool:
         """Whether a candidate that has been through `stage` may be under the `least` upper end."""
-        return self.found[value].lower * (1 + _STAGES[-1]) < least or value == self.leader
+        if self.adversary is None or value == self.leader:
+            return self.found[value].lower < least
+        # One that can gain less than the leader's own final width is no rival.
+        return self.found[value].lower < max(self.adversary["lower"], least / (1 + _STAGES[-1]))
 
     def _probe(self, value: float, rule: Rule, rtol: float) -> None:
         """Raise a candidate's lower end by one evaluation, against the leader's adversary."""

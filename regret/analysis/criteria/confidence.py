@@ -29,7 +29,7 @@ from regret.analysis.criteria.base import (
     used_dissimilarities,
     warn_wide,
 )
-from regret.analysis.criteria.extremes import Independent, extreme_order, is_one_order
+from regret.analysis.extremes import Independent, extreme_order, is_one_order
 from regret.analysis.instance import Instance
 from regret.analysis.one_rank.orders import UnequalRank, rank_orders, run
 from regret.analysis.rounded import quickest
@@ -182,7 +182,8 @@ class RuleOrders:
                 tempting = tempting_chances(self.d, x[:, :1], x[:, 1:], self.lean)[side]
                 p = tempting if side == TOO_LITTLE else 1 - tempting
                 bounds = order.probability(p, terms["tolerance"][rows], self.thorough)
-                sides, sizes = np.full(rows.size, side), np.full(rows.size, order.used.size)
+                sides = np.full(rows.size, side)
+                sizes = np.full(rows.size, order.used.size)
                 terms["low"][rows], terms["high"][rows] = branches.orient(*bounds, sides, sizes)
             if not isinstance(order, Independent):  # which is no polynomial of the usual kind
                 terms["sag"][:-1] = _sags(self.d[order.used], terms["x"])

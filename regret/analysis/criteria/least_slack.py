@@ -1,7 +1,9 @@
 """The least slack: the regret when future demand is certain, and the oracle pays nothing.
 
 It is edge · H(0), the chance that outliers alone carry the order off. That is often far below the
-rounding error of P, so it is found to a relative accuracy, by tilting the samples' chances.
+rounding error of P, so it is found to a relative accuracy, by tilting the samples' chances. For
+any θ, Pr[S ≥ t] = E[exp(θ (S − t))] · Ẽ[exp(−θ (S − t)); S ≥ t], and under the tilted law Ẽ that
+event is typical. See docs/relative-regret.md.
 """
 
 import math
@@ -63,12 +65,14 @@ def _sharpened(
 ) -> LeastSlack:
     """From `first` bounds on each side's H(0), and `tail(side, negligible)` for better ones."""
     bounds = [end_regret(q, side, *first[side]) for side in (TOO_LITTLE, TOO_MUCH)]
-    lower, upper = [low for low, _ in bounds], [high for _, high in bounds]
+    lower = [low for low, _ in bounds]
+    upper = [high for _, high in bounds]
     for side in (TOO_MUCH, TOO_LITTLE) if q > 0.5 else (TOO_LITTLE, TOO_MUCH):
         if upper[side] > max(lower) * _CLOSE:
             low, high = tail(side, max(lower))
             least, most = end_regret(q, side, low / _ROUNDING, high * _ROUNDING)
-            lower[side], upper[side] = max(lower[side], least), min(upper[side], most)
+            lower[side] = max(lower[side], least)
+            upper[side] = min(upper[side], most)
     return LeastSlack(max(lower), max(upper), int(lower[TOO_MUCH] > lower[TOO_LITTLE]))
 
 
@@ -93,7 +97,8 @@ def _end_chance(rule: Rule, d: Floats, side: int, negligible: float) -> tuple[fl
         else:
             tails = [_table_tail(p, part, side)]
         for share, (least, most) in zip(part.shares, tails, strict=True):
-            low, high = low + share * least, high + (max(share * most, TINY) if most else 0.0)
+            low += share * least
+            high += max(share * most, TINY) if most else 0.0
     return low, high
 
 
@@ -111,20 +116,23 @@ def _tail(p: Floats, weights: Ints, threshold: int, negligible: float) -> tuple[
     """Bounds on Pr[Σ wᵢBᵢ ≥ threshold] that are close in ratio, unless it is `negligible`."""
     if not (unsure := (p > 0) & (p < 1)).all():
         threshold -= int(weights[p == 1].sum())
-        p, weights = p[unsure], weights[unsure]
+        p = p[unsure]
+        weights = weights[unsure]
     total = int(weights.sum())
     if not 0 < threshold <= total:
         return (1.0, 1.0) if threshold <= 0 else (0.0, 0.0)
-    tilted = _tilt(p, weights, threshold)
-    chernoff = max(math.exp(tilted[2]), TINY)
+    tilt, tilted, exponent = _tilt(p, weights, threshold)
+    chernoff = max(math.exp(exponent), TINY)
     if chernoff <= max(negligible, TINY):
         return 0.0, chernoff
     if weights[0] == 1 or total <= min(_MOST_EXACT_CELLS, _MOST_EXACT_STEPS / p.size):
-        return _untilt(weights, threshold, *tilted)
+        return _untilt(weights, threshold, tilt, tilted, exponent)
     if p.size > _MOST_ROUNDED_WEIGHTS:
         return 0.0, chernoff
     step = -(-total // _ROUNDED_CELLS)
-    down, up, needed = weights // step, -(-weights // step), -(-threshold // step)
+    down = weights // step
+    up = -(-weights // step)
+    needed = -(-threshold // step)
     low = _lattice_tail(p[down > 0], down[down > 0], needed)[0] if down.sum() >= needed else 0.0
     return low, min(_lattice_tail(p, up, needed)[1], chernoff)
 
@@ -138,31 +146,37 @@ def _untilt(
 ) -> tuple[float, float]:
     laws, error = sum_laws(tilted[None], weights)
     beyond = laws[0, threshold:]
-    mean, factor = float(beyond @ np.exp(-tilt * np.arange(beyond.size))), math.exp(exponent)
+    mean = float(beyond @ np.exp(-tilt * np.arange(beyond.size)))
+    factor = math.exp(exponent)
     return max(mean - 2 * error, 0.0) * factor, max((mean + 2 * error) * factor, TINY)
 
 
 @kernel
 def _tilt(p: Floats, weights: Ints, threshold: int) -> tuple[float, Floats, float]:
     """A θ ≥ 0 that centres Σ wᵢBᵢ near `threshold`, the chances then, and Chernoff's exponent."""
-    tilted, left, right, tilt = p.copy(), 0.0, 2000 / weights[0], 0.0
+    tilted = np.empty(p.size)
+    tilt = left = 0.0  # θ lies between `left` and `right`
+    right = 2000 / weights[0]
     for _ in range(60):
-        short, variance, factor = threshold - 0.25, 0.0, 1.0
+        short = threshold - 0.25  # of the mean
+        variance = 0.0
+        factor = 1.0
         for i in range(p.size):
             if i == 0 or weights[i] != weights[i - 1]:
                 factor = math.exp(-tilt * weights[i])
             tilted[i] = p[i] / (p[i] + (1 - p[i]) * factor)
             short -= weights[i] * tilted[i]
-            variance += float(weights[i]) ** 2 * tilted[i] * (1 - tilted[i])
+            variance += float(weights[i]) * weights[i] * tilted[i] * (1 - tilted[i])
         centred = tilt
-        if short**2 < 0.01 * variance or (short < 0 and tilt == 0):
+        if short * short < 0.01 * variance or (short < 0 and tilt == 0):
             break
         left, right = (tilt, right) if short > 0 else (left, tilt)
         tilt += min(short / variance, tilt + 3 / weights[0])
         if not left < tilt < right:
             tilt = (left + right) / 2
     # Each factor is split so that no two large terms cancel.
-    exponent, taken = 0.0, 0
+    exponent = 0.0
+    taken = 0
     for i in range(p.size):
         if tilted[i] > 0.5:
             exponent += math.log(p[i] / tilted[i])

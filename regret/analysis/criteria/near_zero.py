@@ -1,6 +1,7 @@
 """H for small x when no sample is dissimilar, from the errors that one or two outliers cause.
 
 The ratio to the oracle's cost can peak at x = 0, where it divides P's rounding error by x.
+Three or more tempting samples have a chance of at most C(n, 3) x³, which bounds what is left out.
 """
 
 import math
@@ -25,7 +26,8 @@ class Series:
     pairs: Floats
 
     def bracket(self, side: Ints, x: Floats) -> tuple[Floats, Floats]:
-        n, log = self.size, np.log1p(-x)
+        n = self.size
+        log = np.log1p(-x)
         few = self.base[side] + x * np.exp((n - 2) * log) * (
             self.singles[side] * (1 - x) + self.pairs[side] * x
         )
@@ -37,7 +39,8 @@ def series(rule: Rule, d: Floats) -> Series | None:
     """None unless it applies and one outlier is enough: otherwise the ratio starts from 0."""
     if d[rule.used].any():
         return None
-    n, counts = rule.used.size, np.zeros((2, 2))
+    n = rule.used.size
+    counts = np.zeros((2, 2))  # rows for the singles and the pairs; a column a side
     for part in rule.parts:
         for side in (TOO_LITTLE, TOO_MUCH):
             singles, pairs = _counts(part, side)
@@ -51,9 +54,11 @@ def series(rule: Rule, d: Floats) -> Series | None:
 def _counts(part: Thresholds | TruthTable, side: int) -> Ints:
     """Rows for the singles and the pairs, with one column a share."""
     if isinstance(part, TruthTable):
-        errs, bits = part.errors(side == TOO_LITTLE), 1 << np.arange(part.samples.size)
+        errs = part.errors(side == TOO_LITTLE)
+        bits = 1 << np.arange(part.samples.size)
         return np.array([[errs[bits].sum()], [np.triu(errs[bits | bits[:, None]], 1).sum()]])
-    rising, counts = part.weights[::-1], []
+    rising = part.weights[::-1]
+    counts = []
     for needed in part.needed(side == TOO_LITTLE).tolist():
         partners = rising.size - rising.searchsorted(needed - rising)
         with_itself = np.count_nonzero(rising >= needed - rising)

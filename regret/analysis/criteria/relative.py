@@ -36,8 +36,8 @@ from regret.analysis.criteria.base import (
     used_dissimilarities,
     warn_wide,
 )
-from regret.analysis.criteria.error_integral import window
 from regret.analysis.criteria.least_slack import MARGIN, LeastSlack, least_slack, rank_least_slack
+from regret.analysis.integral.window import window
 from regret.analysis.interval_bounds import Objective, cost_rounding
 from regret.analysis.line_search import maximize, searching
 from regret.analysis.one_rank.chance import sort_samples

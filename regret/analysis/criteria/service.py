@@ -27,14 +27,10 @@ from regret.analysis.criteria.base import (
     used_dissimilarities,
 )
 from regret.analysis.criteria.confidence import RuleOrders, aim_at
-from regret.analysis.criteria.error_integral import (
-    equal_rank_integral,
-    error_integral,
-    rule_integral,
-    window,
-)
-from regret.analysis.criteria.extremes import Independent, first_to_err, join
-from regret.analysis.criteria.gauss import Bracket
+from regret.analysis.extremes import Independent, first_to_err, join
+from regret.analysis.integral.of_rule import error_integral, rule_integral
+from regret.analysis.integral.window import Bracket, window
+from regret.analysis.one_rank.integral import equal_rank_integral
 from regret.analysis.one_rank.orders import EqualRanks, rank_orders, run
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
@@ -149,8 +145,7 @@ class Shortfall(Criterion):
             return _as_shortfall(self._quantile(orders, TOO_LITTLE, rtol), rtol)
         if zeta == 0:
             return _as_shortfall((rank / (size + 1),) * 2, rtol)
-        short, error = equal_rank_integral(size, rank, zeta)
-        return _as_shortfall(_complement((short - error - 4 * EPS, short + error + 4 * EPS)), rtol)
+        return _as_shortfall(_complement(equal_rank_integral(size, rank, zeta)), rtol)
 
     def service_level(self, rule: Rule, d: Floats, side: int, tolerance: float) -> Bracket:
         """A bracket on the least service level, or on the other `side` the most without atoms."""
@@ -296,7 +291,9 @@ def default_tolerance(rule: Rule) -> float:
 def _without_drift(rule: Rule, d: Floats) -> Bracket | None:
     """rank / (n + 1) to the nearest float, so that 19 samples give 0.95 and not a hair less."""
     rank = rule.single_rank
-    return None if not rank or d[rule.used].any() else (rank / (rule.used.size + 1),) * 2
+    if not rank or d[rule.used[0]] or d[rule.used].any():
+        return None
+    return (rank / (rule.used.size + 1),) * 2
 
 
 def _error(rule: Rule, d: Floats, side: int, tolerance: float | None, randomized: bool) -> Bracket:
@@ -307,7 +304,8 @@ def _error(rule: Rule, d: Floats, side: int, tolerance: float | None, randomized
         return error_integral(rule, d, side, tolerance)
     if (rule.bottom if side == TOO_LITTLE else rule.top) > 0:
         return 1.0, 1.0
-    rule, d = rule.on_used(), d[rule.used]
+    d = d[rule.used]
+    rule = rule.on_used()
     extremes = first_to_err(rule, side)
     if len(extremes) < 2:
         return error_integral(extremes[0], d, side, tolerance) if extremes else (0.0, 0.0)
@@ -323,10 +321,10 @@ def _error(rule: Rule, d: Floats, side: int, tolerance: float | None, randomized
 def _any_of(extremes: list[Rule], rule: Rule, d: Floats, side: int, tolerance: float) -> Bracket:
     """Errors go together (Harris's inequality), so taking them as independent overstates them."""
     start, stop = window(rule, d, side, tolerance / len(extremes))
-    x, sides = np.linspace(start, stop, _STEPS + 1)[1:], np.full(_STEPS, side)
-    doubt, none = np.full(_STEPS, 10 * tolerance), np.ones(_STEPS)
-    for extreme in extremes:
-        none *= 1 - branches.error_chance(extreme, d, sides, x, doubt)[1]
-    high = tolerance * start + (stop - start) * (1 - none.mean()) + 1 - stop + 1e-12
+    x = np.linspace(start, stop, _STEPS + 1)[1:]  # H rises, so each step's right end bounds it
+    tolerances = np.full(_STEPS, 10 * tolerance * len(extremes))
+    any_errs = Independent(extremes, side)
+    _, chances = branches.error_chance(any_errs, d, np.full(_STEPS, side), x, tolerances)
+    high = tolerance * start + (stop - start) * chances.mean() + 1 - stop + 1e-12
     low = max(error_integral(extreme, d, side, tolerance)[0] for extreme in extremes)
     return low, min(float(high), 1.0)

@@ -2,15 +2,17 @@
 
 H′ is a Beta density, which is log-concave, so g is convex and then concave. The ratio therefore
 has one peak, where a line from (0, slack) touches g, and one tangent certifies it.
+See docs/relative-regret.md.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from regret._checks import Ints
 from regret._compile import in_threads, inner, kernel
-from regret.analysis.branches import BRACKET, TOO_LITTLE, TOO_MUCH, Records
+from regret.analysis.branches import BRACKET, Records, edge_of, needed
 from regret.analysis.criteria.least_slack import MARGIN, TINY, end_regret
 from regret.analysis.interval_bounds import cost_rounding
 from regret.tails.base import EPS
@@ -20,52 +22,59 @@ _ACCURATE = 1e-30  # `tail_and_slope` gives only upper bounds below this
 _NEGLIGIBLE = 1e-25
 
 
+class _Setting(NamedTuple):
+    zeta: float
+    q: float
+    slack: float  # NaN for each size's default
+    rtol: float
+
+
 def rank_ratios(
     sizes: Ints, ranks: Ints, zeta: float, q: float, slack: float | None, rtol: float
 ) -> Records:
     """A `BRACKET` for rank `ranks[j]` (within 1..n) among n = `sizes[j]` samples."""
     ratios = np.zeros(sizes.size, BRACKET)
-    given = math.nan if slack is None else slack
+    setting = _Setting(min(float(zeta), 1.0), q, math.nan if slack is None else float(slack), rtol)
 
     def task(start: int, stop: int) -> None:
         rows = slice(start, stop)
-        _fill_ratios(sizes[rows], ranks[rows], min(zeta, 1.0), q, given, rtol, ratios[rows])
+        _fill_ratios(sizes[rows], ranks[rows], setting, ratios[rows])
 
     in_threads(task, sizes.size, 300 * np.sqrt(sizes).sum())
     return ratios
 
 
 @kernel
-def _fill_ratios(
-    sizes: Ints,
-    ranks: Ints,
-    zeta: float,
-    q: float,
-    slack: float,
-    rtol: float,
-    ratios: Records,
-) -> None:
+def _fill_ratios(sizes: Ints, ranks: Ints, setting: _Setting, found: Records) -> None:
+    q = setting.q
     for j in range(sizes.size):
-        n, ratio, least = sizes[j], ratios[j], 0.0
-        needed = (ranks[j], n + 1 - ranks[j])
-        for side in (TOO_LITTLE, TOO_MUCH):
-            chances = _small_tail(n, needed[side], zeta)
-            low, high = end_regret(q, side, chances[0], chances[1])
-            ratio["least"] = max(ratio["least"], high)
-            if low > least:
-                least, ratio["side"] = low, side
-        ratio["slack"] = MARGIN * ratio["least"] if math.isnan(slack) else slack
-        if ratio["slack"] < ratio["least"]:
-            ratio["upper"] = math.inf
-            ratio["lower"] = math.inf if ratio["slack"] < least or ratio["slack"] == 0 else 0.0
+        n = sizes[j]
+        result = found[j]
+        surely_needed = 0.0  # the lower end of the least slack
+        for side in range(2):
+            low, high = _small_tail(n, needed(n, ranks[j], side), setting.zeta)
+            low, high = end_regret(q, side, low, high)
+            result["least"] = max(result["least"], high)
+            if low > surely_needed:
+                surely_needed = low
+                result["side"] = side
+        slack = MARGIN * result["least"] if math.isnan(setting.slack) else setting.slack
+        result["slack"] = slack
+        if slack < result["least"]:
+            result["upper"] = math.inf
+            result["lower"] = math.inf if slack < surely_needed or slack == 0 else 0.0
             continue
-        for side in (TOO_LITTLE, TOO_MUCH):
-            edge, other = (q, 1 - q) if side == TOO_LITTLE else (1 - q, q)
-            lower, upper, x = _side_slope(n, needed[side], zeta, edge, ratio["slack"], rtol)
+        for side in range(2):
+            need = needed(n, ranks[j], side)
+            edge = edge_of(q, side)
+            lower, upper, x = _side_slope(n, need, setting.zeta, edge, slack, setting.rtol)
+            oracle = edge_of(q, 1 - side)  # its cost, for each unit of x
             rounding = 1 + cost_rounding(q, side)
-            ratio["upper"] = max(ratio["upper"], upper / other * rounding)
-            if lower / other / rounding > ratio["lower"]:
-                ratio["lower"], ratio["side"], ratio["x"] = lower / other / rounding, side, x
+            result["upper"] = max(result["upper"], upper / oracle * rounding)
+            if lower / oracle / rounding > result["lower"]:
+                result["lower"] = lower / oracle / rounding
+                result["side"] = side
+                result["x"] = x
 
 
 @inner
@@ -76,18 +85,21 @@ def _small_tail(n: int, rank: int, p: float) -> tuple[float, float]:
     chance, slope, error = tail_and_slope(n, rank, p)
     if not chance > _ACCURATE:
         # From the term at `rank` where that is the mode, by the ratio of the two likelihoods.
-        mode, ratio, terms = rank / n, p / (1 - p), 0.0
+        mode = rank / n
+        odds = p / (1 - p)
         at_mode, slope, error = tail_and_slope(n, rank, mode)
         exponent = rank * (math.log(p) - math.log(mode))
         if rank < n:
             exponent += (n - rank) * (math.log1p(-p) - math.log1p(-mode))
         term = 1.0
+        terms = 0.0
         for k in range(rank, n + 1):
             terms += term
-            term *= ratio * (n - k) / (k + 1)
+            term *= odds * (n - k) / (k + 1)
             if term < 1e-15:
                 break
-        chance, error = at_mode * slope * mode / rank * terms * math.exp(exponent), 2 * error + 1e-6
+        chance = at_mode * slope * mode / rank * terms * math.exp(exponent)
+        error = 2 * error + 1e-6
     return chance * (1 - error), max(chance * (1 + error), TINY)
 
 
@@ -99,10 +111,14 @@ def _side_slope(
 
     It is sought in p = start + x, where x g′ − g + slack falls through 0.
     """
-    end, margin = start + edge, 4 * EPS * (start + edge + 1)
+    end = start + edge
+    margin = 4 * EPS * (end + 1)
     stop = min(end, 1.0)
-    left, right, try_stop = start, stop, end > 1
-    lower, upper, best = 0.0, math.inf, 0.0
+    left = start  # the peak lies between these
+    right = stop
+    try_stop = end > 1
+    lower = best = 0.0
+    upper = math.inf
     if start == 1 or edge + margin <= slack:
         return 0.0, 0.0, 0.0
     if start == 0 and rank == 1:  # g is concave from the end on
@@ -112,14 +128,17 @@ def _side_slope(
         p = (start + stop) / 2
     for _ in range(200):
         chance, slope, error = tail_and_slope(n, rank, p)
-        x, gap, error = p - start, end - p, 2 * error + 16 * EPS
+        x = p - start
+        gap = end - p
+        error = 2 * error + 16 * EPS
         accurate = chance > _ACCURATE
         if not accurate and not tail_and_slope(n, rank, min(stop + margin, 1.0))[0] > _NEGLIGIBLE:
             return 0.0, 2 * n * _NEGLIGIBLE, 0.0  # g′ ≤ edge · H′, and H′ ≤ n · H / p
         least = (gap - margin) * chance * (1 - error) - slack if accurate else 0.0
         most = (gap + margin) * max(chance, _ACCURATE) * (1 + error) - slack
         if least > lower * x:
-            lower, best = least / x, x
+            lower = least / x
+            best = x
 
         density = chance * slope
         growth = (rank - 1) / p - ((n - rank) / (1 - p) if rank < n else 0.0)  # H″ / H′
@@ -129,11 +148,10 @@ def _side_slope(
         concave = (gap + margin) * (growth + 8 * EPS * rank / p) <= 2
         if accurate and p == 1 and rising:
             upper = min(upper, most / x)
-        elif (
-            accurate and concave and rising
-        ):  # the peak is further on, where g is under its tangent
-            reach = stop + margin - start if stop < 1 else 1 - start
-            upper = min(upper, steep - (x * steep - most) / reach)
+        elif accurate and concave and rising:
+            # The peak is further on, where g is under its tangent.
+            last_x = stop + margin - start if stop < 1 else 1 - start
+            upper = min(upper, steep - (x * steep - most) / last_x)
         # A supremum at the end is neared no more than need be, so that its adversary is usable.
         if upper <= lower * (1 + (rtol / 16 if start == slack == 0 and rank == 1 else 0.0)):
             break
@@ -149,7 +167,8 @@ def _side_slope(
         p -= (lift - noise) / (x * density * (gap * growth - 2))
         if not (concave and left < p < right):
             if try_stop and right == stop:
-                p, try_stop = stop, False
+                p = stop
+                try_stop = False
             else:
                 p = (left + right) / 2
         if not p - start > 1e-300 or right - left <= EPS * right:

@@ -16,10 +16,9 @@ from regret.analysis.rounded import quickest
 from regret.policies import Rule
 from regret.policies.parts import MAX_COUNTED, Thresholds
 from regret.tails.base import EPS
-from regret.tails.diagram import Diagram
+from regret.tails.diagram import FIRST, NO, YES, Diagram
 
 _MOST_NODES = 100_000
-_NO, _YES, _FIRST = 0, 1, 2  # positions in a diagram's layer
 _OUT_OF_REACH = np.iinfo(np.int64).max
 
 
@@ -145,8 +144,8 @@ def _by_needs(weights: Ints, needs: Ints, side: int) -> Joined | None:
         left[left > to_come] = _OUT_OF_REACH
         yes, no = _decided(left == 0, left == _OUT_OF_REACH, side)
         needs, position = np.unique(left[~(yes | no)], axis=0, return_inverse=True)
-        links = np.where(yes, _YES, _NO).astype(np.int32)
-        links[~(yes | no)] = position.ravel() + _FIRST
+        links = np.where(yes, YES, NO).astype(np.int32)
+        links[~(yes | no)] = position.ravel() + FIRST
         layers.append(links.reshape(-1, 2))
         if (nodes := nodes + len(needs)) > _MOST_NODES:
             return None

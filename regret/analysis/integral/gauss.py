@@ -3,24 +3,27 @@
 Between kinks H is a polynomial whose derivatives are bounded, so Gauss-Legendre rules have a
 known error. Across many kinks, H lies between two such polynomials: one holds the samples that
 clip there below their chances, and the other puts them at 1 from the start.
+docs/service-level.md proves the bound on the derivatives.
 """
 
 import math
 from collections.abc import Callable
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret._compile import kernel
+from regret._compile import inner, kernel
+from regret.analysis.integral.window import Bracket
 from regret.tails.base import EPS
 
-BELOW, ON, ABOVE = -1, 0, 1  # which path a node is on
+BELOW, ON, ABOVE = range(-1, 2)  # which path a node is on
 SMALL = 64  # so few samples are integrated from kink to kink,
 FINE = 1e-11  # and to this error, since further digits come cheaply
 
 _MOST_NODES = 32  # of one Gauss-Legendre rule
-_FIRST_DOUBT = 50  # the tolerance first asked of P, in units of the integral's
+_FIRST_TOLERANCE = 50  # first asked of P, in units of the integral's
 _FIRST_PIECES = 3
 _MOST_PIECES = 4096
 _MOST_ROUNDS = 6
@@ -34,7 +37,6 @@ _NODE = np.dtype(
     ]
 )
 
-Bracket = tuple[float, float]
 Evaluator = Callable[[np.ndarray], None]  # fills in the nodes' bounds on H
 Window = Callable[[float], Bracket]
 
@@ -60,10 +62,11 @@ def integrate(
     first = kinks.searchsorted(start, "right")
     middle = min(float(kinks[first]), stop) if first < kinks.size else stop
     pieces = np.array([1, SMALL if lavish else _FIRST_PIECES])
-    intervals, finished = _cut(kinks, np.array([[start, middle], [middle, stop]]), pieces), []
+    intervals = _cut(kinks, np.array([[start, middle], [middle, stop]]), pieces)
+    finished = []
     for rounds_left in reversed(range(_MOST_ROUNDS)):
-        nodes = _nodes(kinks, intervals, density, _gauss_rules())
-        nodes["tolerance"] = min(_FIRST_DOUBT * tolerance, 0.02)
+        nodes = _nodes(kinks, intervals, density)
+        nodes["tolerance"] = min(_FIRST_TOLERANCE * tolerance, 0.02)
         evaluate(nodes)
         pieces, budget = _pieces(nodes, len(intervals), budget)
         if not rounds_left or not 0 < pieces.sum() <= _MOST_PIECES:
@@ -78,56 +81,46 @@ def integrate(
         _sharpen(evaluate, finest, finished[0], tolerance - 2 * error)
     low = high = ends[0] * start + ends[1] * (1 - stop)
     for least, most in map(_sums, finished):
-        low, high = low + least, high + most
+        low += least
+        high += most
     return max(low - error, 0.0), min(high + error, 1.0)
 
 
-@kernel
 def _pieces(nodes: np.ndarray, intervals: int, budget: float) -> tuple[Ints, float]:
     """Into how many pieces to cut each interval, or 0 to keep it; and the budget left for those.
 
     An interval's two paths close in with the square of its length.
     """
-    apart, pieces = np.zeros(intervals), np.zeros(intervals, np.int64)
-    for node in nodes:
-        apart[node["owner"]] += node["path"] * node["weight"] * (node["low"] + node["high"]) / 2
-    total = roots = kept = 0.0
-    for i in range(intervals):
-        apart[i] = max(apart[i], 0.0)
-        total, roots = total + apart[i], roots + apart[i] ** (1 / 3)
-    for i in range(intervals if total > budget else 0):
-        count = math.ceil(min(apart[i] ** (1 / 3) * math.sqrt(roots / (0.9 * budget)), 64.0))
-        pieces[i], kept = (count, kept) if count > 1 else (0, kept + apart[i])
-    return pieces, max(budget - kept, budget / 4)
+    signed = nodes["path"] * nodes["weight"] * (nodes["low"] + nodes["high"])
+    apart = np.maximum(np.bincount(nodes["owner"], signed, intervals) / 2, 0.0)
+    if apart.sum() <= budget:
+        return np.zeros(intervals, np.int64), budget
+    roots = np.cbrt(apart)
+    pieces = np.ceil(np.minimum(roots * math.sqrt(roots.sum() / (0.9 * budget)), 64.0))
+    kept = pieces < 2
+    pieces[kept] = 0
+    return pieces.astype(np.int64), max(budget - apart[kept].sum(), budget / 4)
 
 
-@kernel
 def _cut(kinks: Floats, intervals: Floats, pieces: Ints) -> Floats:
     """Rows (start, stop), each in equal `pieces`, or cut at every kink if that is no more work."""
-    cut, count = np.empty((3 * pieces.sum() + pieces.size, 2)), 0
-    for i in range(pieces.size):
-        start, stop = intervals[i, 0], intervals[i, 1]
-        first, last = _kinks_to(kinks, start), _kinks_to(kinks, stop)
-        at_kinks, left = last - first <= 3 * pieces[i], start
-        steps = 0 if pieces[i] == 0 else last - first + 1 if at_kinks else pieces[i]
-        for step in range(1, steps + 1):
-            right = stop
-            if step < steps:
-                right = (
-                    kinks[first + step - 1] if at_kinks else start + (stop - start) * step / steps
-                )
-            cut[count, 0], cut[count, 1] = left, right
-            count, left = count + 1, right
-    return cut[:count]
-
-
-@kernel
-def _kinks_to(kinks: Floats, x: float) -> int:
-    return int(np.searchsorted(kinks, x, "right"))
+    places = kinks.searchsorted(intervals, "right")
+    cut: list[tuple[float, float]] = []
+    for (start, stop), (first, last), count in zip(
+        intervals.tolist(), places.tolist(), pieces.tolist(), strict=True
+    ):
+        if not count:
+            continue
+        if last - first <= 3 * count:
+            between = kinks[first:last].tolist()
+        else:
+            between = [start + (stop - start) * step / count for step in range(1, count)]
+        cut += pairwise([start, *between, stop])
+    return np.array(cut)
 
 
 @cache
-def _gauss_rules() -> Floats:
+def gauss_rules() -> Floats:
     """[m, 0, :m] are the m nodes on [0, 1], and [m, 1, :m] their weights."""
     rules = np.zeros((_MOST_NODES + 1, 2, _MOST_NODES))
     for m in range(1, _MOST_NODES + 1):
@@ -136,48 +129,70 @@ def _gauss_rules() -> Floats:
     return rules
 
 
-@kernel
-def _nodes(kinks: Floats, intervals: Floats, density: float, rules: Floats) -> np.ndarray:
+def _nodes(kinks: Floats, intervals: Floats, density: float) -> np.ndarray:
     """Nodes that integrate each interval to within `density` times its length."""
-    nodes, count = np.empty(4 * _MOST_NODES, _NODE), 0
+    firsts = kinks.searchsorted(intervals[:, 0], "right")
+    count = 8 * (len(intervals) + _MOST_NODES)  # seldom too few
+    while True:
+        nodes = np.empty(count, _NODE)
+        count = _fill_nodes(kinks, (intervals, firsts), density, gauss_rules(), nodes)
+        if count <= nodes.size:
+            return nodes[:count]
+
+
+@kernel
+def _fill_nodes(
+    kinks: Floats, pieces: tuple[Floats, Ints], density: float, rules: Floats, nodes: np.ndarray
+) -> int:
+    """Write as many nodes as fit, and count them all. `pieces` are the intervals, and the place of
+    the first kink past the start of each."""
+    intervals, firsts = pieces
+    count = 0
     for owner in range(len(intervals)):
-        start, stop = intervals[owner, 0], intervals[owner, 1]
+        start = intervals[owner, 0]
+        stop = intervals[owner, 1]
+        first = firsts[owner]
         while start < intervals[owner, 1]:
-            moving = kinks[_kinks_to(kinks, start) :]
-            m = _order(moving, start, stop, density)
-            if m > _MOST_NODES:
+            while first < kinks.size and kinks[first] <= start:
+                first += 1
+            order = _order(kinks[first:], start, stop, density)
+            if order > _MOST_NODES:
                 stop = (start + stop) / 2
                 continue
-            if count + 2 * m > nodes.size:
-                nodes = np.concatenate((nodes, nodes))
-            kinked = moving.size > 0 and moving[0] < stop
+            kinked = first < kinks.size and kinks[first] < stop
             for path in range(BELOW if kinked else ON, ABOVE + 1, 2):
-                for j in range(m):
-                    node = nodes[count]
-                    node["x"] = start + (stop - start) * rules[m, 0, j]
-                    node["weight"] = (stop - start) * rules[m, 1, j]
-                    node["start"], node["stop"] = start, stop
-                    node["owner"], node["path"] = owner, path
+                for j in range(order):
+                    node = nodes[min(count, nodes.size - 1)]
+                    node["x"] = start + (stop - start) * rules[order, 0, j]
+                    node["weight"] = (stop - start) * rules[order, 1, j]
+                    node["start"] = start
+                    node["stop"] = stop
+                    node["owner"] = owner
+                    node["path"] = path
                     count += 1
-            start, stop = stop, intervals[owner, 1]
-    return nodes[:count]
+            start = stop
+            stop = intervals[owner, 1]
+    return count
 
 
-@kernel
+@inner
 def _order(kinks: Floats, start: float, stop: float, density: float) -> int:
     """How many nodes bring the error under `density` times the length; all `kinks` > `start`.
 
     Within r of the interval in the complex plane, |H − ½| ≤ ½ Π min(1 + 2r, √(1 + r² / vᵢ)), with
     vᵢ sample i's least variance. Cauchy's estimate turns that into a bound on any derivative.
     """
-    length, wanted = stop - start, math.log(math.pi / 4 / density)
+    length = stop - start
+    wanted = math.log(math.pi / 4 / density)
     best = kinks.size // 2 + 1.0  # exact for the polynomial's degree
-    radius, stride = length / 3, kinks.size // 256 + 1  # neighbours share their least variance
+    radius = length / 3
+    stride = kinks.size // 256 + 1  # neighbours share their least variance
     for _ in range(12):
         growth = 0.0
         for first in range(0, kinks.size, stride):
             count = min(stride, kinks.size - first)
-            likeliest, rarest = kinks[first] - stop, kinks[first + count - 1] - start
+            likeliest = kinks[first] - stop
+            rarest = kinks[first + count - 1] - start
             least = min(likeliest * (1 - likeliest), rarest * (1 - rarest)) - 2 * EPS
             growth += count * min(2 * radius, radius * radius / (2 * max(least, 1e-300)))
         nodes = (wanted + 1.001 * growth) / (2 * math.log(4 * radius / length))
@@ -193,11 +208,11 @@ def _sharpen(evaluate: Evaluator, finest: float, nodes: np.ndarray, width: float
     for _ in range(_MOST_SHARPENINGS):
         low, high = _sums(nodes)
         # A node on one of two paths counts towards one end of the bracket only.
-        doubts = nodes["weight"] * (nodes["high"] - nodes["low"]) / (1 + np.abs(nodes["path"]))
-        if high - low <= width or not doubts.any():
+        errors = nodes["weight"] * (nodes["high"] - nodes["low"]) / (1 + np.abs(nodes["path"]))
+        if high - low <= width or not errors.any():
             return
-        allowed = 0.9 * max(width - (high - low - doubts.sum()), width / 8)
-        roots = np.sqrt(doubts)  # work is inverse to the tolerance
+        allowed = 0.9 * max(width - (high - low - errors.sum()), width / 8)
+        roots = np.sqrt(errors)  # work is inverse to the tolerance
         factors = allowed / roots.sum() / roots.clip(1e-300)
         again = np.flatnonzero((factors < 1) & (nodes["tolerance"] > finest))
         redone = nodes[again]
@@ -207,10 +222,8 @@ def _sharpen(evaluate: Evaluator, finest: float, nodes: np.ndarray, width: float
         nodes[again] = redone
 
 
-@kernel
-def _sums(nodes: np.ndarray) -> tuple[float, float]:
-    low = high = 0.0
-    for node in nodes:
-        low += node["weight"] * node["low"] * (node["path"] != ABOVE)
-        high += node["weight"] * node["high"] * (node["path"] != BELOW)
-    return low, high
+def _sums(nodes: np.ndarray) -> Bracket:
+    weights = nodes["weight"]
+    low = (weights * (nodes["path"] != ABOVE)) @ nodes["low"]
+    high = (weights * (nodes["path"] != BELOW)) @ nodes["high"]
+    return float(low), float(high)

@@ -1,0 +1,1 @@
+"""Certified bounds on ∫₀¹ H(x) dx, which is what a mean service level needs."""
