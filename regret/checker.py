@@ -383,7 +383,7 @@ class Part:
         shift = max(self.largest.bit_length() - precision.weights, 0)
         cells = (self.counted >> shift) + (n if shift else 0)
         words = cells * (2 * precision.chances + 6 + cells.bit_length()) // 30
-        return overhead + n * (2000 + 8 * words) + 300 * cells + MAX_WORK * (cells > MAX_CELLS)
+        return overhead + n * (2000 + 3 * words) + 300 * cells + MAX_WORK * (cells > MAX_CELLS)
 
     def in_words(self, threshold: int) -> str:
         if self.table:

@@ -88,8 +88,9 @@ def weight_bits(rule: Rule, width: float) -> float:
     for part in filter(on_lattice, rule.parts):
         # Each sample's rarer outcome is off by part of a step, against the sum's deviation.
         share = min(part.counted / part.total, 0.5)
-        error = share * (1 - share) * len(part.d) * part.largest
-        bits = max(bits, min(math.log2(error / deviation(part) / width), part.largest.bit_length()))
+        digits = part.largest.bit_length()
+        error = share * (1 - share) * len(part.d) * 2.0**digits
+        bits = max(bits, min(math.log2(error / deviation(part) / width), digits))
     return bits
 
 

@@ -15,6 +15,7 @@ from regret.certificates.effort import Evidence, shorten
 from regret.checker import (
     MAX_CHANCE_BITS,
     MAX_PRECISION,
+    MAX_WORK,
     SIDES,
     UNIT,
     ExpectedRegret,
@@ -144,7 +145,7 @@ def _force(
     if claim.rivals == "minimax":  # here the bits count the points of a grid
         bits = 6
         most_work *= 12
-    most_work = max(most_work, 4 * claim.rule.work([Precision.usual(bits)]))
+    most_work = max(most_work, 5 * claim.rule.work([Precision.usual(bits)]))
     precision = _precision(claim, bits, at_stake, width)
     if claim.work_to_force(plays, precision) > 2 * effort.PATIENT_WORK:
         raise ValueError("the lower side of this certificate is above the checker's limit of work")
@@ -174,12 +175,14 @@ class _Walk:
         self.upper = upper
         self.width = width
         self.budget = budget
+        self.reserve = budget.work // 8
         self.origins = origins
         self.finest = bits
         self.most_bits = min(bits + _MORE_BITS, MAX_PRECISION)
         first = Precision.usual(bits)
-        spare = effort.PATIENT_WORK / 4 / effort.peak_work(claim.rule, first, width)
-        self.most_work = claim.rule.work([first]) * max(2.5, spare)
+        expected = effort.peak_work(claim.rule, first, width)
+        factor = max(effort.PATIENT_WORK / 4 / expected, min(5, MAX_WORK / expected))
+        self.most_work = claim.rule.work([first]) * factor
         # What a slack needs at x = 0, it may need near there too.
         self.sure_bits = max((origin.point.precision.weights for origin in origins), default=0)
 
@@ -192,6 +195,8 @@ class _Walk:
             if x == 0:
                 bounds.append(self.origins[side])
                 break
+            if self.budget.work < self.reserve:
+                self._economize()
             bound, margin = self._evaluate(side, x, margin)
             bounds.append(bound)
             if progress is not None:
@@ -227,6 +232,15 @@ class _Walk:
                 self.upper = shorten(value * Fraction(1 + self.width), self.width, up=True)
                 return _Bound(point, chance), self.width
             bits = min(bits + 2, self.finest)
+
+    def _economize(self) -> None:
+        """Finish on the work that is left, with a wider proof."""
+        self.reserve //= 4
+        self.width = min(4 * self.width, 0.2)
+        self.upper = shorten(self.upper * Fraction(1 + self.width), self.width, up=True)
+        self.finest = max(self.finest - 2, 1)
+        self.most_bits = self.finest
+        self.sure_bits = 0
 
     def _sharpen(self) -> bool:
         finer = self.finest + 1

@@ -1,6 +1,7 @@
 """Certificates confirm the fast path, in arithmetic that shares nothing with it."""
 
 import json
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -133,6 +134,22 @@ def test_clustered_weights_get_a_wider_proof_and_a_warning(monkeypatch):
         confirmed(result, promised=2)
 
 
+def test_near_the_limit_of_work_a_proof_gets_wider_and_is_not_refused(monkeypatch):
+    weights = np.random.default_rng(0).random(40)
+    setting = policies.WeightedERM(weights), regret.constant(0, 40), regret.Newsvendor(q=0.5)
+    result = regret.worst_case(*setting)
+    for name in ("effort.QUICK_WORK", "effort.PATIENT_WORK"):
+        monkeypatch.setattr(f"regret.certificates.{name}", 10**7)
+    widths = []
+    for limit in (2 * 10**7, 5 * 10**7, 10**8, 4 * 10**8):
+        for name in ("effort.MAX_WORK", "expected_regret.MAX_WORK"):
+            monkeypatch.setattr(f"regret.certificates.{name}", limit)
+        with warnings.catch_warnings(action="ignore", category=regret.WideBracketWarning):
+            proof = confirmed(result, promised=0.6)
+        widths.append(proof.upper / proof.lower - 1)
+    assert widths[0] > 0.03 > widths[-1]
+
+
 def test_results_without_a_certificate_are_refused():
     d, erm = regret.constant(0.1, 3), policies.ERM()
     many = replace(regret.worst_case(erm, d, Q9), d=regret.drift(1e-7, 90_000))
@@ -145,6 +162,6 @@ def test_results_without_a_certificate_are_refused():
         (many, "above the limit"),
     ]:
         with pytest.raises(ValueError, match=cause):
-            certificate(result)
+            certificate(result, width=1e-3)
     with pytest.raises(ValueError, match="width"):
         certificate(many, width=0)
