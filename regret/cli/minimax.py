@@ -1,6 +1,8 @@
 """`regret minimax`"""
 
 import argparse
+import math
+from typing import Any
 
 import regret
 from regret._results import round_down
@@ -43,7 +45,7 @@ def run(args: argparse.Namespace) -> None:
                 *facts.samples(d),
                 ("samples used", f"{result.samples_used:,}"),
                 *facts.certified(result, problem, 8),
-                ("no policy beats", f"{round_down(result.lower)} (gap {result.gap:.1e})"),
+                ("no policy beats", _lower_bound(result)),
                 ("adversary", f"future mean {means}"),
                 *facts.recipe(result.policy, d, problem),
             ]
@@ -52,3 +54,9 @@ def run(args: argparse.Namespace) -> None:
     saving.frames({"": table or result}, args.out)
     saving.plot({"": result}, args)
     saving.certificate(result, args)
+
+
+def _lower_bound(result: Any) -> str:
+    if result.lower == math.inf:
+        return "that: every policy's share is infinite at this slack"
+    return f"{round_down(result.lower)} (gap {result.gap:.1e})"

@@ -94,7 +94,15 @@ class Minimax(solution.DesignResult, Plottable):
         return f"Minimax({self._guarantee(7)}, using {self.samples_used} of {self.d.size} samples)"
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a sample, in the order given: `d`, `weight`."""
+        """One row a sample, in the order given: `d`, `weight`.
+
+        Examples
+        --------
+        >>> import regret
+        >>> best = regret.minimax([0.01, 0.9], regret.Newsvendor(q=0.5))
+        >>> best.to_frame()["weight"].round(3).tolist()
+        [1.0, 0.0]
+        """
         import pandas as pd
 
         return pd.DataFrame({"d": self.d, "weight": self.weights})

@@ -70,7 +70,15 @@ class RankMixture(solution.DesignResult):
         return f"RankMixture({self._guarantee(8)}, {self.policy!r})"
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a rank that is used: `rank`, `probability`."""
+        """One row a rank that is used: `rank`, `probability`.
+
+        Examples
+        --------
+        >>> import regret
+        >>> best = regret.best_rank_mixture([0, 0, 0, 0], regret.Newsvendor(q=0.5))
+        >>> best.to_frame().round(3).to_numpy().tolist()
+        [[2.0, 0.5], [3.0, 0.5]]
+        """
         import pandas as pd
 
         return pd.DataFrame({"rank": self.ranks, "probability": self.probabilities})

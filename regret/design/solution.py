@@ -51,7 +51,15 @@ class Adversary(Result):
         return f"Adversary({', '.join(f'mean {m:.6g} with chance {p:.4g}' for m, p in plays)})"
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row a future law: `mean`, `probability`."""
+        """One row a future law: `mean`, `probability`.
+
+        Examples
+        --------
+        >>> import regret
+        >>> adversary = regret.minimax([0], regret.Newsvendor(q=0.5)).adversary
+        >>> adversary.to_frame()["mean"].round(2).tolist()
+        [0.25, 0.75]
+        """
         import pandas as pd
 
         return pd.DataFrame({"mean": self.means, "probability": self.probabilities})

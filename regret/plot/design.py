@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from regret._results import round_up
 from regret.design.best_policy import Minimax
@@ -31,7 +32,8 @@ def tuning(result: Tuning, ax: Axes) -> Axes:
 
 def sensitivity(result: Sensitivity, ax: Axes) -> Axes:
     """For each belief, the guarantee as the truth moves away from it."""
-    order, names = np.argsort(result.factors), [name(policy) for policy in result.policies]
+    order = np.argsort(result.factors)
+    names = [name(policy) for policy in result.policies]
     for column in order:
         chosen = f" ({names[column]})" if len(set(names)) > 1 else ""
         label = f"believed {result.factors[column]:g} d{chosen}"
@@ -47,11 +49,15 @@ def minimax(result: Minimax, ax: Axes) -> Axes:
     order = np.argsort(result.d, kind="stable")
     equal = result.d.min() == result.d.max()
     x = np.arange(1, order.size + 1) if equal else result.d[order]
-    label = f"{result.samples_used} of {order.size} samples: at most {round_up(result.upper, 4)}"
+    guarantee = f"at most {round_up(result.upper, 4)}"
     if result.slack is not None:
-        label += f" × the oracle's cost + {round_up(result.slack, 3)}"
+        share = f"at most {result:.2%}" if result.upper < np.inf else "no finite share"
+        guarantee = f"{share} at slack {round_up(result.slack, 3)}"
+    label = f"{result.samples_used} of {order.size} samples: {guarantee}"
     look = style.next_series(ax, markers=order.size <= 120)
     ax.plot(x, result.weights[order], label=label, clip_on=False, **{**look, "markersize": 2.5})
     from_zero(ax)
+    if equal:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     xlabel = "sample" if equal else "dissimilarity"
     return style.finish(ax, xlabel, "share of the weight", "The minimax policy's weights")

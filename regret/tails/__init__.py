@@ -10,5 +10,5 @@ whether a sum reaches its threshold is decided exactly. `choose` picks among the
 - `fourier`: any weights, to a tolerance. `prefixes` does it for many sample sizes at once, and
   `clusters` and `window` look closer where the sums cluster at the threshold.
 
-"Evaluating P" in docs/methods.md derives each error term.
+docs/evaluating-p.md derives each error term.
 """

@@ -5,7 +5,7 @@ With u = exp(it) − 1 and v = u / (1 + cu), the count's characteristic function
     (1 + cu)ᵐ · exp(Σₖ (−1)ᵏ⁺¹ vᵏ Σᵢ eᵢᵏ / k).
 
 The power sums do not depend on c, and a dozen frequencies invert it, so an evaluation takes the
-same few microseconds however many samples there are. "Power sums" in docs/methods.md lists the
+same few microseconds however many samples there are. docs/evaluating-p.md lists the
 terms of its error.
 """
 
