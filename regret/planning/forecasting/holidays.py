@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 
 from regret._checks import Floats, Ints
 
-NEVER = -(2**40)  # pads a table of days
-
+_NEVER = -(10**9)  # pads a table of days
 _MONDAY, _THURSDAY, _SUNDAY = 0, 3, 6
 _EASTER_FEASTS = (-3, -2, -1, 0, 1, 2, 38, 39, 48, 49, 50, 59, 60)  # days after it, eves included
 # Holidays on the first such weekday from a date on: (month, day, weekday, days before, days after).
@@ -41,7 +40,7 @@ class Recurrences:
         width = max(days.shape[1] for days, _ in families)
         sizes = [len(days) for days, _ in families]
         padded = [
-            np.pad(days, ((0, 0), (0, width - days.shape[1])), constant_values=NEVER)
+            np.pad(days, ((0, 0), (0, width - days.shape[1])), constant_values=_NEVER)
             for days, _ in families
         ]
         priors = np.repeat([prior for _, prior in families], sizes)

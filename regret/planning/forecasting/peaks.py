@@ -144,7 +144,7 @@ class _Cycle:
 
         rules = (holidays.yearly if kind is _YEARLY else holidays.monthly)(*grid.days())
         self.rules = rules
-        rows = np.where(rules.days == holidays.NEVER, -1, grid.rows_of_days(rules.days))
+        rows = np.maximum(grid.rows_of_days(rules.days), -1)
         self.rows = np.pad(rows, ((0, 0), (kind.cycles, self.repeats)), constant_values=-1)
         self.by_row = np.argsort(self.rows, axis=None, kind="stable")
         self.starts = np.searchsorted(self.rows.ravel()[self.by_row], np.arange(grid.length + 1))
@@ -234,7 +234,9 @@ class _Cycle:
 
     def _around(self, rows: Ints) -> Ints:
         """The windows that have those rows nearest to their middle."""
-        return np.clip((rows + self.window // 2) // self.stride + 1, 0, self.latest)
+        return np.clip(
+            (rows + self.window // 2) // self.stride + 1, self.window // self.stride, self.latest
+        )
 
     def _move_window(self, now: int, whole: NDArray[np.bool_]) -> None:
         self.latest = now // self.stride
