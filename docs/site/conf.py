@@ -40,10 +40,10 @@ myst_dmath_allow_digits = False
 nb_execution_mode = "off"  # the tests run the notebooks; the site shows their stored outputs
 
 autodoc_typehints = "none"  # each docstring gives the types in words
+add_module_names = False
 autosummary_generate = False
 napoleon_google_docstring = False
 napoleon_use_ivar = True
-napoleon_use_rtype = False
 
 html_theme = "furo"
 html_title = f"regret {release}"
@@ -68,6 +68,11 @@ def add_contents(app, name, source):
             source[0] += toctree(caption, re.findall(r"\]\(([\w/-]+)\.md\)", row))
         pages = [f"docs/reference/{page}" for page in [*surface.PACKAGES, "results"]]
         source[0] += toctree("API reference", pages)
+
+
+def name_links(app, name, source):
+    """A link that shows a file's name in the repository shows the page's title here."""
+    source[0] = re.sub(r"\[([\w-]+\.md)\]\(\1", r"[](\1", source[0])
 
 
 def write_reference(app):
@@ -105,5 +110,6 @@ def add_index_page(app, error):
 def setup(app):
     app.connect("builder-inited", write_reference)
     app.connect("source-read", add_contents)
+    app.connect("source-read", name_links)
     app.connect("autodoc-process-signature", hide_result_constructors)
     app.connect("build-finished", add_index_page)

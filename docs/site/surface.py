@@ -20,8 +20,8 @@ PACKAGES = {
     "regret.plot": "Plots",
     "regret.studies.datasets": "Data sets",
 }
-# A `Rule` is made of these, but users never handle them.
-_MACHINERY = ("regret.policies.parts", "regret.tails")
+# Base classes, and the parts of a `Rule`, which users never handle.
+_MACHINERY = ("regret._results.Result", "regret.policies.parts", "regret.tails")
 
 
 def exported() -> dict[str, Any]:
@@ -41,9 +41,10 @@ def results() -> dict[str, type]:
     found = {}
     for thing in known:  # the list grows as results are found, since they hold others
         for result in _handed_back(thing):
-            if result not in known and not result.__module__.startswith(_MACHINERY):
+            name = f"{result.__module__}.{result.__name__}"
+            if result not in known and not name.startswith(_MACHINERY):
                 known.append(result)
-                found[f"{result.__module__}.{result.__name__}"] = result
+                found[name] = result
     return found
 
 
