@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -73,7 +74,7 @@ class Recent:
     @classmethod
     def joined(cls, parts: list["Recent"], rows: Ints) -> "Recent":
         """Those `rows` of the products of all `parts`, which are for one date."""
-        matrices = {
+        matrices: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts])[rows]
             for name in parts[0]._matrices()
         }
