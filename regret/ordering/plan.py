@@ -60,6 +60,13 @@ class OrderPlan(Plottable):
         The drift per unit of time, and whether it and the ceiling of demand came from the data.
     summary, columns, notes : str, str, list of str
         What was read, from which columns, and what else to know.
+
+    Examples
+    --------
+    >>> import regret
+    >>> plan = regret.order(regret.planning.example_sales(2, 30), q=0.9, drift=0.001)
+    >>> plan.date, plan.orders["series"].tolist()
+    ('2022-08-01', ['bagels', 'bread'])
     """
 
     orders: pd.DataFrame
@@ -110,6 +117,7 @@ class OrderPlan(Plottable):
         """A bare table would hide the doubts."""
 
     def describe_as_json(self) -> dict[str, Any]:
+        """The fields that `regret order --json` prints, with `orders` as a list of records."""
         fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         return {**fields, "orders": self.orders.to_dict("records")}
 
