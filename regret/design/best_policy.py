@@ -246,12 +246,12 @@ def _best_test(game: Game, x: Floats, rtol: float, tight: bool, progress: Progre
 
 
 def _with_bound(game: Game, test: Solution, x: Floats, rtol: float, tight: bool) -> Solution:
-    for cells in () if tight else (_search_cells(game), 5 * _search_cells(game)):
-        lower, strategy = two_point.bound(game, x, cells)
+    """`test` with the points' bound; unless `tight`, on a coarse lattice if that closes the gap."""
+    for factor in () if tight else (1, 5):
+        lower, strategy = two_point.bound(game, x, factor * _search_cells(game))
         if test.upper <= lower * (1 + 0.9 * rtol):
-            break
-    else:
-        lower, strategy = _best_bound(game, x)
+            return replace(test, lower=lower, strategy=strategy)
+    lower, strategy = _best_bound(game, x)
     return replace(test, lower=lower, strategy=strategy)
 
 

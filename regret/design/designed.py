@@ -10,7 +10,15 @@ import numpy as np
 
 from regret import _checks
 from regret._checks import Floats
-from regret.design import balance, best_policy, effective_size, rank_mixture, solution, two_point
+from regret.design import (
+    balance,
+    best_policy,
+    effective_size,
+    known_peaks,
+    rank_mixture,
+    solution,
+    two_point,
+)
 from regret.design.game import Solution, mixed_rule
 from regret.policies import Policy, Rule
 from regret.problem import Newsvendor
@@ -58,23 +66,32 @@ class DesignedPolicy(Policy):
 
 class _Designed(NamedTuple):
     rule: Rule
-    worst: np.void | None  # as in `Solution`
+    solved: Solution | None = None  # kept for the minimax policy in money
 
 
 @lru_cache(maxsize=16)
 def _rule(policy: DesignedPolicy, d_bytes: bytes, problem: Newsvendor) -> _Designed:
     d = np.frombuffer(d_bytes).copy()
-    if type(policy) is MinimaxPolicy:
-        solved = policy._solve(d, problem)
-        if solved.worst is not None and (np.diff(d) >= 0).all():  # the game's own order
-            return _Designed(mixed_rule(solved.mixture, d.size), solved.worst)
-        return _Designed(solution.policy(solved, d).build(d, problem), solved.worst)
-    return _Designed(policy.design(d, problem).build(d, problem), None)
+    if type(policy) is not MinimaxPolicy or policy.relative:
+        return _Designed(policy.design(d, problem).build(d, problem))
+    solved = policy._solve(d, problem)
+    if solved.worst is not None and (np.diff(d) >= 0).all():  # the game's own order
+        return _Designed(mixed_rule(solved.mixture, d.size), solved)
+    return _Designed(solution.policy(solved, d).build(d, problem), solved)
 
 
 def known_regret(policy: Policy, d: Floats, problem: Newsvendor) -> np.void | None:
-    """The `BRACKET` on the worst regret in money, if designing the policy has already found it."""
-    return policy._designed(d, problem).worst if type(policy) is MinimaxPolicy else None
+    """A `BRACKET` on the worst regret in money, if the design has found it or its peaks."""
+    if type(policy) is not MinimaxPolicy:
+        return None
+    rule, solved = policy._designed(d, problem)
+    if solved is None:
+        return None
+    if solved.worst is not None:
+        return solved.worst
+    if rule.counts_only or len(rule.parts) > 1 or rule.finest():
+        return None
+    return known_peaks.worst_regret(rule, d, problem.q, solved.strategy.x)
 
 
 @dataclass(frozen=True, repr=False)
