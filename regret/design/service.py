@@ -26,10 +26,11 @@ from regret.problem import Newsvendor, quantile_threshold
 class TooFewSamplesError(NoSampleError):
     """No order from these samples has the service level. It is a `ValueError`.
 
-    Attributes
+    Parameters
     ----------
+    message : str
     needed : int or None
-        So many samples would do; None if no number would.
+        So many samples would do; None if no number would. It and `best` are attributes too.
     best : float
         The level that these samples can give.
 
