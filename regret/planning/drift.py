@@ -32,7 +32,8 @@ _SHORTEST_MEMORY = 20
 _LONGEST_MEMORY = 800
 _PRODUCTS = 400  # replayed, evenly spread over the table
 _LARGEST_MISS = 8.0  # in a product's usual errors
-_MARGIN = 0.01  # of the cost, by which a shorter memory must win beyond its luck
+_LUCK = 0.3  # of the cost, that the best of many memories gains by chance on one miss
+_MARGIN = 0.01  # by which a shorter memory must win beyond that
 
 # For demand itself.
 _MAX_ORIGINS = 1000  # the latest
@@ -67,7 +68,7 @@ def of_errors(errors: Errors, q: float, targets: Ints) -> Floats:
         totals = costs[recent, longest:].sum(axis=0)
         # The best of many memories is partly luck, so a shorter one must win by more than that.
         misses = max(trials[recent].sum() / stride, 1) * min(q, 1 - q)
-        totals[1:] *= 1 + _MARGIN + 0.15 / np.sqrt(misses)
+        totals[1:] *= 1 + _MARGIN + _LUCK / np.sqrt(misses)
         chosen[index] = drifts[longest + totals.argmin()]
     return chosen
 

@@ -52,8 +52,8 @@ class Errors(Samples):
         """The built-in forecast's errors count only from like circumstances.
 
         Those made at a far smaller scale have been outgrown. Those made while a product was
-        dormant serve for when it is again, if there are enough. Its first few count only until
-        there are enough others.
+        dormant serve for when it is again, if there are enough and it did sell less then. Its
+        first few count only until there are enough others.
         """
         if not self.built_in:
             return self
@@ -64,13 +64,24 @@ class Errors(Samples):
 
         outgrown = self.past.scale < self.coming.scale[:, [index]] / OUTGROWN
         kept = ~np.isnan(self.values) & ~outgrown
-        asleep = self.coming.dormant[:, [index]]
-        if asleep.any():
-            asleep = asleep & enough(kept & self.past.dormant)
-        alike = kept & (self.past.dormant == asleep)
-        kept = np.where(alike[:, columns].any(axis=1, keepdims=True), alike, kept)
+        dormant = kept & self.past.dormant
+        if dormant.any():
+            asleep = self.coming.dormant[:, [index]] & enough(dormant)
+            alike = kept & (dormant == asleep)
+            apart = self._sells_less_when_dormant(columns) & alike[:, columns].any(axis=1)
+            kept = np.where(apart[:, None], alike, kept)
         kept &= ~(self.past.new & enough(kept & ~self.past.new))
         return replace(self, values=np.where(kept, self.values, np.nan))
+
+    def _sells_less_when_dormant(self, columns: Ints) -> Mask:
+        """By half or more. A lumpy product looks dormant between its sales, and is not."""
+        values = self.values[:, columns]
+        sold = values > 1e-9 - self.past.forecast[:, columns] / self.past.scale[:, columns]
+        dormant = ~np.isnan(values) & self.past.dormant[:, columns]
+        awake = ~np.isnan(values) & ~dormant
+        when_dormant = (sold & dormant).sum(axis=1) / np.maximum(dormant.sum(axis=1), 1)
+        when_awake = (sold & awake).sum(axis=1) / np.maximum(awake.sum(axis=1), 1)
+        return when_dormant <= when_awake / 2
 
     def support(self, past: Histories, index: int, ceiling: Floats) -> tuple[Floats, Floats]:
         """The range of the next error: half as far again as the largest so far, on either side.

@@ -103,7 +103,21 @@ class Case:
         return (level * self.sizes[index]).clip(*(self.support or (0, np.inf)))
 
     def pooled_level(self, shared: Pooling, pool: Pool, index: int) -> Floats:
-        return self.level(shared.errors, index, pool.factor, pool.rows)
+        level = self.level(shared.errors, index, pool.factor, pool.rows)
+        return np.maximum(level, self.sold_out_at(index)[pool.rows]) if pool.unseen else level
+
+    def sold_out_at(self, index: int) -> Floats:
+        """What each product sold when it last sold out, but no more than its forecast; else 0.
+
+        Where the quantile lies above all errors seen, the order is at least that.
+        """
+        end = self.sums.model.finished(self.targets[index])
+        if self.errors is None or self.sums.censored is None or not end:
+            return np.zeros(len(self))
+        censored = self.sums.censored[:, :end]
+        latest = end - 1 - censored[:, ::-1].argmax(axis=1)
+        sales = np.where(censored.any(axis=1), self.sums.values[np.arange(len(self)), latest], 0.0)
+        return np.minimum(sales, self.errors.coming.forecast[:, index]) * self.sizes[index]
 
 
 @dataclass(frozen=True)
@@ -132,6 +146,7 @@ class Batch:
     high: Floats
     forecast: Floats
     scale: Floats
+    sold_out_at: Floats  # see `Case.sold_out_at`
 
     def place(self, rule: Rule, some: Ints) -> tuple[Floats, Mask]:
         """The stock that `rule` wants for `some` of the products, and which are lower limits."""
@@ -144,7 +159,8 @@ class Batch:
         else:
             censored = self.past.censored[some, : rule.size]
             orders, unseen = stock_outs.estimated_orders(rule, samples, censored, (low, high))
-        return self.in_units(orders, some), unseen
+        levels = self.in_units(orders, some)
+        return np.where(unseen, np.maximum(levels, self.sold_out_at[some]), levels), unseen
 
     def in_units(self, samples: Floats, some: Any = slice(None)) -> Floats:
         demand = self.forecast[some] + self.scale[some] * samples
@@ -260,6 +276,7 @@ def batches(case: Case, method: Method, index: int, wanted: Mask) -> Iterator[Ba
         samples = part.errors if method.forecasts and part.errors else part.sums
         past = Histories.of(samples.usable(index, target), target, drift)
         units = _units(part, samples, past, index)
+        units.append(part.sold_out_at(index) * method.forecasts)
         if not past.lengths.all():
             kept = np.flatnonzero(past.counts)
             rows = rows[kept]

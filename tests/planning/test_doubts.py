@@ -57,7 +57,7 @@ def test_a_yearly_season_is_caught():
     assert all("season" in kinds for kinds in found)
 
 
-def test_a_doubt_comes_first_names_its_cure_and_the_cure_works(command, tmp_path):
+def test_a_doubt_always_shows_names_its_cure_and_the_cure_works(command, tmp_path):
     random = np.random.default_rng(0)
     frame = pd.DataFrame(
         {
@@ -69,9 +69,9 @@ def test_a_doubt_comes_first_names_its_cure_and_the_cure_works(command, tmp_path
     frame.to_csv(tmp_path / "sales.csv", index=False)
     words = ("order", tmp_path / "sales.csv", "--q", 0.9, "--drift", 0.001)
     code, text, _ = command(*words)
-    first = " ".join(text.split("\n\n")[0].split())
+    first = " ".join(text[text.index("! ") :].split("\n\n")[0].split())
     assert code == 0 and first.startswith("! Not a guarantee: for 'buns'") and "weekday" in first
-    assert "The guarantee is" not in " ".join(text.split())
+    assert "each order not marked otherwise" in " ".join(text.split())
     assert regret.order(frame, q=0.9, drift=0.001).orders["basis"].tolist() == [
         "doubtful",
         "guarantee",

@@ -292,3 +292,9 @@ def test_odd_histories_get_a_finite_order(demand):
             0
         ]
         assert 0 <= order <= 3 * np.nanmax(demand)
+
+
+def test_nothing_is_ordered_of_what_sells_one_day_in_fifteen():
+    demand = np.zeros(45)
+    demand[[2, 20, 37]] = 6, 4, 5
+    assert regret.order(table(demand, days(45)), **COSTS).orders["order"][0] == 0
