@@ -26,12 +26,23 @@ def cases():
         for n, width in ((20, 1e-4), (100, 1e-2)):
             result = worst(policies.WeightedERM(WEIGHTS[:n]), drift(0.001, n), problem)
             yield f"{n} random weights, {at}", result, width, 10
+    for name, setting, width in (
+        ("ERM, n = 100", (erm, regret.constant(0.01, 100), Q9), 1e-4),
+        ("100 exponential weights", (decay, drift(0.001, 100), Q9), 1e-2),
+    ):
+        yield f"{name}, as a share", worst(*setting, relative=True), width, 10
+        yield f"{name}, service level", regret.service_level(*setting), width, 10
+        yield f"{name}, exceedance", regret.exceedance(*setting, 0.05), width, 10
+        yield f"{name}, at a confidence", worst(*setting, confidence=0.95), width, 10
+    many = worst(policies.ExponentialWeights(0.997), drift(1e-5, 1000), Q9)
+    yield "1,000 exponential weights", many, 1e-2, 100
 
 
 if __name__ == "__main__":
     for name, result, width, seconds in cases():
         written = regret.certificate(result)
         elapsed, proof = timed(lambda written=written: regret.verify(written), 1, warm=False)
-        assert proof.lower <= result.upper and result.lower <= proof.upper
+        lower = getattr(result, "at_least", None) or result.lower
+        assert lower <= proof.upper and proof.lower <= lower * (1 + width)
         at_most(f"check {name}", elapsed, seconds)
         at_most("  its width", 100 * (proof.upper / proof.lower - 1), 100 * width, "%")

@@ -174,12 +174,14 @@ def rounded_outwards(
     table: "pd.DataFrame", digits: int, upper_bounds: Iterable[str] = ()
 ) -> "pd.DataFrame":
     """`table` to `digits` digits, with its columns of bounds rounded so that they remain bounds."""
-    directions = dict.fromkeys(("lower", "at_least", "service_level"), ROUND_FLOOR)
-    uppers = ("upper", "at_most", "slack", "least_slack", "error", *upper_bounds)
-    directions |= dict.fromkeys(uppers, ROUND_CEILING)
+    uppers = ("upper", "at_most", "within", "slack", "error", *upper_bounds)
     table = table.copy()
     for name in table.select_dtypes("float"):
-        rounding = directions.get(name, ROUND_HALF_EVEN)
+        rounding = ROUND_HALF_EVEN
+        if name.endswith(uppers):
+            rounding = ROUND_CEILING
+        elif name.endswith(("lower", "at_least", "service_level")):
+            rounding = ROUND_FLOOR
         table[name] = [_rounded(value, digits, rounding) for value in table[name]]
     return table
 

@@ -188,7 +188,8 @@ def compare(
     policy = check_policy(policy)
     d, problem = check_setting(d, problem)
     criterion = choose(problem, relative=relative, slack=slack, confidence=confidence)
-    criterion = criterion.shared(d, problem.q, [checked_rule(policy, d, problem)])
+    criterion = criterion.shared(d, problem.q, [checked_rule(policy.at_slack(slack), d, problem)])
+    policy = policy.at_slack(criterion.slack_in_units(problem))
     check_distance(distance, criterion)
     goals = [criterion.target(target, problem) for target in np.array(targets, object).ravel()]
     unlimited = bool(policy == ERM() and d.min() == d.max() and distance == "kolmogorov")

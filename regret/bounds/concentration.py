@@ -170,7 +170,9 @@ def chernoff(
 def _bound(
     inequality: Inequality, policy: Policy, d: Floats, problem: Newsvendor, criterion: Criterion
 ) -> float:
-    rule = checked_rule(check_policy(policy), d, problem)
+    rule = checked_rule(
+        check_policy(policy).at_slack(criterion.slack_in_units(problem)), d, problem
+    )
     criterion = criterion.shared(d, problem.q, [rule])
     return criterion.unit(problem) * unit_bound(
         inequality, rule_sides(rule, d, problem.q), criterion

@@ -188,9 +188,9 @@ class _Walk:
 
     def cover(self, side: int, progress: Progress | None) -> list[_Bound]:
         bounds = [_EDGE]
+        end = int(self.claim.problem.edges[side] * UNIT)
         margin = 1.0
         while (start := self._start(side, bounds[-1])) >= 0:
-            end = min(bounds[-1].point.x, int(self.claim.problem.edges[side] * UNIT))
             x = effort.round_up_by(start, (end - start) // 200)
             if x == 0:
                 bounds.append(self.origins[side])
@@ -199,6 +199,7 @@ class _Walk:
                 self._economize()
             bound, margin = self._evaluate(side, x, margin)
             bounds.append(bound)
+            end = x
             if progress is not None:
                 # Steps are short only near the peak, so count them and not the distance.
                 done = len(bounds) / (len(bounds) + 2 / math.sqrt(self.width))
@@ -216,7 +217,7 @@ class _Walk:
     def _evaluate(self, side: int, x: int, margin: float) -> tuple[_Bound, float]:
         """H at `x`, no more precisely than the last point's `margin` under `upper` calls for."""
         claim = self.claim
-        oracle = claim.problem.oracle(side, x)
+        oracle = Fraction(0) if claim.slack is None else claim.problem.oracle(side, x)
         bits = max(self.finest - int(math.log2(max(margin / self.width, 1))), 1)
         while True:
             point = Point(x, _precision(claim, bits, self.upper * oracle, self.width))
@@ -252,15 +253,18 @@ class _Walk:
     def _start(self, side: int, bound: _Bound) -> int:
         """The least x from which `bound` proves the claim; `_DONE` if it needs no point below."""
         claim = self.claim
+        problem = claim.problem
         upper = min(self.upper, Fraction(float(self.upper)))
-        # The room is linear in x at a fixed chance, and rises.
+        if claim.slack is None:  # where (edge − x) H = upper
+            x = problem.edges[side] - upper / (problem.scale * bound.chance) if bound.chance else 0
+            return math.ceil(x * UNIT) if x > 0 else _DONE
         room = claim.room(side, 0, bound.chance, upper)
         if room >= 0:
             return _DONE
-        slope = claim.room(side, 1, bound.chance, upper) - room
+        slope = claim.room(side, 1, bound.chance, upper) - room  # at one chance, the room is linear
         start = math.ceil(-room / slope)
         end = bound.point.x
-        if claim.slack is None or end > UNIT or not claim.curvature:
+        if end > UNIT or not claim.curvature:
             return start
         room = claim.room(side, end, bound.chance, upper)
         length = math.isqrt(int(2 * room / claim.curvature * UNIT**2))

@@ -119,7 +119,7 @@ def expected_regret(
     breaks = _breaks(laws, q, ends, tails)
     if laws.discrete:
         values, errors = integrand((breaks[:-1] + breaks[1:]) / 2)
-        pieces = [(np.diff(breaks) @ values, np.diff(breaks) @ errors)]
+        pieces = [(float(np.diff(breaks) @ values), float(np.diff(breaks) @ errors))]
     else:
         pieces = [quadrature.integrate(integrand, breaks, _RTOL)]
     pieces += [tail.beyond(end) for tail, end in zip(tails, ends, strict=True) if tail.is_open]
