@@ -161,6 +161,13 @@ def divide(a: int, b: int, up: bool) -> int:
     return -(-a // b) if up else a // b
 
 
+def product_from_below(chances: Iterable[Fraction]) -> Fraction:
+    units = UNIT
+    for chance in chances:
+        units = int(units * chance)
+    return Fraction(units, UNIT)
+
+
 def binomial(n: int, p: int, bits: int = 70) -> tuple[dict[int, int], int]:
     """Terms and a total: each likely count has at least the chance term / total."""
     common = gcd(p, UNIT)
@@ -431,7 +438,7 @@ class Rule:
         if self.mean:
             each = [Rule([p.extremes[side]]).error_chance(side, point, up) for p in self.parts]
             # The orders err together more often than independent ones would (Harris's inequality).
-            return 1 - prod((1 - h for h in each), start=Fraction(1)) if up else max(each)
+            return 1 - product_from_below(1 - h for h in each) if up else max(each)
         if side == TOO_LITTLE:
             return Fraction(sum(part.orders_low(side, point, up) for part in self.parts), UNIT)
         return 1 - Fraction(sum(part.orders_low(side, point, not up) for part in self.parts), UNIT)
@@ -442,7 +449,7 @@ class Rule:
             return self.error_chance(side, point, up=False)
         last_to_err = (Rule([part.extremes[1 - side]]) for part in self.parts)
         each = (rule.error_chance(side, point, up=False) for rule in last_to_err)
-        return prod(each, start=Fraction(1))  # Harris's inequality again
+        return product_from_below(each)  # Harris's inequality again
 
     def at(self, chances: list[int]) -> "Rule":
         """The rule whose H(0) is this one's error chance when the samples mislead by `chances`."""

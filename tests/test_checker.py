@@ -265,5 +265,7 @@ def test_it_runs_alone_on_the_standard_library(tmp_path):
         return subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
 
     good, bad = run(PROOFS["minimax"]), run(PROOFS["minimax"] | {"upper": "0.001"})
+    later = json.loads(STORED.with_name("version-2.json").read_text())
+    assert "covers the next demand" in run(later["service level"]).stdout
     assert good.returncode == 0 and "every policy" in good.stdout
     assert (bad.returncode, bad.stdout, bad.stderr.count("\n")) == (2, "", 1)

@@ -142,13 +142,8 @@ def chernoff(
 
     Parameters
     ----------
-    policy : Policy
-        Any weighted quantile, or a mixture of them.
-    d : array_like
-        Each sample's Kolmogorov distance from the future law.
-    problem : Newsvendor
-    relative, slack, confidence
-        The criterion, as in `compare`.
+    policy, d, problem, relative, slack, confidence
+        As for `hoeffding`.
 
     Returns
     -------

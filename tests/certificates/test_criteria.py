@@ -149,6 +149,26 @@ def test_whatever_a_forger_gets_accepted_is_true(name):
     assert all(map(holds, changed[:4]))
 
 
+@pytest.mark.parametrize("name", ["relative regret", "service level", "regret at a confidence"])
+def test_a_value_of_the_wrong_kind_gets_a_plain_refusal(name):
+    def places(data):
+        for key in data if isinstance(data, dict) else range(min(len(data), 2)):
+            yield data, key
+            if isinstance(data[key], dict | list):
+                yield from places(data[key])
+
+    proof = copy.deepcopy(PROOFS[name])
+    for parent, key in list(places(proof)):
+        value = parent[key]
+        for parent[key] in (
+            (None, {"name": []}, [[[]]], -1, 0.5, "1e3", True) if key != "checksum" else ()
+        ):
+            with pytest.raises(ValueError):
+                regret.verify(sealed(proof))
+        parent[key] = value
+    assert regret.verify(proof)
+
+
 def test_an_instance_must_be_within_d_and_exceed_the_level():
     proof = PROOFS["exceedance"]
     instance = proof["adversary"]
