@@ -86,13 +86,14 @@ class Result:
 
         if hasattr(self, "to_frame"):
             return self.to_frame()
-        fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
-        numbers = {
+        return pd.DataFrame([self._row()])
+
+    def _row(self) -> dict[str, Any]:
+        return {
             name: value
-            for name, value in fields.items()
-            if isinstance(value, Real) and not isinstance(value, bool)
+            for name, value in vars(self).items()
+            if isinstance(value, Real) and not isinstance(value, bool) and name[0] != "_"
         }
-        return pd.DataFrame([numbers])
 
     def _rounded_table(self, digits: int) -> "pd.DataFrame":
         return rounded_outwards(self._table(), digits, getattr(self, "bounds", ()))
@@ -178,9 +179,9 @@ def rounded_outwards(
     table = table.copy()
     for name in table.select_dtypes("float"):
         rounding = ROUND_HALF_EVEN
-        if name.endswith(uppers):
+        if name.endswith(uppers) or name.startswith("upper_"):
             rounding = ROUND_CEILING
-        elif name.endswith(("lower", "at_least", "service_level")):
+        elif name.endswith(("lower", "at_least", "service_level", "best", "best_of_kind")):
             rounding = ROUND_FLOOR
         table[name] = [_rounded(value, digits, rounding) for value in table[name]]
     return table

@@ -52,6 +52,7 @@ def test_single_results_take_a_row_each():
     worst = regret.worst_case(policies.ERM(), D, Q9)
     assert "0.0515 & 0.0516" in worst.to_latex(digits=3)
     assert "b & 0.0515 & 0.0516" in regret.side_by_side({"a": worst, "b": worst}).to_latex(digits=3)
+    assert "never & never" in regret.sample_complexity(policies.ERM(), 0.1, Q9, "10%").to_latex()
     for given, wide in (({}, None), ([worst], None), ({"a": 1}, None), ({"a": worst}, True)):
         with pytest.raises(ValueError):
             regret.side_by_side(given, wide=wide)

@@ -90,6 +90,10 @@ class SampleComplexity(Result):
     last: int | None = None
     slack_outweighs: bool = False
 
+    def _row(self) -> dict[str, object]:
+        none = "never" if self.proved else "unknown"
+        return {"first": none, "from_then_on": none} | super()._row()
+
     def __repr__(self) -> str:
         status = "proved" if self.proved else f"not proved: {self.note}"
         sizes = f"first={self.first}, from_then_on={self.from_then_on}"

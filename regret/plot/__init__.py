@@ -46,6 +46,8 @@ def draw(
         raise ValueError(f"a {type(result).__name__} has no plot")
     line = style.check_line(line)
     module, function = result.drawn_by.split(".")
+    if module == "planning" and (logx or logy):
+        raise ValueError("a plot of orders or savings has no log axes")
     ax = style.axes(ax)
     earlier = {*ax.lines, *ax.collections}
     style.set_scales(ax, logx, logy)  # first, so that the limits suit them

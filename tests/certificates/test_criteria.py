@@ -160,11 +160,10 @@ def test_a_value_of_the_wrong_kind_gets_a_plain_refusal(name):
     proof = copy.deepcopy(PROOFS[name])
     for parent, key in list(places(proof)):
         value = parent[key]
-        for parent[key] in (
-            (None, {"name": []}, [[[]]], -1, 0.5, "1e3", True) if key != "checksum" else ()
-        ):
+        for wrong in (None, {"name": []}, [[[]]], -1, 0.5, "1e3", True):
+            parent[key] = wrong
             with pytest.raises(ValueError):
-                regret.verify(sealed(proof))
+                regret.verify(proof if key == "checksum" else sealed(proof))
         parent[key] = value
     assert regret.verify(proof)
 
