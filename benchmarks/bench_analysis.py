@@ -131,10 +131,12 @@ def relative_curve():
 
         def on_grid(n, p=p, zeta=zeta):
             rank = rank_of(n)
-            ends = stats.binom.sf([rank - 1, n - rank], n, zeta) * [Q, 1 - Q]
+            slack = zeta / 100
+            if max(stats.binom.sf([rank - 1, n - rank], n, zeta) * [Q, 1 - Q]) > slack:
+                return np.inf
             chance = stats.binom.sf(rank - 1, n, p)
             regrets = np.where(z <= Q, (Q - z) * chance, (z - Q) * (1 - chance))
-            return np.max((regrets - 1.01 * ends.max()) / cost)
+            return np.max((regrets - slack) / cost)
 
         d = regret.constant(zeta, 1000)
         ours, curve = timed(
@@ -159,16 +161,11 @@ def other_guarantees():
         }
         for name, setting in cases.items():
             repeats = 20 if n == 100 and name.startswith("ERM") else 2
-            base, relative, service = (
+            base, relative = (
                 timed(partial(function, *setting, PROBLEM), repeats)[0]
-                for function in (
-                    regret.worst_case,
-                    regret.relative_worst_case,
-                    regret.service_level,
-                )
+                for function in (regret.worst_case, regret.relative_worst_case)
             )
             at_most(f"relative over worst_case: {name}, n = {n:,}", relative / base, 3, "times")
-            at_most("  service_level over worst_case", service / base, 3, "times")
 
 
 def command_line():

@@ -3,17 +3,12 @@
 The old version is unpacked from the repository's history and timed in a process of its own.
 """
 
-import io
 import json
-import os
-import subprocess
 import sys
-import tarfile
-import tempfile
 from pathlib import Path
 
 import numpy as np
-from harness import at_most, peak_megabytes, ratio, timed
+from harness import at_commit, at_most, peak_megabytes, ratio, timed
 from scipy import stats
 
 import regret
@@ -74,21 +69,8 @@ def time_all(repeats):
     return {name: timed(work, repeats, warm=False) for name, (work, *_) in WORK.items()}
 
 
-def time_baseline():
-    archive = ["git", "archive", BASELINE, "regret"]
-    packed = subprocess.run(archive, cwd=Path(__file__).parents[1], check=True, capture_output=True)
-    with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as files:
-            files.extractall(folder, filter="data")
-        command, environment = [sys.executable, __file__, folder], {"PYTHONPATH": folder}
-        run = subprocess.run(
-            command, env=os.environ | environment, check=True, stdout=subprocess.PIPE
-        )
-    return json.loads(run.stdout)
-
-
 def against_baseline():
-    theirs = time_baseline()
+    theirs = at_commit(BASELINE, __file__)
     for name, (seconds, answer) in time_all(3).items():
         _, check, target = WORK[name]
         check(answer, theirs[name][1])
