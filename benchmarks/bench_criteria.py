@@ -49,6 +49,19 @@ def beside_worst_case():
                 at_most(f"{what} / worst_case: {name}, n = {n:,}", seconds / base, limit, "times")
 
 
+def two_sided():
+    """The dearest case: both errors matter, and some samples are too far to move both ways."""
+    d = regret.drift(0.001, 100)
+    for policy, limit in ((ERM(), 3), (ExponentialWeights(0.95), 10)):
+        with warnings.catch_warnings(action="ignore", category=regret.WideBracketWarning):
+            (base, _), (seconds, _) = in_turn(
+                (partial(regret.worst_case, policy, d, PROBLEM), 3),
+                (partial(regret.exceedance, policy, d, PROBLEM, "50%", relative=True), 3),
+                rounds=2,
+            )
+        at_most(f"exceedance of 50 % / worst_case: {policy}", seconds / base, limit, "times")
+
+
 def confidence_curve():
     """The baseline pairs each of 10,000 low tails with the least high one past the risk."""
     x = np.linspace(0, 1, 10_001)[:-1]
@@ -123,6 +136,7 @@ if __name__ == "__main__" and sys.argv[1:2] == ["--baseline"]:
     assert Path(regret.__file__).is_relative_to(sys.argv[3])
     print(json.dumps({"time_tuning": time_tuning, "time_curves": time_curves}[sys.argv[2]]()))
 elif __name__ == "__main__":
-    for row in (beside_worst_case, confidence_curve, sample_sizes, tuning, exponential_curves):
+    rows = beside_worst_case, two_sided, confidence_curve, sample_sizes, tuning, exponential_curves
+    for row in rows:
         if row.__name__ in sys.argv[1:] or not sys.argv[1:]:
             row()

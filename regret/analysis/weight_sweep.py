@@ -89,8 +89,7 @@ def sweep_weights(
         known = seen.setdefault((side, x), unknown.copy())
         short = known[2, searches] > tolerances
         if short.any():
-            # Larger sizes cost next to nothing more, and may ask for this point later.
-            rows = slice(searches[short].min(), None)
+            rows = slice(searches[short].min(), searches[short].max() + 1)
             tolerance = tolerances[short].min()
             p = branches.past_cdfs(d, np.array([side]), np.array([x]))[0]
             found = prefix_tails(weights, p, sizes[rows], thresholds[rows], moved[rows], tolerance)
@@ -108,7 +107,7 @@ def sweep_weights(
             bounds[:, rows] = at_point(side[rows[0]], x[rows[0]], search[rows], tolerance[rows])
         return branches.orient(bounds[0], bounds[1], side, sizes[search])
 
-    # Every size is cut at the largest one's kinks, so that all ask for the same points. The
-    # search's budget of work is meant for one size.
-    largest = np.full(sizes.size, sizes[-1])
-    return maximize(searching(Objective(q), d, largest, rtol, rtol / 500 / sizes.size), evaluate)
+    # If there are kinks, every size is cut at the largest one's, so that all ask for the same
+    # points. The search's budget of work is meant for one size.
+    counted = np.full(sizes.size, sizes[-1]) if d.max() > min(q, 1 - q) else sizes
+    return maximize(searching(Objective(q), d, counted, rtol, rtol / 500 / sizes.size), evaluate)

@@ -1,7 +1,8 @@
 """The best parameter of a family of weights (Besbes, Ma and Mouchtaki, section 4.3).
 
 Regret is jagged in every parameter, so all candidates are bracketed, coarsely at first, and only
-those that may still be the best are bracketed more finely.
+those that may still be the best are bracketed more finely. Most rivals fall to one evaluation: any
+adversary bounds a worst case from below, and the leader's is nearly the worst for its neighbours.
 """
 
 import math
@@ -35,7 +36,7 @@ Family = str | Callable[[Any], Policy]
 FAMILIES = ("nearest", "exponential", *KERNELS)
 MAX_SAMPLES = 20_000
 
-_STAGES = (0.1, 0.02, 0.004, 1e-3)
+_STAGES = (0.1, 0.002, 1e-3)
 _LAST_RTOL = 2e-4  # for the winner, if its P is not exact
 _ZOOMED = 3  # the best candidates, around which the grid is made ten times finer
 
@@ -239,11 +240,12 @@ def _grid(grid: ArrayLike) -> np.ndarray:
 
 
 class _Candidate(NamedTuple):
-    """A bracket on the unit problem; for a share also the least slack; and any threshold."""
+    """A bracket on the unit problem, found at one of the `_STAGES`."""
 
     lower: float
     upper: float
     least_slack: float
+    stage: int = len(_STAGES)
     threshold: float | None = None
 
 
@@ -264,8 +266,9 @@ class _Search:
         self.problem = problem
         self.tick = tick
         self.found: dict[float, _Candidate] = {}
-        self.leader: float | None = None  # the parameter with the least upper end, and its bracket
-        self.adversary: np.void | None = None
+        self.rivals: dict[float, Rule] = {}  # the candidates that may still be the best
+        self.leader = math.nan  # the one with the least upper end
+        self.adversary: np.void | None = None  # the leader's `BRACKET`
 
     def ranked(self) -> list[float]:
         """The parameters, best first."""
@@ -274,21 +277,16 @@ class _Search:
         return sorted(self.found, key=lambda value: (self.found[value].upper, value))
 
     def add(self, values: Floats) -> None:
-        least = min((found.upper for found in self.found.values()), default=math.inf)
-        alive: dict[float, Rule] = {}
+        """Bracket new candidates, at every stage but the last."""
         for value in values.tolist():
             try:
-                alive[value] = checked_rule(self.make(value), self.d, self.problem)
+                self.rivals[value] = checked_rule(self.make(value), self.d, self.problem)
             except NoSampleError:
                 continue
-            least = min(least, self._bracket(value, alive[value], _STAGES[0]))
-            alive = {key: rule for key, rule in alive.items() if self._contends(key, least, 0)}
-        for stage, rtol in enumerate(_STAGES[1:]):
-            for value in sorted(alive, key=self._promise):
-                if self._contends(value, least, stage):
-                    self._probe(value, alive[value], rtol)
-                if self._contends(value, least, stage):
-                    least = min(least, self._bracket(value, alive[value], rtol))
+            self._bracket(value, 0)
+            self.rivals = {key: rule for key, rule in self.rivals.items() if self._contends(key)}
+        for stage in range(1, len(_STAGES) - 1):
+            self._narrow(stage)
 
     def add_windows(self, by_distance: bool, progress: Progress | None) -> None:
         """ERM on the k nearest for each k, or for each k that a box kernel can pick out."""
@@ -308,6 +306,7 @@ class _Search:
 
     def result(self, family: str, searched: str) -> Tuning:
         criterion = self.criterion
+        self._narrow(len(_STAGES) - 1)
         parameter = self.ranked()[0]
         best = self.found[parameter]
         if best.upper == math.inf:
@@ -363,34 +362,49 @@ class _Search:
         enough = enough_slack(float(slack_in_units(least, self.problem)))
         return f"no candidate has a finite share at a slack of {slack:.3g}; give {enough} or more"
 
-    def _promise(self, value: float) -> tuple[bool, float]:
-        """The leader goes first, since its finer bracket rules the most rivals out."""
-        return value != self.leader, self.found[value].lower
+    def _narrow(self, stage: int) -> None:
+        """Take the rivals to `stage`, the likeliest first, since it may rule the others out."""
+        waiting = [value for value in self.rivals if self.found[value].stage < stage]
+        probed_by = None
+        while waiting := [value for value in waiting if self._contends(value)]:
+            if self.leader not in waiting and self.leader != probed_by:
+                probed_by = self.leader
+                for value in waiting:
+                    self._probe(value, _STAGES[stage])
+                continue
+            value = min(waiting, key=lambda value: (value != self.leader, self.found[value].lower))
+            waiting.remove(value)
+            self._bracket(value, stage)
 
-    def _contends(self, value: float, least: float, stage: int) -> bool:
-        """Whether a candidate that has been through `stage` may be under the `least` upper end."""
-        if self.adversary is None or value == self.leader:
-            return self.found[value].lower < least
-        # One that can gain less than the leader's own final width is no rival.
-        return self.found[value].lower < max(self.adversary["lower"], least / (1 + _STAGES[-1]))
+    def _contends(self, value: float) -> bool:
+        """One that can gain less than the leader's own width at the last stage is no rival."""
+        best = self.found[self.leader]
+        enough = max(best.lower, best.upper / (1 + _STAGES[-1]))
+        return self.found[value].lower < (best.upper if value == self.leader else enough)
 
-    def _probe(self, value: float, rule: Rule, rtol: float) -> None:
+    def _probe(self, value: float, rtol: float) -> None:
         """Raise a candidate's lower end by one evaluation, against the leader's adversary."""
-        if self.adversary is not None and value != self.leader:
+        if self.adversary is not None:
+            rule = self.rivals[value]
             lower = self.criterion.against(rule, self.d, self.problem.q, self.adversary, rtol / 2)
             if lower > self.found[value].lower:
                 self.found[value] = self.found[value]._replace(lower=lower)
 
-    def _bracket(self, value: float, rule: Rule, rtol: float) -> float:
-        found = self._solve(rule, rtol)
-        self.found[value] = _Candidate(*found[["lower", "upper", "least"]].item())
-        if self.adversary is None or found["upper"] < self.adversary["upper"]:
-            self.leader = value
+    def _bracket(self, value: float, stage: int) -> None:
+        found = self._solve(self.rivals[value], stage)
+        if self._record(value, _Candidate(*found[["lower", "upper", "least"]].item(), stage)):
             self.adversary = found
-        return self.found[value].upper
 
-    def _solve(self, rule: Rule, rtol: float) -> np.void:
+    def _record(self, value: float, candidate: _Candidate) -> bool:
+        """Return whether it leads."""
+        self.found[value] = candidate
+        if self.leader not in self.found or candidate.upper < self.found[self.leader].upper:
+            self.leader = value
+        return value == self.leader
+
+    def _solve(self, rule: Rule, stage: int) -> np.void:
         self.tick()
+        rtol = _STAGES[stage]
         if rtol == _STAGES[-1] and not rule.finest():
             rtol = self.criterion.exact_rtol
         return self.criterion.of_rule(rule, self.d, self.problem.q, rtol)
@@ -405,22 +419,23 @@ class _ThresholdSearch(_Search):
 
     latest: float | None = None  # the last parameter's threshold, from which the next one's starts
 
-    def _contends(self, value: float, least: float, stage: int) -> bool:
+    def _contends(self, value: float) -> bool:
         # Its threshold is not yet its best.
-        return self.found[value].lower < least * (1 + _STAGES[stage] / 2)
+        found = self.found[value]
+        return found.lower < self.found[self.leader].upper * (1 + _STAGES[found.stage] / 2)
 
-    def _bracket(self, value: float, rule: Rule, rtol: float) -> float:
+    def _bracket(self, value: float, stage: int) -> None:
         q = self.problem.q
         known = self.found.get(value)
         threshold = (known.threshold if known else self.latest) or q
-        resolution = rtol * q * (1 - q) / 2  # about what moves the worst case by `rtol`
+        resolution = _STAGES[stage] * q * (1 - q) / 2  # moves the worst case by about that share
         step = 2 * resolution
         too_low = too_high = None
         tried = []
         while True:
             policy = replace(self.make(value), threshold=threshold)  # type: ignore[type-var]
-            found = self._solve(checked_rule(policy, self.d, self.problem), rtol)
-            tried.append(_Candidate(*found[["lower", "upper", "least"]].item(), threshold))
+            found = self._solve(checked_rule(policy, self.d, self.problem), stage)
+            tried.append(_Candidate(*found[["lower", "upper", "least"]].item(), stage, threshold))
             if found["side"] == TOO_LITTLE:
                 too_low = threshold
             else:
@@ -434,9 +449,8 @@ class _ThresholdSearch(_Search):
             if abs(following - threshold) <= resolution / 2:
                 break
             threshold = following
-        self.found[value] = min(tried, key=lambda found: (found.upper, found.least_slack))
+        self._record(value, min(tried, key=lambda found: (found.upper, found.least_slack)))
         self.latest = self.found[value].threshold
-        return self.found[value].upper
 
 
 def _gammas(n: int) -> tuple[Floats, str]:

@@ -28,6 +28,8 @@ from regret.tails.base import EPS
 EXACT_RTOL = 1e-8
 QUICK_WITHOUT_FAST_PATH = 2_000  # samples of one rank
 
+_MOST_ROUNDED = 128  # weights; with more, Fourier inversion is the quicker at a peak of regret
+
 
 @dataclass(frozen=True, eq=False)
 class WorstCase(Guarantee, Plottable):
@@ -86,7 +88,8 @@ class Regret(Criterion):
     ) -> np.void:
         used_dissimilarities(rule, d)
         effort = self.effort(rule, rtol)
-        evaluates = quickest(rule, rough=True) if effort.rough else rule
+        few = effort.rough or rule.used.size <= _MOST_ROUNDED
+        evaluates = quickest(rule, effort.thorough, effort.rough) if few else rule
         return search_rule(evaluates, d, q, effort.rtol, effort.thorough, progress)[0]
 
     def against(self, rule: Rule, d: Floats, q: float, found: np.void, rtol: float) -> float:
