@@ -19,7 +19,7 @@ def weighted_select(demands: Floats, samples: Ints, weights: Ints, thresholds: I
     masses = np.empty(samples.size, np.int64)
     for row in range(len(demands)):
         for j in range(thresholds.size):
-            count = total = np.int64(0)  # a literal 0 would compile `_select` a second time
+            count = total = int(np.int64(0))  # a literal would compile `_select` a second time
             for i in range(samples.size):
                 value = demands[row, samples[i]]
                 values[count] = value
