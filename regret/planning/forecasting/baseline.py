@@ -79,6 +79,8 @@ class Baseline:
         # By period: the demand as it would have been with stock and without a peak, and the
         # variance that this guess leaves out.
         self.ordinary = np.full((grid.length, products), np.nan, np.float32)
+        self.one_offs = np.zeros((grid.length, products), np.float32)
+        self.last_outlier = np.zeros(products, np.int64)
         self.unseen: dict[int, Floats] = {}
         # The scaled errors, their mean over products, and how far their mean size is above 1. A
         # last row of zeros stands for the periods before the first.
@@ -146,17 +148,23 @@ class Baseline:
         demand = np.where((self.age > 0) | (demand > 0), demand, np.nan)  # from the first sale on
         self.ordinary[now] = demand
         if self.peak:
-            self.ordinary[now, self.peak.products] = self.peak.replaced
-            self.unseen.setdefault(now, np.zeros(demand.size))[self.peak.products] = (
-                awake * (scale / MEAN_ABSOLUTE) ** 2
-            )[self.peak.products]
-            demand[self.peak.products] = np.nan
+            peaking = self.peak.products
+            self.ordinary[now, peaking] = expected[peaking]
+            noise = awake * (scale / MEAN_ABSOLUTE) ** 2
+            self.unseen.setdefault(now, np.zeros(demand.size))[peaking] = noise[peaking]
+            demand[peaking] = np.nan
 
-        present = ~np.isnan(demand)
-        misses = np.hypot(demand - expected, MEAN_ABSOLUTE * np.sqrt(unseen))
-        self._record(now, (demand - expected) / scale, present & awake & self.established)
+        telling = ~np.isnan(demand) & awake
+        errors = (demand - expected) / scale
+        self._record(now, errors, telling & self.established)
+        # A steady product's first outlier in a long while says little of its next errors.
+        outlier = self.established & (np.abs(errors) > _OUTLIER)
+        one_off = outlier & (now - self.last_outlier > self.memory / 2) & (expected > 3 * scale)
+        self.last_outlier[outlier] = now
+        self.one_offs[now] = np.where(one_off, errors - errors.clip(-3, 3), 0) * scale
+        misses = np.hypot(demand - self.one_offs[now] - expected, MEAN_ABSOLUTE * np.sqrt(unseen))
         largest = LARGEST_ERROR * np.where(self.established, self.sizes, np.maximum(self.sizes, 1))
-        self.error_sizes.add(np.minimum(misses / shape, largest), present & awake)
+        self.error_sizes.add(np.minimum(misses / shape, largest), telling)
 
         scale = np.where(self.established, scale, np.nan)
         leeway = _OUTLIER * scale
@@ -233,7 +241,6 @@ class Baseline:
         taken = ~foreseen | (peak.demand > _SHARP_PEAK * peak.ordinary)
         if not taken.any():
             return None
-        demand = np.where(foreseen, (demand + smoothed) / 2, demand)
         return _PeriodPeak(peak.products[taken], demand[taken], deviation[taken], smoothed[taken])
 
     def _add_up(self, peaks: list[_PeriodPeak | None]) -> PeakTotals | None:

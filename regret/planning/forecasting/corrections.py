@@ -171,6 +171,8 @@ class Corrections:
         targets = made.log_factor + (scaled - 1) / curvature
         self.size.learn(made.size_features, targets, weights * curvature)
 
+        one_offs = known * base.one_offs[rows].sum(axis=0) / (made.shape * made.sizes)
+        misses = np.where(one_offs == 0, misses, np.abs(errors - one_offs))
         sizes = np.minimum(misses, LARGEST_ERROR) * made.sizes
         self.error_sizes.add(sizes, known, 1 / self.horizon)
         if known.any():
@@ -224,7 +226,8 @@ class Corrections:
         base = self.base
         volume = np.log(base.unit)
         launched = base.age > 0
-        latest = np.nan_to_num(base.ordinary[max(now - 8, 0) : max(now, 1)])
+        rows = slice(max(now - 8, 0), max(now, 1))
+        latest = np.nan_to_num(base.ordinary[rows] - base.one_offs[rows])
         highest = latest.max(axis=0) - latest.mean(axis=0)
         features: Features = {
             "constant": 1.0,

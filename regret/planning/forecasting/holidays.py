@@ -5,6 +5,7 @@ Days count from 1970. No country is assumed: every rule is offered, and the sale
 
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 from dateutil.easter import EASTER_ORTHODOX, EASTER_WESTERN, easter
@@ -26,25 +27,32 @@ _WEEKDAY_HOLIDAYS = (
 )
 
 
+class _Family(NamedTuple):
+    days: Ints
+    prior: float
+    by_date: bool = False
+    moves: bool = False
+
+
 @dataclass(frozen=True)
 class Recurrences:
-    """`days` has a row a rule, with its days in order. `priors` say how common each rule is."""
+    """`days` has a row a rule, with its days in order. The rest have a value a rule."""
 
     days: Ints
-    priors: Floats
+    priors: Floats  # how common such a rule is
+    by_date: NDArray[np.bool_]
     moves: NDArray[np.bool_]  # by weeks, from one year to the next
 
     @classmethod
-    def of(cls, *families: tuple[Ints, float], moving: int = 0) -> "Recurrences":
-        """From tables of days, each with its rules' prior. The first `moving` tables move."""
-        width = max(days.shape[1] for days, _ in families)
-        sizes = [len(days) for days, _ in families]
+    def of(cls, *families: _Family) -> "Recurrences":
+        tables, *traits = zip(*families, strict=True)
+        width = max(days.shape[1] for days in tables)
         padded = [
             np.pad(days, ((0, 0), (0, width - days.shape[1])), constant_values=_NEVER)
-            for days, _ in families
+            for days in tables
         ]
-        priors = np.repeat([prior for _, prior in families], sizes)
-        return cls(np.vstack(padded), priors, np.arange(priors.size) < sum(sizes[:moving]))
+        sizes = [len(days) for days in tables]
+        return cls(np.vstack(padded), *(np.repeat(trait, sizes) for trait in traits))
 
 
 def yearly(first: int, last: int) -> Recurrences:
@@ -59,15 +67,17 @@ def yearly(first: int, last: int) -> Recurrences:
         for month, day, weekday, before, after in _WEEKDAY_HOLIDAYS
     ]
     western = _easters(years, EASTER_WESTERN)
+    holy_week = np.arange(-7, 2)[:, None]
     return Recurrences.of(
-        (western + np.arange(-7, 2)[:, None], 2.0),
-        (western + np.arange(-53, 65)[:, None], 0.1),  # from Carnival to Corpus Christi
-        (_easters(years, EASTER_ORTHODOX) + np.arange(-7, 2)[:, None], 0.1),
-        (np.vstack(dates), 1.0),
-        (np.vstack(holidays), 2.0),
-        (np.vstack(weekdays), 0.25),
-        (_every(364, first, last), 0.2),
-        moving=3,
+        _Family(np.vstack(dates), 1.0, by_date=True),
+        _Family(np.vstack(holidays), 2.0),
+        _Family(np.vstack(weekdays), 0.25),
+        _Family(_every(364, first, last), 0.2),
+        _Family(western + holy_week, 2.0, moves=True),
+        _Family(
+            western + np.arange(-53, 65)[:, None], 0.1, moves=True
+        ),  # Carnival to Corpus Christi
+        _Family(_easters(years, EASTER_ORTHODOX) + holy_week, 0.1, moves=True),
     )
 
 
@@ -79,11 +89,11 @@ def monthly(first: int, last: int) -> Recurrences:
     dates = np.vstack([np.minimum(starts + np.arange(31)[:, None], ends - 1), ends - 2, ends - 3])
     as_dates = dates.astype("datetime64[D]")
     return Recurrences.of(
-        (dates, 1.0),
-        (_days(np.busday_offset(as_dates, 0, roll="backward")), 0.3),
-        (_days(np.busday_offset(as_dates, 0, roll="forward")), 0.2),
-        (_weekdays_of_month(starts, ends), 0.2),
-        (_every(28, first, last), 0.2),
+        _Family(dates, 1.0, by_date=True),
+        _Family(_days(np.busday_offset(as_dates, 0, roll="backward")), 0.3),
+        _Family(_days(np.busday_offset(as_dates, 0, roll="forward")), 0.2),
+        _Family(_weekdays_of_month(starts, ends), 0.2),
+        _Family(_every(28, first, last), 0.2),
     )
 
 

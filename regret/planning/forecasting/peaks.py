@@ -21,8 +21,6 @@ from regret.planning.forecasting import holidays
 from regret.planning.forecasting.grid import Grid
 from regret.planning.forecasting.smoothers import Singles
 
-_STANDS_OUT = 2.5  # standard deviations
-_SIGHTED = 1.5  # standard deviations, on a rule's earlier days
 _ALIKE = 3.0  # the factor within which two heights are those of one peak
 _SIGHTING_ODDS = 30.0  # for a rule, from each sighting
 _MISS_ODDS = 0.1  # and from each of its days without one
@@ -69,14 +67,19 @@ class _Kind(NamedTuple):
 
     days: float  # in a cycle
     cycles: int  # that are looked back over, the present one included
+    least_height: float  # of a sighting, in standard deviations; that of the latest is 1 more
     least_sightings: int
     most_chance: float  # the number of places where chance may give as many sightings
     window: int  # the least number of periods in a median
     fading: float  # the weight of a sighting over that of the next
 
 
-_YEARLY = _Kind(365.25, cycles=4, least_sightings=2, most_chance=0.05, window=24, fading=0.6)
-_MONTHLY = _Kind(30.4, cycles=7, least_sightings=3, most_chance=0.002, window=13, fading=0.85)
+_YEARLY = _Kind(
+    365.25, cycles=4, least_height=2.4, least_sightings=2, most_chance=0.05, window=24, fading=0.6
+)
+_MONTHLY = _Kind(
+    30.4, cycles=7, least_height=1.5, least_sightings=3, most_chance=0.0005, window=13, fading=0.85
+)
 
 
 class Peaks:
@@ -181,7 +184,12 @@ class _Cycle:
         if row < 0.85 * self.periods:
             return nothing
         heights = self.history[row] - self.medians[self.latest]
-        heights[explained | ~(np.abs(heights) > _STANDS_OUT * self.deviations[self.latest])] = 0
+        heights[
+            explained
+            | ~(np.abs(heights) > (self.kind.least_height + 1) * self.deviations[self.latest])
+        ] = 0
+        if self.kind is _MONTHLY:  # a dip that comes each month is far rarer than a slow quarter
+            heights[heights < 0] = 0
         # One period that is missing or low does not end a peak.
         if (due := self._believed.get(row)) is not None:
             heights[due.products] = due.demand - due.ordinary
@@ -200,7 +208,12 @@ class _Cycle:
             return nothing
         products = products[hopeful]
         verdicts = verdicts[:, hopeful][places.reshape(past.shape)]  # by rule, cycle and product
-        best = _likeliest(verdicts, self.rules.priors[rules], coming[:, 0])
+        # Within a season all rules fit, and only the dates carry it over without gaps.
+        in_season = self._in_season(row, products, heights[products])
+        priors = self.rules.priors[rules, None] * np.where(
+            in_season & ~self.rules.by_date[rules, None], 1e-6, 1
+        )
+        best = _likeliest(verdicts, priors, coming[:, 0])
         verdicts = verdicts[best, :, np.arange(products.size)]
         recurs = _recurs(verdicts, self.kind.least_sightings)
         products = products[recurs]
@@ -227,7 +240,8 @@ class _Cycle:
         recurring = (rivals & self.recurring[cells]).sum(axis=0)
         count = rivals.sum(axis=0)
         # Of the periods that stand out by chance, only this share finds no match by chance.
-        unmatched = (1 - count / periods) ** (2 * _RULES)
+        runs = (rivals[1:] & ~rivals[:-1]).sum(axis=0)  # a season is one
+        unmatched = (1 - runs / periods) ** (2 * _RULES)
         share = np.minimum((count - recurring + 0.3) / unmatched, count + 0.3) / periods
         expected = _RULES * self.periods * share**due.sightings
         return expected / np.maximum(recurring / cycles, 1)
@@ -255,9 +269,17 @@ class _Cycle:
         heights = self.history[rows[:, None], products] - self.medians[windows]
         ratios = heights / height
         sighted = (ratios > 1 / _ALIKE) & (ratios < _ALIKE)
-        sighted &= np.abs(heights) > _SIGHTED * self.deviations[windows]
+        sighted &= np.abs(heights) > self.kind.least_height * self.deviations[windows]
         known = (rows >= 0)[:, None] & ~np.isnan(heights)
         return (known * (2 * sighted - 1)).astype(np.int8)
+
+    def _in_season(self, row: int, products: Ints, height: Singles) -> NDArray[np.bool_]:
+        """Whether each product stood out alike for weeks on end, a year before `row`."""
+        if self.kind is not _YEARLY:
+            return np.zeros(products.size, bool)
+        week = max(round(self.periods / 52), 1)
+        rows = row - round(self.periods) + week * np.arange(-3, 4)
+        return (self._verdicts(np.maximum(rows, -1), products, height) > 0).sum(axis=0) >= 3
 
     def _summary(
         self, products: Ints, rows: Ints, sighted: NDArray[np.bool_], whole: NDArray[np.bool_]
@@ -308,7 +330,7 @@ class _Cycle:
 def _likeliest(verdicts: NDArray[np.int8], priors: Floats, next_rows: Ints) -> Ints:
     """For each product, the best of the rules that lead to the likeliest next period."""
     odds = _SIGHTING_ODDS ** (verdicts > 0).sum(axis=1) * _MISS_ODDS ** (verdicts < 0).sum(axis=1)
-    odds *= priors[:, None]
+    odds *= priors
     agree = next_rows[:, None] == np.unique(next_rows)
     winners = (agree.T @ odds).argmax(axis=0)
     return (odds * agree[:, winners]).argmax(axis=0)

@@ -13,7 +13,7 @@ YEAR_WEIGHTS = (1.0, 0.6, 0.35)  # of the last three
 
 _WEEKDAY_KEEP = np.array([[0.97], [0.85]])  # each week, by the slow profile and the quick one
 _WEEKDAY_PRIOR = np.array([[1.0], [0.1]])  # the weeks that all products' pattern is worth to each
-_LEAST_PROFILE = 0.01
+_LEAST_PROFILE = 0.002
 
 
 class Weekdays:
@@ -111,6 +111,15 @@ class Years:
             per_mean = np.divide(periods, total, out=np.zeros_like(total), where=known)
             for index, width in enumerate(self.widths):
                 near = self.history[max(centre - width, 0) : min(centre + width + 1, now)]
-                sums[index] += weight * per_mean * np.nansum(near, axis=0)
-                counts[index] += weight * known * (~np.isnan(near)).sum(axis=0)
+                present = (~np.isnan(near)).sum(axis=0)
+                near = np.nan_to_num(near)
+                demand = near.sum(axis=0, dtype=float)
+                if index:  # the smooth profile must not spread a spike over its neighbours
+                    top = near.max(axis=0)
+                    others = (demand - top) / np.maximum(present - 1, 1)
+                    demand -= np.maximum(
+                        top - 2 * np.maximum(others, total / np.maximum(periods, 1)), 0
+                    )
+                sums[index] += weight * per_mean * demand
+                counts[index] += weight * known * present
         return sums, counts
