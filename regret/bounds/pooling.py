@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from regret import _checks
 from regret._checks import Floats
-from regret._results import Result, round_down, round_up
+from regret._results import Guarantee, round_down, round_up
 from regret.policies.base import check_setting
 from regret.problem import Newsvendor
 
@@ -33,7 +33,7 @@ _LEAST_SLACK = 1e-6
 
 
 @dataclass(frozen=True)
-class PooledBound(Result):
+class PooledBound(Guarantee):
     """One-sided bounds for a safety factor that products share; `float(bound)` is `upper`.
 
     Attributes
@@ -45,15 +45,18 @@ class PooledBound(Result):
         The products' mean chance of covering demand is at least this.
     within, slack : float
         That regret is also at most `within` times the best common factor's cost, plus `slack`.
+
+    Examples
+    --------
+    >>> import regret
+    >>> regret.bounds.pooled(regret.constant(0, 15), regret.Newsvendor(q=0.9))
+    PooledBound(one-sided: regret at most 0.04027, service level at least 0.8066)
     """
 
     upper: float
     service_level: float
     within: float
     slack: float
-
-    def __float__(self) -> float:
-        return self.upper
 
     def __repr__(self) -> str:
         return (

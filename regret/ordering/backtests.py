@@ -52,13 +52,24 @@ class Backtest(Plottable):
         A row for each `habit` that a planner may have today: its `cost`, the money that the default
         has `saved_per_order` and `saved` in all, and that as a `saving` with its interval.
     products, dates : list of str
-        What was replayed, in `decisions` orders, each dated by its first `period`.
+        What was replayed. An order is dated by its first period.
+    decisions : int
+        The number of orders that each policy placed.
     chosen_drifts : ndarray
-        The drift that `order` would have estimated at each date, per `drift_unit`.
+        The drift that `order` would have estimated at each date.
+    period, drift_unit : str
+        The length of a period, and the time that a drift is per.
     failures : list of Failure
         The products that were left out, and why.
     summary, columns, notes : str, str, list of str
         What was read, from which columns, and what else to know.
+
+    Examples
+    --------
+    >>> import regret
+    >>> result = regret.backtest(regret.planning.example_sales(2, 30), q=0.9, last=2, robust=False)
+    >>> result.dates
+    ['2022-07-18', '2022-07-25']
     """
 
     policies: pd.DataFrame
@@ -88,6 +99,13 @@ class Backtest(Plottable):
         return f"{title}\n{self.policies.round(3).to_string(index=False)}"
 
     def describe_as_json(self) -> dict[str, Any]:
+        """The fields that `regret backtest --json` prints.
+
+        Returns
+        -------
+        dict
+            With a list of rows for each table.
+        """
         fields = {name: value for name, value in vars(self).items() if not name.startswith("_")}
         savings = [] if self.savings is None else self.savings.to_dict("records")
         return {**fields, "policies": self.policies.to_dict("records"), "savings": savings}
@@ -281,7 +299,7 @@ def _replay_part(
     if case.errors is not None:
         details = {"forecast": case.errors.coming.forecast * case.sizes, "scale": replayed.scale}
     drifts = methods[default].drifts if settings.drift is None else estimated
-    sold_out = bool(np.isnan(case.allowance[wanted]).any())
+    sold_out = bool(case.sold_out.any())
     return _Outcome(
         orders, default, demand, replayed.promised, details, drifts, early, sold_out, part
     )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from regret._checks import Floats
 from regret._results import Progress, stage
 from regret._workers import workers
 from regret.design import MinimaxPolicy, ServiceLevelPolicy
@@ -141,12 +142,11 @@ class _Outcome:
 
     orders: pd.DataFrame
     doubts: pd.DataFrame  # a column for each kind
-    cut_short: Mask  # stock-outs hid some of the demand behind the order
+    allowance: Floats  # for stock-outs; NaN where they leave no promise
     failures: dict[int, str]
     stopped: list[int]
     drift: float
     validated: bool  # whether there was enough history to try an estimated drift on
-    allowance: float  # the largest, for stock-outs that did not come
     recent: Recent
     part: Part
 
@@ -181,18 +181,14 @@ def _order_for(part: Part, target: int, progress: Progress | None) -> _Outcome:
     orders.insert(0, "series", part.sales.products)
     orders.loc[found.any(axis=1) & (orders["basis"] == GUARANTEE), "basis"] = DOUBTFUL
     kept = orders["order"].notna().to_numpy()
-    cut_short = np.isnan(case.allowance[:, 0])
-    for pool in placed.pools:
-        cut_short[pool.rows] |= pool.censored
     return _Outcome(
         orders[kept],
         found[kept],
-        cut_short[kept],
+        placed.allowance[kept],
         {int(part.rows[row]): text for row, text in (failures | placed.complaints).items()},
         part.rows[stopped].tolist(),
         drift,
         bool(validated[0]),
-        float(np.fmax.reduce(case.allowance[kept, 0], initial=0.0)),
         Recent.of(case).select(np.flatnonzero(kept)),
         part,
     )
@@ -206,7 +202,7 @@ def _failures(case: Case, part: Part, wanted: Mask) -> dict[int, str]:
     errors = case.terms.error
     faults = {row: errors[row] for row in np.flatnonzero(wanted & pd.notna(errors)).tolist()}
 
-    def refuse(which: Mask, fault: str) -> None:
+    def refuse(which: Any, fault: str) -> None:
         for row in np.flatnonzero(which & wanted).tolist():
             faults.setdefault(row, fault)
 
@@ -225,7 +221,7 @@ def _failures(case: Case, part: Part, wanted: Mask) -> dict[int, str]:
             )
     if part.forecasts is not None and case.errors is not None:
         lacking = np.isnan(case.errors.coming.forecast[:, 0])
-        for column in np.flatnonzero(calendar.times == target):
+        for column in np.flatnonzero(calendar.times == target).tolist():
             for row in np.flatnonzero(lacking & wanted).tolist():
                 reason = part.forecasts.missing(part.rows[row], column)
                 faults.setdefault(row, f"--forecast: {reason}")
@@ -253,7 +249,7 @@ def _plan(inputs: Inputs, target: int, outcomes: list[_Outcome]) -> OrderPlan:
     in_order = np.argsort(orders.index)
     orders = orders.iloc[in_order]
     found = pd.concat([outcome.doubts for outcome in outcomes]).iloc[in_order].eq(True)
-    cut_short = np.concatenate([outcome.cut_short for outcome in outcomes])[in_order]
+    allowance = np.concatenate([outcome.allowance for outcome in outcomes])[in_order]
 
     recent = Recent.joined([outcome.recent for outcome in outcomes], in_order)
     commonest = outcomes[0]
@@ -264,7 +260,7 @@ def _plan(inputs: Inputs, target: int, outcomes: list[_Outcome]) -> OrderPlan:
         orders,
         model.unit,
         commonest.drift,
-        max(outcome.allowance for outcome in outcomes),
+        allowance,
     )
     policy = settings.policy or MinimaxPolicy()
     estimated = settings.drift is None
@@ -290,7 +286,7 @@ def _plan(inputs: Inputs, target: int, outcomes: list[_Outcome]) -> OrderPlan:
         forecast=settings.forecast,
         horizon=settings.horizon,
         span=told.span(),
-        doubts=tuple(told.doubts(found, cut_short)),
+        doubts=tuple(told.doubts(found)),
         stopped=tuple(stopped),
         summary=sales.summary,
         _recent=recent.with_events(sales, orders.index.to_numpy(), target),

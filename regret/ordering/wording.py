@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from regret._checks import Floats
 from regret._results import round_up
 from regret.design import ServiceLevelPolicy, TooFewSamplesError
 from regret.dissimilarity import drift as steady_drift
@@ -14,7 +15,7 @@ from regret.ordering.amounts import amount, percent_at_least, percent_at_most
 from regret.ordering.inputs import Inputs, Part
 from regret.planning import doubts, patterns, stock_outs
 from regret.planning.errors import OUTGROWN
-from regret.planning.histories import CEILING_FACTOR, DriftModel, Mask
+from regret.planning.histories import CEILING_FACTOR, DriftModel
 from regret.planning.promises import (
     AT_LEAST,
     DOUBTFUL,
@@ -48,6 +49,11 @@ _DOUBTS = {
         "for {}, your forecasts foretell their own errors, as fitted values do. Give the forecasts "
         "that were really made beforehand, or --forecast auto."
     ),
+    doubts.LAST_YEAR: (
+        "for {}, this time last year stood out, and the forecast does not expect that again. If it "
+        "was a season or a holiday, mark it in a column, with rows for the coming periods; or "
+        "correct the order by hand."
+    ),
     doubts.UNTRIED: (
         "for {}, the coming forecast is far from the usual past ones, so their errors say little "
         "of its own. Check the order by hand."
@@ -55,6 +61,7 @@ _DOUBTS = {
 }
 _FEW_SAMPLES = 10
 _LITTLE_SERVICE = 0.15  # below the critical ratio
+_LEAST_WORTH_SAYING = 0.05  # of a service level
 _LARGE_SHARE = 1.0  # of the best cost
 
 
@@ -67,11 +74,16 @@ class Wording:
     orders: pd.DataFrame
     unit: str  # of time, for the drift
     drift: float
-    allowance: float  # the largest, for stock-outs that did not come
+    allowances: Floats  # for stock-outs; NaN where they leave no promise
 
     @property
     def settings(self) -> Settings:
         return self.inputs.settings
+
+    @property
+    def allowance(self) -> float:
+        """The largest that any promise makes for stock-outs."""
+        return float(self.allowances[self.orders["upper"].notna()].max(initial=0.0))
 
     def span(self) -> str:
         """The time that an order is to cover."""
@@ -125,10 +137,12 @@ class Wording:
         s = "" if together else "s"
         claims = []
         service = orders["service_level"].dropna()
-        if len(service):
-            least = percent_at_least(service.mean() if together else service.min())
-            unless = ", unless rounded down," * (len(service) < len(orders))
-            claims.append(f"cover{s} demand{unless} at least {least} of the time")
+        least = service.mean() if together else service.min()
+        if least >= _LEAST_WORTH_SAYING:
+            other = f", or {'are' if together else 'is'} rounded down," * self._may_round_down(
+                orders
+            )
+            claims.append(f"cover{s} demand{other} at least {percent_at_least(least)} of the time")
         rival = "the best order" + " for the same forecast" * (self.settings.forecast != NONE)
         if together:
             rival = "the best common safety factor"
@@ -141,6 +155,10 @@ class Wording:
             most = amount(float(round_up(orders["upper"].max(), 2)))
             claims.append(f"on average cost{s} at most {most} an order more than {rival}")
         return " and ".join(claims)
+
+    def _may_round_down(self, orders: pd.DataFrame) -> bool:
+        terms = self.inputs.terms.select(orders.index.to_numpy())
+        return bool(((terms.pack > 0) | (terms.minimum > 0))[~terms.serves].any())
 
     def _weak(self) -> pd.Series:
         """The orders of which neither the service level nor the share says much."""
@@ -163,8 +181,8 @@ class Wording:
         if self.orders["pooled"].any():
             lines.append(
                 "Pooled products are grouped by how steadily they sell. The odds are then their "
-                "group's average, which all its past errors stand for; a product's cost counts in "
-                "units of its scale; and one product may fare worse than its group."
+                "group's average, whatever their costs and lead times. A product's cost counts in "
+                "units of its scale, and one product may fare worse than its group."
             )
         if settings.forecast == AUTO:
             lines.append(
@@ -172,6 +190,10 @@ class Wording:
                 f"first few, and if it is not pooled those made at under 1/{OUTGROWN} of today's "
                 "scale, or while it was dormant if it is not now."
             )
+            calendar = self.inputs.sales.calendar
+            age = calendar.positions(np.array([self.target]))[0]
+            if calendar.periods_a_year and age < round(calendar.periods_a_year):
+                lines.append("No season or holiday is coming: under a year of sales shows none.")
         if forecasts := self.inputs.forecasts:
             own = ", times a factor for each pooled product" * bool(self.orders["pooled"].any())
             lines.append(
@@ -222,14 +244,14 @@ class Wording:
         lines = ["The sales are the whole demand: none were cut short by stock-outs."]
         if self.allowance:
             lines = [
-                "That a product never sold out is partly luck. Its figures allow for stock-outs in "
-                f"up to {percent_at_most(self.allowance)} of periods, which is enough with "
-                f"{100 * (1 - stock_outs.LUCK):g} % confidence if periods are independent."
+                f"The figures allow for stock-outs in up to {percent_at_most(self.allowance)} of "
+                "periods. For a pool that is the share seen. That a product never sold out is "
+                f"partly luck; its share is enough with {100 * (1 - stock_outs.LUCK):g} % "
+                "confidence if periods are independent, and equally likely to sell out."
             ]
         elif self.settings.sold_out is not None:
-            lines = ["That no product sold out after a sale is no luck: stock does not limit them."]
-        terms = self.inputs.terms.select(self.orders.index.to_numpy())
-        if (~np.isnan(terms.pack) | (terms.minimum > 0))[~terms.serves].any():
+            lines = ["Stock does not limit the sales behind a guarantee: their record is no luck."]
+        if self._may_round_down(self.orders):
             lines.append(
                 "An order that is rounded down to a pack or a minimum has no service level. For "
                 "the others it limits the chance of being rounded up and still short; among "
@@ -237,12 +259,9 @@ class Wording:
             )
         return lines
 
-    def doubts(self, found: pd.DataFrame, cut_short: Mask) -> list[str]:
-        """Why some figures are no guarantee, each with its cure.
-
-        `found` has a column for each kind of doubt. Stock-outs `cut_short` some orders' samples.
-        """
-        lines = self._estimates(cut_short)
+    def doubts(self, found: pd.DataFrame) -> list[str]:
+        """Why some figures are no guarantee, each with its cure. `found` has a column a kind."""
+        lines = self._estimates()
         kinds = [kind for kind in found if found[kind].any()]
         for kind in _DOUBTS:
             if kind in kinds:
@@ -255,7 +274,8 @@ class Wording:
             )
         return lines
 
-    def _estimates(self, cut_short: Mask) -> list[str]:
+    def _estimates(self) -> list[str]:
+        cut_short = np.isnan(self.allowances)
         basis = self.orders["basis"]
         lines = []
         if (basis == AT_LEAST).any():

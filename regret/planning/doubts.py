@@ -19,12 +19,15 @@ from regret.planning.promises import Orders
 CAPPED = "capped"  # sales pile up at one figure
 EXACT = "exact"  # a user's forecasts equal their demand
 FITTED = "fitted"  # they foretell their own errors
+LAST_YEAR = "last year"  # a season that was seen only once may be coming
 UNTRIED = "untried"  # the coming forecast is unlike those whose errors are known
 
 ABOVE_ALL = 1.2  # times the largest past forecast
 BELOW_ALL = 2.0  # times less than the least
 _UNUSUAL = 1.5  # times the median forecast, or that much less
 _FORECAST_ALARMS = 0.001  # false ones a file, for each test of a user's forecast
+_STANDS_OUT = 5.0  # standard deviations of the products' mean error
+_MATERIAL_SCALES = 0.75
 _MATERIAL_CORRELATION = 0.17  # moves the odds by 5 in 100
 
 
@@ -52,7 +55,7 @@ def of_orders(case: Case, drift: float, orders: Orders) -> dict[str, Mask]:
         window = int(table["samples_used"].to_numpy()[alone].max())
         for kind, which in _own_patterns(case.select(alone), drift, window).items():
             note(kind, alone, which)
-    for pool in orders.pools:
+    for pool in [pool for pool in orders.pools if varies[pool.rows].any()]:
         assert orders.pooling is not None
         model = orders.pooling.errors.model
         columns = model.disjoint(target)[::-1]
@@ -100,8 +103,61 @@ def _of_forecasts(case: Case) -> dict[str, Mask]:
     if errors.built_in:
         demand = case.sums.values[:, : case.sums.model.finished(case.targets[0])]
         largest = np.fmax.reduce(np.hstack([past, demand]), axis=1, initial=np.nan)
-        return {UNTRIED: coming > _UNUSUAL * largest + errors.coming.scale[:, 0]}
+        untried = coming > _UNUSUAL * largest + errors.coming.scale[:, 0]
+        return {
+            UNTRIED: untried | _misses_when_high(case, columns, past),
+            LAST_YEAR: np.full(len(case), _stood_out_last_year(case, errors)),
+        }
     return _of_own_forecasts(errors, columns, past)
+
+
+def _misses_when_high(case: Case, columns: Ints, past: Floats) -> Mask:
+    """The products with an unusually high forecast, if their errors then were too often misses."""
+    assert case.errors is not None
+    unusual = _UNUSUAL * np.nansum(past, axis=1) / np.maximum((~np.isnan(past)).sum(axis=1), 1)
+    high = case.errors.coming.forecast[:, 0] > unusual
+    if not high.any():
+        return high
+    apart = slice(None, None, -case.errors.model.phases)
+    values = case.errors.values[high][:, columns[apart]]
+    alike = past[high, apart] > unusual[high, None]
+    q = float(np.median(case.terms.q))
+    return high & patterns.misses_more(values, alike, q, _FORECAST_ALARMS)
+
+
+def _stood_out_last_year(case: Case, errors: Errors) -> bool:
+    """Whether the products together sold far more or less a year ago than is now forecast.
+
+    It is asked only in the second year: later, the forecast learns what recurs. Last year's sums
+    are brought to today's level by the ratio of the latest quarter to the half year around them.
+    """
+    model = errors.model
+    year = model.calendar.periods_a_year
+    if year is None or year < 12:
+        return False
+    year = 364 if model.calendar.daily else round(year)
+    end = model.finished(case.targets[0])
+    positions = model.calendar.positions(model.calendar.times[:end])
+    ages = model.calendar.positions(case.targets) - positions
+    if year not in ages or ages[0] >= 2 * year:
+        return False
+
+    def mean(values: Floats, axis: int) -> Floats:
+        return np.nansum(values, axis=axis) / np.maximum((~np.isnan(values)).sum(axis=axis), 1)
+
+    sums = case.sums.values[:, :end]
+    around = mean(sums[:, abs(ages - year) <= year / 4], axis=1)
+    latest = mean(sums[:, ages < ages[-1] + year / 4], axis=1)
+    expected = sums[:, np.argmax(ages == year)] * latest / np.where(around > 0, around, np.nan)
+    surprise = (expected - errors.coming.forecast[:, 0]) / errors.coming.scale[:, 0]
+    # A peak upsets the errors of the quarter after it too.
+    ordinary = (ages >= year + model.stride) | (ages < 0.75 * year - model.stride)
+    ordinary &= ~errors.past.new[:, :end].all(axis=0)
+    usual = mean(errors.values[:, :end][:, ordinary].clip(-20, 20), axis=0)
+    if usual.size < 5:
+        return False
+    limit = max(_STANDS_OUT * usual.std(), _MATERIAL_SCALES)
+    return bool(abs(mean(surprise.clip(-20, 20), axis=0)) > limit)
 
 
 def _of_own_forecasts(errors: Errors, columns: Ints, past: Floats) -> dict[str, Mask]:

@@ -165,8 +165,12 @@ def built_in_errors(
 
     def outlook(times: Ints) -> Outlook:
         rows = np.minimum(grid.rows(times), grid.length - 1)
-        parts = (made.values, made.scales, made.dormant, made.new)
-        return Outlook(*(np.ascontiguousarray(part[rows].T) for part in parts))
+        return Outlook(
+            made.values[rows].T.copy(),
+            made.scales[rows].T.copy(),
+            made.dormant[rows].T.copy(),
+            made.new[rows].T.copy(),
+        )
 
     return _errors(sums, gap, outlook(sales.calendar.times), outlook(targets), built_in=True)
 

@@ -7,7 +7,6 @@ odds materially beyond what the drift allows.
 """
 
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -56,11 +55,6 @@ class Sampling:
         sizes = {kind: min(windows.get(kind, 0), self.ages.size) for kind in _FALSE_ALARMS}
         return {kind: size for kind, size in sizes.items() if size >= _LEAST_SAMPLES}
 
-    @property
-    def material_misses(self) -> float:
-        """A slow product's odds never move by 5 in 100, yet its misses can double."""
-        return min(MATERIAL, _MATERIAL_MISSES * min(self.q, 1 - self.q))
-
 
 class _Finding(NamedTuple):
     """For each series: the p-value, and how far the pattern moves the odds beyond the drift."""
@@ -81,7 +75,8 @@ def in_samples(samples: Floats, sampling: Sampling) -> dict[str, Mask]:
         ranks, misses = scores[size]
         level = _FALSE_ALARMS[kind]
         alarm = _alarms(kind, ranks, sampling, (1 - _MISSES_SHARE) * level, MATERIAL)
-        alarm |= _alarms(kind, misses, sampling, _MISSES_SHARE * level, sampling.material_misses)
+        material = _material_misses(sampling.q)
+        alarm |= _alarms(kind, misses, sampling, _MISSES_SHARE * level, material)
         if alarm.any():
             found[kind] = alarm
     return found
@@ -116,6 +111,20 @@ def rises_with(first: Floats, second: Floats, level: float, material: float) -> 
         by_period = terms[others].sum(axis=0)
         together = _Finding(_chance_of_mean(by_period), by_period.sum() / scale[others].sum())
     return alone | together.alarm(level / 2, material)
+
+
+def misses_more(samples: Floats, marked: Mask, q: float, level: float) -> bool:
+    """Whether the products together miss more often in their `marked` periods than in all."""
+    misses = _scores(samples, q)[1]
+    marked = marked & ~np.isnan(misses)
+    by_period = np.where(marked, misses, 0.0).sum(axis=0)
+    finding = _Finding(_chance_of_mean(by_period), by_period.sum() / max(marked.sum(), 1))
+    return bool(finding.alarm(level, _material_misses(q)))
+
+
+def _material_misses(q: float) -> float:
+    """A slow product's odds never move by 5 in 100, yet its misses can double."""
+    return min(MATERIAL, _MATERIAL_MISSES * min(q, 1 - q))
 
 
 def _centred_ranks(samples: Floats) -> Floats:
@@ -154,10 +163,12 @@ def _alarms(kind: str, scores: Floats, sampling: Sampling, level: float, materia
 
 def _test(kind: str, scores: Floats, sampling: Sampling) -> _Finding:
     """Variances are the larger of two estimates, so a slow product's few sales raise no alarm."""
-    cycle = partial(_cycle, kind)
-    test = {WEEKDAY: cycle, SEASON: cycle, TREND: _trend, RUNS: _runs}[kind]
+    x = np.nan_to_num(scores)
+    seen = ~np.isnan(scores)
     with np.errstate(divide="ignore", invalid="ignore"):  # constant series give NaN: no alarm
-        return test(np.nan_to_num(scores), ~np.isnan(scores), sampling)
+        if kind in (WEEKDAY, SEASON):
+            return _cycle(kind, x, seen, sampling)
+        return (_trend if kind == TREND else _runs)(x, seen, sampling)
 
 
 class _Cycle(NamedTuple):
@@ -177,7 +188,7 @@ class _Cycle(NamedTuple):
         block = np.floor(ages * parts / sampling.year + 1e-6).astype(np.int64)
         return cls(block, parts, sampling.drift * sampling.year / 4)
 
-    def sums(self, values: Floats) -> Floats:
+    def sums(self, values: Floats | Mask) -> Floats:
         """By product, round of the cycle and part, oldest first."""
         place = self.block.max() - self.block
         starts = np.flatnonzero(np.diff(place, prepend=-1))

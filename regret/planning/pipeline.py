@@ -52,7 +52,7 @@ class Case:
     whole: Mask  # all earlier sales were whole units
     stopped: Mask  # it is no longer sold
     pooled: Mask  # it takes a safety factor from many products' errors
-    allowance: Floats  # for stock-outs; see `stock_outs.allowances`
+    sold_out: Mask  # a stock-out has cut some of its samples short
 
     def __len__(self) -> int:
         return len(self.whole)
@@ -68,14 +68,14 @@ class Case:
             whole=self.whole[rows],
             stopped=self.stopped[rows],
             pooled=self.pooled[rows],
-            allowance=self.allowance[rows],
+            sold_out=self.sold_out[rows],
         )
 
     def pooling(self) -> Pooling | None:
         """The errors of all these products, if any of them pools."""
         if self.errors is None or not self.pooled.any():
             return None
-        return Pooling(self.errors, self.terms, self.targets)
+        return Pooling(self.errors, self.terms, self.targets, self.pooled)
 
     def can_order(self, index: int) -> Mask:
         """The products that have enough of a past for order number `index`."""
@@ -94,7 +94,8 @@ class Case:
     def first_guess(self, index: int) -> Floats:
         """The stock for a product with no error yet: as if its errors were normal."""
         assert self.errors is not None
-        return self.level(self.errors, index, _DEVIATION * ndtri(self.terms.q))
+        expects_demand = self.errors.coming.forecast[:, index] > 0
+        return self.level(self.errors, index, _DEVIATION * ndtri(self.terms.q) * expects_demand)
 
     def level(self, errors: Errors, index: int, factor: Any, rows: Any = slice(None)) -> Floats:
         """The forecast plus `factor` scales, within the support."""
@@ -104,20 +105,26 @@ class Case:
 
     def pooled_level(self, shared: Pooling, pool: Pool, index: int) -> Floats:
         level = self.level(shared.errors, index, pool.factor, pool.rows)
-        return np.maximum(level, self.sold_out_at(index)[pool.rows]) if pool.unseen else level
+        if not pool.unseen:
+            return level
+        return level.clip(*(limit[pool.rows] for limit in self.lower_limits(index)))
 
-    def sold_out_at(self, index: int) -> Floats:
-        """What each product sold when it last sold out, but no more than its forecast; else 0.
+    def lower_limits(self, index: int) -> tuple[Floats, Floats]:
+        """The least and the most to order where the quantile lies above all that was seen.
 
-        Where the quantile lies above all errors seen, the order is at least that.
+        The built-in forecast has guessed at the hidden demand, but a lower limit must rest on what
+        was sold. So it is no more than the largest sale, and no less than the last that sold out.
         """
         end = self.sums.model.finished(self.targets[index])
-        if self.errors is None or self.sums.censored is None or not end:
-            return np.zeros(len(self))
+        built_in = self.errors is not None and self.errors.built_in
+        if self.errors is None or not built_in or self.sums.censored is None or not end:
+            return np.zeros(len(self)), np.full(len(self), np.inf)
+        sales = self.sums.values[:, :end] * self.sizes[index]
         censored = self.sums.censored[:, :end]
         latest = end - 1 - censored[:, ::-1].argmax(axis=1)
-        sales = np.where(censored.any(axis=1), self.sums.values[np.arange(len(self)), latest], 0.0)
-        return np.minimum(sales, self.errors.coming.forecast[:, index]) * self.sizes[index]
+        least = np.where(censored.any(axis=1), sales[np.arange(len(self)), latest], 0.0)
+        forecast = self.errors.coming.forecast[:, index] * self.sizes[index]
+        return np.minimum(least, forecast), np.fmax.reduce(sales, axis=1, initial=0.0)
 
 
 @dataclass(frozen=True)
@@ -146,7 +153,8 @@ class Batch:
     high: Floats
     forecast: Floats
     scale: Floats
-    sold_out_at: Floats  # see `Case.sold_out_at`
+    least: Floats  # these two are `Case.lower_limits`
+    most: Floats
 
     def place(self, rule: Rule, some: Ints) -> tuple[Floats, Mask]:
         """The stock that `rule` wants for `some` of the products, and which are lower limits."""
@@ -160,7 +168,7 @@ class Batch:
             censored = self.past.censored[some, : rule.size]
             orders, unseen = stock_outs.estimated_orders(rule, samples, censored, (low, high))
         levels = self.in_units(orders, some)
-        return np.where(unseen, np.maximum(levels, self.sold_out_at[some]), levels), unseen
+        return np.where(unseen, levels.clip(self.least[some], self.most[some]), levels), unseen
 
     def in_units(self, samples: Floats, some: Any = slice(None)) -> Floats:
         demand = self.forecast[some] + self.scale[some] * samples
@@ -239,7 +247,7 @@ def prepare(
         whole=_whole_so_far(sales, targets) & (made is not None),
         stopped=np.column_stack([on_sale.stopped(time) for time in targets]),
         pooled=pooled,
-        allowance=stock_outs.allowances(sums, targets),
+        sold_out=stock_outs.ever_sold_out(sums, targets),
     )
 
 
@@ -276,7 +284,7 @@ def batches(case: Case, method: Method, index: int, wanted: Mask) -> Iterator[Ba
         samples = part.errors if method.forecasts and part.errors else part.sums
         past = Histories.of(samples.usable(index, target), target, drift)
         units = _units(part, samples, past, index)
-        units.append(part.sold_out_at(index) * method.forecasts)
+        units += (part if method.forecasts else replace(part, errors=None)).lower_limits(index)
         if not past.lengths.all():
             kept = np.flatnonzero(past.counts)
             rows = rows[kept]
@@ -292,6 +300,8 @@ def _units(case: Case, samples: Samples, past: Histories, index: int) -> list[Fl
     """The ends of the samples' support, and the forecast and scale that make demand of one."""
     zeros = np.zeros(len(case))
     size = case.sizes[index]
+    low: Floats | float
+    high: Floats | float
     if not isinstance(samples, Errors):
         low, high = case.support or (0.0, ceilings(past.values))
         return [zeros + low, zeros + high, zeros, zeros + size]

@@ -12,6 +12,7 @@ have enough errors. Each group has a factor and a promise of its own.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from regret._checks import Floats, Ints
 from regret.bounds.pooling import PooledQuantile
@@ -33,19 +34,19 @@ _NEW = _EDGES.size + 2  # the last band
 _LEAST_MISSES = 5  # that a group's errors would show
 _LEAST_SAMPLES = 30  # of a group, unless it has half of the periods
 _MOST_SAMPLES = 1000
+_MOST_CENSORED = 0.25  # of the misses that the critical ratio allows
 _RAREST_MISS = 0.25  # of the misses that a service level allows: the factor aims no higher
 
 
 def pays(errors: Errors, terms: Terms, targets: Ints) -> Mask:
-    """For each product and target, whether its own errors are few, and the products enough."""
+    """For each product and target, whether its own errors are few, as are enough others'."""
     present = np.pad((~np.isnan(errors.values)).cumsum(axis=1, dtype=np.int32), ((0, 0), (1, 0)))
     own = present[:, errors.model.finished(targets)] / errors.model.stride
-    products = (own > 0).sum(axis=0)
     misses = own * np.minimum(terms.q, 1 - terms.q)[:, None]
-    few = (misses < FEW_MISSES) & (products >= ENOUGH_PRODUCTS)
     # The pooled bound is looser, so a service level that a product can reach alone is cheaper so.
     reachable = own / (own + 1) >= terms.q[:, None]
-    return few & ~(terms.serves[:, None] & reachable)
+    few = (misses < FEW_MISSES) & ~(terms.serves[:, None] & reachable)
+    return few & ((few & (own > 0)).sum(axis=0) >= ENOUGH_PRODUCTS)
 
 
 @dataclass(frozen=True)
@@ -58,37 +59,50 @@ class Pool:
     factor: float
     low: float  # the least and the largest error, between which the best factor is taken to lie
     high: float
-    censored: bool  # some of the errors were cut short, so the factor is an estimate
+    censored: float  # the share of the errors that stock-outs cut short
     unseen: bool  # the quantile lies above all that was seen
     bands: range
+
+    @property
+    def allowance(self) -> float:
+        """Errors that are cut short move the shares by at most their own; NaN if that is much."""
+        return self.censored if self.censored <= _MOST_CENSORED * (1 - self.goal.q) else np.nan
 
 
 @dataclass(frozen=True)
 class _Sorted:
-    """A group's errors in ascending order, with the column of each."""
+    """A group's errors in ascending order, with the row and column of each."""
 
     values: Floats
-    columns: Ints
+    rows: NDArray[np.int32]
+    columns: NDArray[np.int32]
     censored: Mask | None
 
 
 class Pooling:
-    """All products' errors, sorted once, to take the quantiles of any date and drift from."""
+    """All products' errors, sorted once, to take the quantiles of any date and drift from.
 
-    def __init__(self, errors: Errors, terms: Terms, targets: Ints) -> None:
+    At each date only the products that are `pooled` then lend their errors, since the promise is
+    about them: an old product's errors need not stand for a launch's.
+    """
+
+    def __init__(self, errors: Errors, terms: Terms, targets: Ints, pooled: Mask) -> None:
         self.errors = errors.alike_across_products(targets)
         self.terms = terms
         self.targets = targets
         past = self.errors.past
         self.band = np.where(past.new, _NEW, _bands(past)).astype(np.int8)
         self.band[np.isnan(self.errors.values)] = -1
-        self.counts = np.array([(self.band == band).sum(axis=0) for band in range(_NEW + 1)])
+        self.pooled = pooled
+        self.lenders = np.zeros(len(pooled), bool)
+        self.counts = np.zeros((_NEW + 1, self.band.shape[1]), np.int64)  # of the lenders' errors
         self._sorted: dict[range, _Sorted] = {}
 
     def pools(self, index: int, drift: float, wanted: Mask) -> list[Pool]:
         """The pools of the `wanted` products, for order number `index`; none if no error is in."""
         model = self.errors.model
         target = int(self.targets[index])
+        self._lend(self.pooled[:, index])
         columns = model.comparable(target)
         columns = columns[self.counts[:, columns].any(axis=0)]
         if not (columns.size and wanted.any()):
@@ -115,9 +129,16 @@ class Pooling:
     def miss_shares(self, pool: Pool, columns: Ints) -> Floats:
         """In each of `columns`, the share of the pool's errors above its factor; NaN if none."""
         band = self.band[:, columns]
-        member = (band >= pool.bands.start) & (band < pool.bands.stop)
+        member = (band >= pool.bands.start) & (band < pool.bands.stop) & self.lenders[:, None]
         misses = (member & (self.errors.values[:, columns] > pool.factor)).sum(axis=0)
         return misses / np.where(member.any(axis=0), member.sum(axis=0), np.nan)
+
+    def _lend(self, lenders: Mask) -> None:
+        """Bring the counts up to date for the products that have joined or left."""
+        for sign, rows in ((1, lenders & ~self.lenders), (-1, self.lenders & ~lenders)):
+            bands = self.band[rows]
+            self.counts += sign * np.array([(bands == k).sum(axis=0) for k in range(_NEW + 1)])
+        self.lenders = lenders
 
     def _groups(self, columns: Ints, weights: Floats, rarer: float) -> list[range]:
         """Runs of neighbouring bands, each with enough errors. New products' are a last resort."""
@@ -164,16 +185,18 @@ class Pooling:
         # A period's weight is shared among its errors.
         by_column = np.zeros(self.counts.shape[1])
         by_column[starts] = quantile.weights[:, None] / self.counts[bands].sum(axis=0)[starts]
-        weights = by_column[errors.columns]
+        weights = by_column[errors.columns] * self.lenders[errors.rows]
         used = np.flatnonzero(weights)
         weights = weights[used]
-        censored = errors.censored is not None and bool(errors.censored[used].any())
+        censored = 0.0
+        if errors.censored is not None:
+            censored = float(weights @ errors.censored[used] / weights.sum())
         if errors.censored is not None and censored:
             cdf = stock_outs.product_limit(weights, errors.censored[used])
         else:
             cdf = weights.cumsum() / weights.sum()
         place = int(np.searchsorted(cdf, quantile_threshold(quantile.threshold, 1.0)))
-        unseen = censored and place == used.size
+        unseen = censored > 0 and place == used.size
         low, factor, high = errors.values[used[[0, min(place, used.size - 1), -1]]]
         return Pool(rows, goal, quantile, factor, low, high, censored, unseen, bands)
 
@@ -181,14 +204,16 @@ class Pooling:
         if bands not in self._sorted:
             member = (self.band >= bands.start) & (self.band < bands.stop)
             values = self.errors.values[member]
-            columns = np.broadcast_to(np.arange(member.shape[1], dtype=np.int32), member.shape)
+            rows, columns = (places.astype(np.int32) for places in np.nonzero(member))
             if self.errors.censored is None:
                 censored = None
                 ascending = np.argsort(values)
             else:
                 ascending = np.lexsort((self.errors.censored[member], values))
                 censored = self.errors.censored[member][ascending]
-            self._sorted[bands] = _Sorted(values[ascending], columns[member][ascending], censored)
+            self._sorted[bands] = _Sorted(
+                values[ascending], rows[ascending], columns[ascending], censored
+            )
         return self._sorted[bands]
 
 

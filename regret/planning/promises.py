@@ -12,7 +12,7 @@ import pandas as pd
 
 from regret._checks import Floats
 from regret._results import Progress, stage
-from regret.planning import pipeline, pooling
+from regret.planning import pipeline, pooling, stock_outs
 from regret.planning.histories import Mask, members
 from regret.planning.pipeline import Batch, Case, Method
 from regret.planning.pooling import Pool, Pooling
@@ -50,6 +50,7 @@ class _Placed:
         self.service = blank()
         self.within = blank()
         self.slack = blank()
+        self.allowance = blank()  # for stock-outs; NaN where they leave no promise
         self.end_share = np.zeros(count)
         self.samples = np.zeros(count, int)
         self.samples_used = np.zeros(count, int)
@@ -66,6 +67,7 @@ class Orders:
 
     table: pd.DataFrame
     complaints: dict[int, str]
+    allowance: Floats  # that the figures make for stock-outs; NaN where those leave no promise
     pooling: Pooling | None = None
     pools: list[Pool] = field(default_factory=list)
 
@@ -110,7 +112,7 @@ def place_orders(
         "basis": np.select([ours.unseen, np.isnan(ours.upper)], [AT_LEAST, ESTIMATE], GUARANTEE),
         "pooled": ours.pooled,
     }
-    return Orders(pd.DataFrame(columns), ours.complaints, shared, ours.pools)
+    return Orders(pd.DataFrame(columns), ours.complaints, ours.allowance, shared, ours.pools)
 
 
 def share_is_telling(orders: pd.DataFrame) -> Mask:
@@ -160,8 +162,7 @@ def _follow_pool(placed: _Placed, case: Case, shared: Pooling, pool: Pool, fully
     placed.floor[rows] = case.level(shared.errors, 0, pool.low, rows)
     placed.ceiling[rows] = case.level(shared.errors, 0, pool.high, rows)
     placed.width[rows] = (pool.high - pool.low) * placed.scale[rows]
-    if pool.censored:
-        return
+    placed.allowance[rows] = pool.allowance
     upper, within, slack = pool.quantile.regret(pool.goal.least, pool.goal.most, _POOLED_RTOL)
     placed.lower[rows] = 0.0  # the bound is one-sided
     placed.upper[rows] = upper
@@ -204,7 +205,9 @@ def _allow_for_stock_outs(placed: _Placed, case: Case) -> None:
 
     An allowance of NaN leaves no promise. Nor has a product that is still new.
     """
-    allowance = case.allowance[:, 0]
+    alone = stock_outs.allowances(case.sold_out[:, 0], placed.samples_used)
+    placed.allowance = np.where(placed.pooled, placed.allowance, alone)
+    allowance = placed.allowance
     if case.errors is not None:
         allowance = np.where(case.errors.coming.new[:, 0], np.nan, allowance)
     placed.service = np.maximum(placed.service - allowance, 0.0)

@@ -88,7 +88,7 @@ def replay(case: Case, contenders: Contenders, wanted: Mask, progress: Progress 
         orders[:, rows, run], promised[rows, run] = results.pop()
     default = orders[len(contenders.by_age) + contenders.default]
     default[pooled] = pools.orders[pooled]
-    promised = np.where(pooled, pools.promised, promised) - case.allowance
+    promised = np.where(pooled, pools.promised, promised)
     if case.errors is not None:
         promised[case.errors.coming.new] = np.nan
     return Replayed(orders, promised.clip(0), pools.scale)
@@ -106,8 +106,7 @@ def _follow_pools(case: Case, method: Method, wanted: Mask, progress: Progress |
             orders[pool.rows, index] = case.pooled_level(shared, pool, index)
             scale[pool.rows, index] = shared.errors.coming.scale[pool.rows, index]
             scale[pool.rows, index] *= case.sizes[index]
-            if not pool.censored:
-                promised[pool.rows, index] = pool.quantile.service_level(pooling.SERVICE_TOLERANCE)
+            promised[pool.rows, index] = pool.quantile.service_level(pooling.SERVICE_TOLERANCE)
         orders[:, index] = case.rounded(index, orders[:, index])
         if progress:
             progress(index + 1, case.targets.size)

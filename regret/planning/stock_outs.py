@@ -35,25 +35,23 @@ def empty(sales: Sales) -> Mask:
     return (sold_out(sales) > 0) & (sales.demand == 0)
 
 
-def allowances(sums: Samples, targets: Ints) -> Floats:
-    """For each product and target, how far stock-outs that did not come could move its samples.
+def ever_sold_out(sums: Samples, targets: Ints) -> Mask:
+    """For each product and target, whether a stock-out has cut any earlier sample short."""
+    if sums.censored is None:
+        return np.zeros((len(sums.values), targets.size), bool)
+    first = np.where(sums.censored.any(axis=1), sums.censored.argmax(axis=1), np.inf)
+    return first[:, None] < sums.model.finished(targets)
 
-    It is NaN for a product that has sold out, and 0 in a file in which none has. A product that
+
+def allowances(sold_out: Mask, samples_used: Ints) -> Floats:
+    """For each product, how far stock-outs that did not come could move its samples' CDFs.
+
+    It is NaN for a product that has `sold_out`, and 0 in a file in which none has. A product that
     sells out with a chance above ε in each of n periods goes unseen with a chance below (1 − ε)ⁿ.
     Given that none came, its samples' CDFs are too high by at most ε.
     """
-    if sums.censored is None:
-        return np.zeros((len(sums.values), targets.size))
-    ends = sums.model.finished(targets)
-
-    def so_far(marks: Mask) -> Ints:
-        return np.pad(marks.cumsum(axis=1, dtype=np.int32), ((0, 0), (1, 0)))[:, ends]
-
-    seen = so_far(sums.censored) > 0
-    samples = so_far(~np.isnan(sums.values)) / sums.model.horizon
-    products = np.maximum((samples > 0).sum(axis=0), 1)
-    allowance = 1 - (LUCK / products) ** (1 / np.maximum(samples, 1))
-    return np.where(seen, np.nan, allowance * seen.any(axis=0))
+    allowance = 1 - (LUCK / sold_out.size) ** (1 / np.maximum(samples_used, 1))
+    return np.where(sold_out, np.nan, allowance * sold_out.any())
 
 
 def estimated_orders(

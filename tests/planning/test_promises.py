@@ -316,3 +316,53 @@ def test_the_waiver_of_independence_names_its_condition():
     assert (
         "need not be independent" in plan.assumptions[0] and "do not react" in plan.assumptions[0]
     )
+
+
+def test_pooled_regret_against_the_best_common_factor(random):
+    law = Law([50.5, 150.5], [0.85, 0.15])
+    frame = sales(law.shifted_draws(random, 0.004 * ages(30), 300), 1, mine=100.0)
+    orders = regret.order(frame, **COSTS, forecast="mine", drift=0.004, pool=True).orders
+    factors = np.linspace(-5, 5, 401)[:, None]
+    costs = [
+        np.mean(law.cost(row) / orders["scale"]) for row in 100 + factors * orders["scale"].values
+    ]
+    lost = np.mean(law.cost(orders["order"]) / orders["scale"]) - min(costs)
+    assert lost <= np.mean(orders["upper"] / orders["scale"])
+    assert lost <= np.mean(orders["within"] * min(costs) + orders["slack"] / orders["scale"])
+
+
+def test_launches_do_not_borrow_the_promise_of_old_products(random):
+    demand = random.poisson(100, (120, 450)).astype(float)
+    demand[60:, 10:] = np.nan
+    plan = regret.order(
+        sales(demand, 1, "D", mine=[[100.0]] * 60 + [[87.0]] * 60), **COSTS, forecast="mine"
+    )
+    launches = plan.orders[60:]
+    assert plan.orders["pooled"].tolist() == [False] * 60 + [True] * 60
+    assert poisson(100).service(launches["order"]).mean() >= launches["service_level"].mean()
+
+
+def test_a_pool_keeps_its_promise_while_stock_outs_are_rare(random):
+    demand = random.poisson(60, (100, 60))
+    for stock, basis in ((78, "guarantee"), (68, "estimate")):
+        frame = sales(demand.clip(max=stock), out=(demand > stock)[:, ::-1] * 1)
+        orders = regret.order(frame, **COSTS, sold_out="out").orders
+        assert (orders["basis"] == basis).all()
+        assert not poisson(60).service(orders["order"]).mean() < orders["service_level"].mean()
+
+
+def test_a_lower_limit_is_below_the_best_order(random):
+    demand = random.poisson(20, (40, 60))
+    frame = sales(demand.clip(max=18), out=(demand >= 18)[:, ::-1] * 1)
+    for pool in (True, False):
+        orders = regret.order(frame, **COSTS, sold_out="out", pool=pool).orders
+        limits = orders["order"][orders["basis"] == "at least"]
+        assert len(limits) > 30 and limits.between(16, 18).all()
+
+
+@pytest.mark.parametrize(("periods", "freq", "year"), [(103, "7D", 52), (23, "MS", 12)])
+def test_a_second_christmas_is_foreseen_or_in_doubt(periods, freq, year, random):
+    frame = sales(random.poisson(20 + 40 * (ages(periods) == year), (60, periods)), freq=freq)
+    orders = regret.order(frame, **COSTS).orders
+    true = poisson(60).service(orders["order"]).mean()
+    assert (orders["basis"] == "doubtful").all() or true >= orders["service_level"].mean()
