@@ -27,7 +27,8 @@ BELOW_ALL = 2.0  # times less than the least
 _UNUSUAL = 1.5  # times the median forecast, or that much less
 _FORECAST_ALARMS = 0.001  # false ones a file, for each test of a user's forecast
 _STANDS_OUT = 5.0  # standard deviations of the products' mean error
-_MATERIAL_SCALES = 0.75
+_MANY_LUMPY = 20  # products; with fewer, any one sale stands out
+_MATERIAL_SCALES = 0.3  # of a bias, which moves the odds by about 5 in 100
 _MATERIAL_CORRELATION = 0.17  # moves the odds by 5 in 100
 
 
@@ -126,10 +127,10 @@ def _misses_when_high(case: Case, columns: Ints, past: Floats) -> Mask:
 
 
 def _stood_out_last_year(case: Case, errors: Errors) -> bool:
-    """Whether the products together sold far more or less a year ago than is now forecast.
+    """Whether the products together stood out a year ago, beyond what is now forecast.
 
     It is asked only in the second year: later, the forecast learns what recurs. Last year's sums
-    are brought to today's level by the ratio of the latest quarter to the half year around them.
+    are brought to today's level by the ratio of the latest quarter to the same a year ago.
     """
     model = errors.model
     year = model.calendar.periods_a_year
@@ -146,9 +147,13 @@ def _stood_out_last_year(case: Case, errors: Errors) -> bool:
         return np.nansum(values, axis=axis) / np.maximum((~np.isnan(values)).sum(axis=axis), 1)
 
     sums = case.sums.values[:, :end]
-    around = mean(sums[:, abs(ages - year) <= year / 4], axis=1)
+    if (sums > 0).mean() < 0.5 and len(sums) < _MANY_LUMPY:
+        return False
     latest = mean(sums[:, ages < ages[-1] + year / 4], axis=1)
-    expected = sums[:, np.argmax(ages == year)] * latest / np.where(around > 0, around, np.nan)
+    before = (ages >= ages[-1] + year) & (ages < ages[-1] + 1.25 * year)
+    around = mean(sums[:, before if before.any() else ages != year], axis=1)
+    then = np.argmax(ages == year)
+    expected = sums[:, then] * latest / np.where(around > 0, around, np.nan)
     surprise = (expected - errors.coming.forecast[:, 0]) / errors.coming.scale[:, 0]
     # A peak upsets the errors of the quarter after it too.
     ordinary = (ages >= year + model.stride) | (ages < 0.75 * year - model.stride)
@@ -156,8 +161,10 @@ def _stood_out_last_year(case: Case, errors: Errors) -> bool:
     usual = mean(errors.values[:, :end][:, ordinary].clip(-20, 20), axis=0)
     if usual.size < 5:
         return False
-    limit = max(_STANDS_OUT * usual.std(), _MATERIAL_SCALES)
-    return bool(abs(mean(surprise.clip(-20, 20), axis=0)) > limit)
+    unforeseen = abs(mean(surprise.clip(-20, 20), axis=0))
+    error_then = abs(mean(errors.values[:, then].clip(-20, 20), axis=0))
+    stood_out = max(unforeseen, error_then) > max(_STANDS_OUT * usual.std(), 1.0)
+    return bool(stood_out and unforeseen > _MATERIAL_SCALES)
 
 
 def _of_own_forecasts(errors: Errors, columns: Ints, past: Floats) -> dict[str, Mask]:
