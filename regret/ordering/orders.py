@@ -14,7 +14,7 @@ from regret.design import MinimaxPolicy, ServiceLevelPolicy
 from regret.ordering.inputs import Inputs, Part
 from regret.ordering.plan import OrderPlan
 from regret.ordering.recent import Recent
-from regret.ordering.wording import Wording
+from regret.ordering.remarks import Remarks
 from regret.planning import doubts, pipeline
 from regret.planning.errors import next_period
 from regret.planning.histories import DriftModel, Mask
@@ -254,7 +254,7 @@ def _plan(inputs: Inputs, target: int, outcomes: list[_Outcome]) -> OrderPlan:
     recent = Recent.joined([outcome.recent for outcome in outcomes], in_order)
     commonest = outcomes[0]
     model = DriftModel.of(sales.calendar, settings)
-    told = Wording(
+    told = Remarks(
         inputs,
         target,
         orders,

@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
-    "Backtest": "regret.ordering.backtests",
+    "Backtest": "regret.ordering.scores",
     "Failure": "regret.sales.matrix",
     "OrderPlan": "regret.ordering.plan",
     "Reading": "regret.sales.options",

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import regret
-from regret.ordering.backtests import paired_saving
+from regret.ordering.scores import paired_saving
 from regret.planning import example_sales
 
 COSTS = {"underage": 9, "overage": 1}
