@@ -170,7 +170,8 @@ class RelativeRegret(Criterion):
             needed = MARGIN * least_slack(rule, d, q).upper
             if needed <= _MOST_SHARED_SLACK * no_data:
                 slack = max(slack, needed)
-        return replace(self, slack=float(slack))
+        # Just under a round number, so that it is printed as one.
+        return replace(self, slack=float(round_up(slack * (1 - 1e-9), 3)) * (1 - 4 * EPS))
 
     def slack_in_units(self, problem: Newsvendor) -> float | None:
         if self.slack is None:
