@@ -63,9 +63,9 @@ class Rounded:
 
         rows = wide & ~by_lattice
         for row in np.flatnonzero(rows) if self.rough else ():
-            least, most = self._fourier.bracket(p[row, self.part.samples], tolerance[row])
-            low[row] = max(low[row], least)
-            high[row] = min(high[row], most)
+            below, above = self._fourier.bracket(p[row, self.part.samples], tolerance[row])
+            low[row] = max(low[row], below)
+            high[row] = min(high[row], above)
             rows[row] = False
         # Sums that cluster at the threshold keep those brackets wide.
         rows |= high - low > _TOO_WIDE * tolerance

@@ -44,7 +44,6 @@ _TERM = np.dtype(
 )
 
 _PIECES = 4
-_MOST_POINTS = 20_000
 _STRICTLY = 1e-12  # by which an instance's x falls short, so that its regret is above the level
 
 Pair = tuple[float, float]  # an x for each side
@@ -67,6 +66,7 @@ class Aim(NamedTuple):
     floor: float  # below this chance, the width is relative to this
     coarsest: float
     finest: float
+    most_points: int = 20_000  # of one search along t
 
 
 @inner
@@ -218,6 +218,7 @@ def _largest_sum(
     for row in range(3):
         _place(points[row], q, share, row / 2, aim.coarsest)
         points[row, 0]["open"] = row < 2
+    placed = len(points)
     upper = best = best_t = 0.0
     while len(points):
         orders.evaluate(points)
@@ -236,7 +237,7 @@ def _largest_sum(
             if points[row, 0]["open"]:
                 bound = _bound(points, row)
                 wanted = -1.0
-                if bound > enough and len(points) < _MOST_POINTS:
+                if bound > enough and placed < aim.most_points:
                     wanted = _remedy(points, row, bound, allowed, aim)
                 if wanted < 0:
                     points[row, 0]["open"] = False
@@ -246,6 +247,7 @@ def _largest_sum(
                 following[count, 1] = points[row, 1]
                 count += 1
             if wanted > 0:
+                placed += _PIECES - 1
                 start = points[row, 0]["weight"]
                 length = points[row + 1, 0]["weight"] - start
                 for piece in range(1, _PIECES):

@@ -8,7 +8,7 @@ orders errs only if one of them does, but surely only if all do.
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,11 +17,10 @@ from numpy.typing import ArrayLike
 
 from regret._checks import Floats, Ints
 from regret._results import Guarantee, Plottable, Progress, bracket_text
-from regret.analysis import branches, two_tails
-from regret.analysis.branches import BRACKET, SIDES, TOO_LITTLE, TOO_MUCH, Evaluates, Records
+from regret.analysis import two_tails
+from regret.analysis.branches import BRACKET, TOO_LITTLE, TOO_MUCH, Records
 from regret.analysis.criteria.base import (
     Criterion,
-    Effort,
     all_equal,
     at_confidence,
     check_flag,
@@ -29,10 +28,10 @@ from regret.analysis.criteria.base import (
     used_dissimilarities,
     warn_wide,
 )
-from regret.analysis.extremes import Independent, extreme_order, is_one_order
+from regret.analysis.extremes import is_one_order
 from regret.analysis.instance import Instance
 from regret.analysis.one_rank.orders import UnequalRank, rank_orders, run
-from regret.analysis.rounded import quickest
+from regret.analysis.rule_orders import RuleOrders, tempting_chances
 from regret.analysis.two_tails import Aim, Orders
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
@@ -40,6 +39,7 @@ from regret.problem import Newsvendor
 
 _SMALL_CHANCE = 0.1  # below this, a chance's width is relative to this
 _COARSEST = 0.02
+_BRIEF_POINTS = 60
 
 _MEAN = "a mean of orders may err when only one of them does (randomized draws one instead)"
 _FAR = "some samples are too dissimilar to mislead in both directions at once"
@@ -101,7 +101,8 @@ class Exceedance(_OnThreePoints):
     level: float
 
     def __repr__(self) -> str:
-        level = f"{100 * self.level:.6g} % of the oracle's cost" if self.relative else self.level
+        level = f"{100 * self.level:.6g} % of the oracle's cost"
+        level = level if self.relative else f"{self.level:.6g}"
         note = "" if self.converged else ", wider than asked"
         bracket = bracket_text(self.lower, self.upper, 7)
         return f"Exceedance(certified chance {bracket}{note}, of a regret above {level})"
@@ -138,84 +139,6 @@ class ConfidentWorstCase(_OnThreePoints):
         )
 
 
-@dataclass(frozen=True)
-class RuleOrders:
-    """Any two orders as the `Orders` of `two_tails`; `orders[side]` is the one that errs there.
-
-    With `lean`, the samples' two chances are held to a sum of 1, so that laws can have them.
-    """
-
-    orders: tuple[Evaluates, Evaluates]
-    d: Floats
-    thorough: bool = False
-    lean: int | None = None
-
-    @classmethod
-    def of(cls, rule: Rule, d: Floats, randomized: bool, effort: Effort) -> "RuleOrders":
-        """The rule's one order or drawn order, or else the lowest and the highest of its mean."""
-        thorough = effort.thorough
-        if randomized or is_one_order(rule):
-            return cls((quickest(rule, thorough, effort.rough),) * 2, d, thorough)
-        compact = rule.on_used()
-        lowest, highest = (extreme_order(compact, side, thorough) for side in SIDES)
-        return cls((lowest, highest), d[rule.used], thorough)
-
-    @property
-    def exact(self) -> bool:
-        return not any(order.finest(self.thorough) for order in self.orders)
-
-    def swapped(self) -> "RuleOrders":
-        """Orders that err only when every order between them does."""
-        return replace(self, orders=self.orders[::-1])
-
-    def leaning(self, side: int) -> "RuleOrders":
-        return replace(self, lean=side)
-
-    def evaluate(self, points: Records) -> None:
-        for side, order in zip(SIDES, self.orders, strict=True):
-            terms = points[:, side]
-            terms[["low", "high"]][terms["x"] < 0] = 0.0, 0.0
-            asked = np.flatnonzero(terms["stale"] & (terms["x"] >= 0))
-            for block in branches.row_blocks(asked.size, self.d.size):
-                rows = asked[block]
-                x = points["x"][rows]
-                tempting = tempting_chances(self.d, x[:, :1], x[:, 1:], self.lean)[side]
-                p = tempting if side == TOO_LITTLE else 1 - tempting
-                bounds = order.probability(p, terms["tolerance"][rows], self.thorough)
-                sides = np.full(rows.size, side)
-                sizes = np.full(rows.size, order.used.size)
-                terms["low"][rows], terms["high"][rows] = branches.orient(*bounds, sides, sizes)
-            if not isinstance(order, Independent):  # which is no polynomial of the usual kind
-                terms["sag"][:-1] = _sags(self.d[order.used], terms["x"])
-
-
-def _sags(d: Floats, x: Floats) -> Floats:
-    """How far H can be above its chord between neighbouring `x`; infinite across a kink.
-
-    |H″| is at most n (n − 1), and at most Fisher's information over √2, as in `interval_bounds`.
-    """
-    start = np.minimum(x[:-1], x[1:])[:, None]
-    stop = np.maximum(x[:-1], x[1:])[:, None]
-    kinks = 1 - d
-    bends = np.empty(len(start))
-    for rows in branches.row_blocks(len(start), d.size):
-        moving = kinks > start[rows]
-        variances = [(d + end[rows]) * (kinks - end[rows]) for end in (start, stop)]
-        with np.errstate(divide="ignore"):
-            information = (1 / np.minimum(*variances).clip(0)).sum(axis=1, where=moving)
-        bend = np.minimum(information / np.sqrt(2), d.size * (d.size - 1))
-        bends[rows] = np.where((moving & (kinks < stop[rows])).any(axis=1), 1e100, bend)
-    return bends * (stop - start)[:, 0] ** 2 / 8 * (1 + 1e-6)
-
-
-def tempting_chances(d: Floats, low_x: Any, high_x: Any, lean: int | None) -> list[Floats]:
-    """Each sample's chance of the bottom and of the top, when the future's are these."""
-    chances = [np.minimum(x + d, 1.0) * (x >= 0) for x in (low_x, high_x)]
-    if lean is not None:
-        chances[1 - lean] = np.minimum(chances[1 - lean], 1 - chances[lean])
-    return chances
-
-
 def aim_at(rtol: float, floor: float, exact: bool) -> Aim:
     """The tolerances of H for a relative width of `rtol`, at chances of about `floor`."""
     if exact:
@@ -232,11 +155,16 @@ class _TwoTailed(Criterion):
     def question(self) -> tuple[Callable[..., None], float, float]:
         """The search, what it is given, and the size of the chances that matter."""
 
-    def solve(self, orders: Orders, q: float, rtol: float, exact: bool = True) -> np.void:
-        """A `BRACKET` for the sum of the two orders' chances of erring."""
+    def solve(
+        self, orders: Orders, q: float, rtol: float, exact: bool = True, brief: bool = False
+    ) -> np.void:
+        """A `BRACKET` for the sum of the orders' chances of erring; if `brief`, its lower end."""
         search, given, floor = self.question()
+        aim = aim_at(rtol, floor, exact)
+        if brief:
+            aim = aim._replace(most_points=_BRIEF_POINTS)
         found = np.zeros(1, BRACKET)
-        run(search, orders, q, given, self.relative, aim_at(rtol, floor, exact), found)
+        run(search, orders, q, given, self.relative, aim, found)
         found[0]["rtol"] = rtol
         return found[0]
 
@@ -315,10 +243,10 @@ class _TwoTailed(Criterion):
         first = int(found["side"])
         found["lower"] = -1.0
         for lean in (first, 1 - first):
-            reached = self.solve(leaning(lean), q, rough, exact)
+            reached = self.solve(leaning(lean), q, rough, exact, brief=True)
             gap = found["upper"] - reached["lower"] if reached["lower"] < found["upper"] else 0.0
             if rtol < gap / max(reached["lower"], self.floor, 1e-300) < rough:
-                reached = self.solve(leaning(lean), q, rtol, exact)
+                reached = self.solve(leaning(lean), q, rtol, exact, brief=True)
             if reached["lower"] > found["lower"]:
                 pair = reached["x"], reached["other_x"]
                 found["lower"] = min(reached["lower"], found["upper"])

@@ -196,11 +196,12 @@ class RelativeRegret(Criterion):
         least = float(slack_in_units(found["least"], problem))
         if slack is None:
             slack = float(slack_in_units(found["slack"], problem))
-        adversary = branches.adversary(d, found["side"], found["x"], *problem.support)
-        bracket = float(found["lower"]), float(found["upper"])
+        mean, past_means = branches.adversary(d, found["side"], found["x"], *problem.support)
+        lower = float(found["lower"])
+        upper = float(found["upper"])
         converged = bool(self.narrow(found))
         return RelativeWorstCase(
-            *bracket, slack, least, *adversary, converged, policy, d.copy(), problem
+            lower, upper, slack, least, mean, past_means, converged, policy, d.copy(), problem
         )
 
     def warn(self, result: RelativeWorstCase) -> None:

@@ -26,12 +26,13 @@ from regret.analysis.criteria.base import (
     check_rtol,
     used_dissimilarities,
 )
-from regret.analysis.criteria.confidence import RuleOrders, aim_at
+from regret.analysis.criteria.confidence import aim_at
 from regret.analysis.extremes import Independent, first_to_err, join
 from regret.analysis.integral.of_rule import error_integral, rule_integral
 from regret.analysis.integral.window import Bracket, window
 from regret.analysis.one_rank.integral import equal_rank_integral
 from regret.analysis.one_rank.orders import EqualRanks, rank_orders, run
+from regret.analysis.rule_orders import RuleOrders
 from regret.policies import Policy, Rule
 from regret.policies.base import check_policy, check_setting, checked_rule
 from regret.problem import Newsvendor

@@ -10,15 +10,18 @@ from regret._compile import inner, kernel
 from regret.analysis import two_tails
 from regret.analysis.branches import Records, needed
 from regret.analysis.one_rank.chance import (
+    FEW,
     Chances,
-    Samples,
     SortedSamples,
+    add_sample,
+    chance_at,
     sort_samples,
     sorted_chance_at,
+    with_room,
 )
 from regret.tails.base import EPS
 from regret.tails.binomial import tail_and_slope
-from regret.tails.shifted import count_by_recursion
+from regret.tails.shifted import POWERS
 
 NO_LEAN = -1
 _ACCURATE = 1e-30  # `tail_and_slope` gives only upper bounds below this
@@ -55,7 +58,7 @@ class EqualRanks(NamedTuple):
 
 
 class UnequalRank(NamedTuple):
-    """One rank of samples at any dissimilarities. See `confidence.RuleOrders` for `lean`."""
+    """One rank of samples at any dissimilarities. See `rule_orders.RuleOrders` for `lean`."""
 
     ordered: SortedSamples
     rank: int
@@ -69,10 +72,12 @@ class UnequalRank(NamedTuple):
                 x = term["x"]
                 other_x = points[row, 1 - side]["x"]
                 need = needed(samples.d.size, self.rank, side)
+                if self.lean != NO_LEAN:
+                    term["sag"] = 0.0
                 if x < 0:
                     term["low"] = term["high"] = term["slope"] = 0.0
                 elif term["stale"] and self.lean == 1 - side and other_x >= 0:
-                    term["low"], term["high"] = _leaning_away(samples, need, x, other_x)
+                    _leaning_away(samples.d, need, term, other_x)
                 elif term["stale"]:
                     term["low"], term["high"], term["slope"] = sorted_chance_at(
                         self.ordered, need, Chances(x, x, 1.0), term["tolerance"]
@@ -80,17 +85,27 @@ class UnequalRank(NamedTuple):
 
 
 @inner
-def _leaning_away(samples: Samples, need: int, x: float, other_x: float) -> tuple[float, float]:
-    """Bounds on H at x, when each sample has first moved fully to the other side."""
-    d = samples.d
-    p = samples.room[2]
+def _leaning_away(d: Floats, need: int, term: np.void, other_x: float) -> None:
+    """Fill in bounds on H, when each sample has first moved fully to the other side."""
+    p = np.empty(d.size)
+    least = 1.0
+    most = 0.0
     for i in range(d.size):
-        p[i] = max(min(x + d[i], 1 - other_x - d[i]), 0.0)
-    chance, error = count_by_recursion(
-        p[: d.size], need, samples.ones, samples.room[:2], samples.near
+        p[i] = min(max(min(term["x"] + d[i], 1 - other_x - d[i]), 0.0), 1 - EPS)
+        least = min(least, p[i])
+        most = max(most, p[i])
+    # These chances are those of samples at the dissimilarities p, at an x of 0.
+    samples = with_room(p, least, most)
+    sums = np.zeros(POWERS + 1, np.int64)
+    for i in range(d.size if d.size > FEW else 0):
+        add_sample(samples, sums, p[i], 1.0)
+    powers = sums, most - least
+    at = chance_at(
+        samples, (need, d.size), Chances(0.0, 0.0, 1.0), powers, (term["tolerance"], 0.0)
     )
-    error += 4 * EPS * (d.size + 1)
-    return max(chance - error, 0.0), min(chance + error, 1.0)
+    error = at.error + 4 * EPS * d.size
+    term["low"] = max(at.value - error, 0.0)
+    term["high"] = min(at.value + error, 1.0)
 
 
 def rank_orders(d: Floats, rank: int, equal: bool) -> EqualRanks | UnequalRank:

@@ -36,4 +36,4 @@ def _maximize(
                 point["low"], point["high"], point["slope"] = sorted_chance_at(
                     ordered, need, Chances(x, x, 1.0), tolerance if x > 0 else 1e-6
                 )
-        points, _ = refine(search, points, found, np.bool_(False))
+        points, _ = refine(search, points, found, give_up=False)
