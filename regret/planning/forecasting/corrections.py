@@ -14,38 +14,39 @@ import numpy as np
 
 from regret._checks import Floats
 from regret.planning.forecasting import holidays
-from regret.planning.forecasting.baseline import MEAN_ABSOLUTE, Baseline, Mask
+from regret.planning.forecasting.baseline import Baseline
 from regret.planning.forecasting.grid import Grid
 from regret.planning.forecasting.regressions import Features, Ridge
-from regret.planning.forecasting.scales import LARGEST_ERROR, LEAST_SIZE, RunningMean
+from regret.planning.forecasting.scales import LARGEST_ERROR, LEAST_SIZE, OUTLIER, RunningMean
 from regret.planning.forecasting.seasons import YEAR_WEIGHTS
 from regret.planning.forecasting.smoothers import Candidates, Singles
+from regret.planning.forecasting.traits import Mask
 
 _MEAN_PENALTY = 1500.0
-_SIZE_PENALTY = 70.0
+_SIZE_PENALTY = 60.0
 # What the coefficients tend to be on public sales, to start from.
 _MEAN_PRIORS = {
     "shared error 1": 0.03,
     "forecast": 0.02,
-    "rate 3": 0.05,
-    "rate 4": 0.03,
+    "rate 3": 0.08,
+    "rate 4": 0.05,
     "rate 5": -0.03,
     "working days": 0.05,
 }
 _SIZE_PRIORS = {
-    "constant": -0.05,
+    "constant": -0.12,
     "shape": -0.08,
-    "youth": 0.08,
-    "recent excess": 0.05,
+    "volume": -0.05,
+    "youth": 0.4,
+    "recent excess": 0.02,
     "shared excess": 0.07,
-    "disagreement": 0.18,
+    "disagreement": 0.14,
     "typical size": 0.18,
     "weekday": 0.15,
 }
-_PRIOR_SUMS = 10  # of a product's own, that the size implied by its one-step errors is worth
+_PRIOR_SUMS = 20  # of a product's own, that the size implied by its one-step errors is worth
 _LEVEL_PERIODS = 10  # that a level rests on, when it has been seen for long enough
 _NOISE = 1.4  # scales; what a day a year ago had beyond that was an event
-_OUTLIER = 5.0  # scales
 
 
 class _YearAgo(NamedTuple):
@@ -68,8 +69,8 @@ class _Made(NamedTuple):
     sizes: Floats  # the mean absolute error before the regression, in units of `shape`
     size_features: Singles
     log_factor: Floats  # by which the regression changed that
-    accrual: Floats
-    telling: Mask
+    accrual: Floats  # the size of the sum's error over that of one period's, in theory
+    telling: Mask  # neither new nor dormant
 
 
 class Corrections:
@@ -77,9 +78,11 @@ class Corrections:
 
     def __init__(self, baseline: Baseline, grid: Grid, gap: int, horizon: int) -> None:
         self.base = baseline
+        self.traits = baseline.traits
+        self.record = baseline.record
         self.gap = gap
         self.horizon = horizon
-        products = baseline.age.size
+        products = baseline.traits.age.size
         calendar = grid.calendar
         years = len(YEAR_WEIGHTS)
         self.like = np.empty((grid.length, 0, years), np.int64)
@@ -102,14 +105,13 @@ class Corrections:
 
     def predict(self, now: int, candidates: Candidates, periods: int) -> tuple[Floats, Floats]:
         """The forecast and its scale, for a horizon with that many open `periods`."""
-        base = self.base
         first = candidates.average
         # Noise accrues as the root of the periods, and an error in the level as their number.
-        known = base.age.clip(1, _LEVEL_PERIODS)
+        known = self.traits.age.clip(1, _LEVEL_PERIODS)
         accrual = np.sqrt(periods * (known + periods) / (known + 1))
-        implied = base.sizes * accrual * self.accrued.mean(1.0, 10.0)
+        implied = self.record.sizes * accrual * self.accrued.mean(1.0, 10.0)
         sizes = np.maximum(self.error_sizes.mean(implied, _PRIOR_SUMS), LEAST_SIZE)
-        first_scale = sizes * base.shape(first, periods)
+        first_scale = sizes * self.traits.shape(first, periods)
         dissent = candidates.each - first.astype(np.float32)
         dissent /= first_scale.astype(np.float32)
         np.clip(dissent, -8, 8, out=dissent)
@@ -121,10 +123,10 @@ class Corrections:
         correction = self.mean.predict(mean_features)
         value = np.maximum(first + first_scale * correction, 0.0)
 
-        shape = base.shape(value, periods)
+        shape = self.traits.shape(value, periods)
         disagreement = np.einsum("krp,krp,krp->p", candidates.weights, dissent, dissent)
         features = self._size_features(now, first_scale / np.sqrt(periods), years_ago)
-        features["shape"] = _log(shape / base.unit)
+        features["shape"] = _log(shape / self.traits.unit)
         features["correction"] = np.minimum(np.abs(correction), 4)
         features["disagreement"] = np.log1p(np.sqrt(disagreement))
         size_features = self.size.tabulate(features, first.size)
@@ -142,42 +144,46 @@ class Corrections:
                 size_features=size_features,
                 log_factor=log_factor,
                 accrual=accrual,
-                telling=base.awake(first, periods) & base.established,
+                telling=self.traits.awake(first, periods) & self.traits.established,
             )
         )
         return value, sizes * shape * np.exp(log_factor)
 
     def learn(self) -> None:
         """From the demand for the oldest forecast that is still waiting."""
-        base = self.base
         made = self.waiting.popleft()
-        rows = [row for row in range(made.row, made.row + self.horizon) if base.open[row]]
-        total = base.ordinary[rows].sum(axis=0, dtype=float)
+        rows = [row for row in range(made.row, made.row + self.horizon) if self.base.open[row]]
+        total = self.base.ordinary[rows].sum(axis=0, dtype=float)
         known = made.telling & ~np.isnan(total) & bool(rows)
         total = np.where(known, total, made.value)
-        unseen = sum(base.unseen.get(row, 0.0) for row in rows)
-        base.unseen.pop(made.row, None)
+        unseen = sum(self.base.unseen.get(row, 0.0) for row in rows)
+        self.base.unseen.pop(made.row, None)
         weights = known / self.horizon  # sums that overlap repeat each other
 
         errors = (total - made.value) / (made.shape * made.sizes)
         targets = ((total - made.first) / made.first_scale).clip(-15, 15)
-        robust = _OUTLIER / np.maximum(np.abs(errors), _OUTLIER)
+        robust = OUTLIER / np.maximum(np.abs(errors), OUTLIER)
         self.mean.learn(made.mean_features, targets, weights * robust)
 
-        misses = np.hypot(errors, MEAN_ABSOLUTE * np.sqrt(unseen) / (made.shape * made.sizes))
+        misses = np.hypot(errors, np.sqrt(unseen) / (made.shape * made.sizes))
         scaled = np.minimum(misses / np.exp(made.log_factor), LARGEST_ERROR)
         # A Newton step. With the expected curvature alone, 1, large errors would overshoot.
         curvature = 0.75 + 0.25 * scaled
         targets = made.log_factor + (scaled - 1) / curvature
         self.size.learn(made.size_features, targets, weights * curvature)
+        self._learn_running_means(made, known, errors, misses, rows)
 
-        one_offs = known * base.one_offs[rows].sum(axis=0) / (made.shape * made.sizes)
+    def _learn_running_means(
+        self, made: _Made, known: Mask, errors: Floats, misses: Floats, rows: list[int]
+    ) -> None:
+        """`errors` and their sizes, `misses`, are in the scales from before the regression."""
+        one_offs = known * self.record.one_offs[rows].sum(axis=0) / (made.shape * made.sizes)
         misses = np.where(one_offs == 0, misses, np.abs(errors - one_offs))
         sizes = np.minimum(misses, LARGEST_ERROR) * made.sizes
         self.error_sizes.add(sizes, known, 1 / self.horizon)
         if known.any():
-            ratios = np.minimum(sizes / (base.sizes * made.accrual), 6)
-            self.accrued.add(ratios[known].mean(), np.array([True]), weights.sum())
+            ratios = np.minimum(sizes / (self.record.sizes * made.accrual), 6)
+            self.accrued.add(ratios[known].mean(), True, known.sum() / self.horizon)
         excess = np.minimum(misses, 6) - 1
         self.bias += 0.05 * known * (errors.clip(-3, 3) - self.bias)
         self.recent_excess += 0.25 * known * (excess - self.recent_excess)
@@ -196,21 +202,20 @@ class Corrections:
         self, now: int, first: Floats, scale: Floats, years_ago: list[_YearAgo]
     ) -> Features:
         """`first` and `scale` are for one period."""
-        base = self.base
         steadiness = first / scale
         features: Features = {
-            "shared error 1": base.shared_error[now - 1].clip(-3, 3),
-            "shared error 2": base.shared_error[max(now - 2, -1)].clip(-3, 3),
+            "shared error 1": self.record.shared_error[now - 1].clip(-3, 3),
+            "shared error 2": self.record.shared_error[max(now - 2, -1)].clip(-3, 3),
             "bias": self.bias,
             "forecast": np.minimum(steadiness, 10) / 3,
             # A product that is on sale tends back to its usual demand.
-            "usual": base.selling * ((base.usual - first) / scale).clip(-8, 8),
-            "not selling": ~base.selling * np.minimum(steadiness, 3),
+            "usual": self.traits.selling * ((self.traits.usual - first) / scale).clip(-8, 8),
+            "not selling": ~self.traits.selling * np.minimum(steadiness, 3),
         }
         if self.working_days is not None:
             extra = self.working_days[now + self.gap :][: self.horizon].mean()
             features["working days"] = extra * np.minimum(steadiness, 20) / 8
-        if base.daily:  # longer periods have their events in the yearly profiles already
+        if self.base.daily:  # longer periods have their events in the yearly profiles already
             for kind, (own, shared, excess) in enumerate(years_ago):
                 features |= {
                     f"year ago {kind}": own,
@@ -223,25 +228,24 @@ class Corrections:
 
     def _size_features(self, now: int, scale: Floats, years_ago: list[_YearAgo]) -> Features:
         """`scale` is for one period."""
-        base = self.base
-        volume = np.log(base.unit)
-        launched = base.age > 0
+        volume = np.log(self.traits.unit)
+        launched = self.traits.age > 0
         rows = slice(max(now - 8, 0), max(now, 1))
-        latest = np.nan_to_num(base.ordinary[rows] - base.one_offs[rows])
+        latest = np.fmax(self.base.ordinary[rows] - self.record.one_offs[rows], 0)
         highest = latest.max(axis=0) - latest.mean(axis=0)
         features: Features = {
             "constant": 1.0,
-            "youth": (1 + base.age) ** -0.5,
+            "youth": (1 + self.traits.age) ** -0.5,
             "volume": ((volume - volume @ launched / max(launched.sum(), 1)) / 2).clip(-2, 2),
-            "typical size": _log(base.typical_sizes / base.sizes),
+            "typical size": _log(self.record.typical_sizes / self.record.sizes),
             "recent excess": self.recent_excess,
-            "shared excess": base.shared_excess[now - 1],
+            "shared excess": min(self.record.shared_excess[now - 1], 2),
             "recent high": np.log((highest / scale / 2).clip(0.2, 5)),
-            "not selling": ~base.selling * 1.0,
+            "not selling": ~self.traits.selling * 1.0,
         }
-        if base.daily:
-            features["weekday"] = self.weekday_excess[(now + self.gap) % 7]
-            features["shared weekday"] = np.mean(features["weekday"])
+        if self.base.daily:
+            excesses = self.weekday_excess[(now + self.gap) % 7]
+            features |= {"weekday": excesses, "shared weekday": float(excesses.mean())}
         for kind, (own, shared, excess) in enumerate(years_ago):
             features |= {
                 f"year ago {kind}": np.minimum(np.abs(own), 4),
@@ -252,15 +256,14 @@ class Corrections:
 
     def _years_ago(self, now: int) -> list[_YearAgo]:
         """One for each kind of anniversary."""
-        base = self.base
         found = []
         for like in self.like[now + self.gap :][: self.horizon].transpose(1, 0, 2):
             weights = np.where((like >= 0) & (like < now), YEAR_WEIGHTS, 0.0)
             weights /= np.maximum(weights.sum(axis=1, keepdims=True), 1) * self.horizon**0.5
             rows = like[weights > 0]
             weights = weights[weights > 0]
-            records = (base.errors, base.shared_error, base.shared_excess)
-            found.append(_YearAgo(*(weights @ record[rows] for record in records)))
+            records = (self.record.errors, self.record.shared_error, self.record.shared_excess)
+            found.append(_YearAgo(*(weights @ values[rows] for values in records)))
         return found
 
 

@@ -12,6 +12,8 @@ from regret.sales.time.calendar import DAYS, Calendar, months_of
 
 @dataclass(frozen=True)
 class Grid:
+    """Row 0 is the calendar's first period. Closed days have rows too."""
+
     calendar: Calendar
     length: int
 
@@ -24,6 +26,7 @@ class Grid:
 
     @property
     def open(self) -> NDArray[np.bool_]:
+        """For each row, whether it is a period with trade."""
         return ~np.isin((self.calendar.times[0] + np.arange(self.length)) % 7, self.calendar.closed)
 
     def rows(self, times: Ints) -> Ints:
@@ -68,6 +71,7 @@ class Grid:
         if horizon == 1:
             return laid
         terms = np.where(self.open[:, None], laid, 0.0)
-        totals, count = np.full_like(laid, np.nan), max(self.length - horizon + 1, 0)
+        totals = np.full_like(laid, np.nan)
+        count = max(self.length - horizon + 1, 0)
         totals[:count] = sum(terms[lead : lead + count] for lead in range(horizon))
         return totals

@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 from regret._checks import Floats, Ints
 
 _NEVER = -(10**9)  # pads a table of days
-_MONDAY, _THURSDAY, _SUNDAY = 0, 3, 6
+_MONDAY = 0
+_THURSDAY = 3
+_SUNDAY = 6
 _EASTER_FEASTS = (-3, -2, -1, 0, 1, 2, 38, 39, 48, 49, 50, 59, 60)  # days after it, eves included
 # Holidays on the first such weekday from a date on: (month, day, weekday, days before, days after).
 _WEEKDAY_HOLIDAYS = (
@@ -153,4 +155,4 @@ def _weekdays_of_month(starts: Ints, ends: Ints) -> Ints:
 
 def _easters(years: NDArray[np.datetime64], method: int) -> Ints:
     numbers = (years.astype(np.int64) + 1970).clip(date.min.year, date.max.year)
-    return _days(np.array([easter(int(year), method) for year in numbers], "datetime64[D]"))  # type: ignore[arg-type]
+    return _days(np.array([easter(int(year), method) for year in numbers], "datetime64[D]"))

@@ -5,11 +5,12 @@ the calendar through that period (see `holidays`) is then scored by whether the 
 alike on the rule's earlier days, its *sightings*. The likeliest rules say when the peak is due.
 
 A peak that is due is believed unless chance explains it. If a share π of the product's periods
-stand out as far and never come back, k sightings happen by chance in about (periods a cycle) × π^k
-places. That number must be small. So a lumpy product's coincidences are passed over, and a steady
-product's second Christmas Eve is not.
+stand out as far and never come back, k sightings happen by chance in a number of places that is
+proportional to π^k. That number must be small. So a lumpy product's coincidences are passed over,
+and a steady product's third Christmas Eve is foreseen.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
@@ -19,7 +20,14 @@ from numpy.typing import NDArray
 from regret._checks import Floats, Ints
 from regret.planning.forecasting import holidays
 from regret.planning.forecasting.grid import Grid
+from regret.planning.forecasting.medians import MovingMedians
 from regret.planning.forecasting.smoothers import Singles
+from regret.planning.forecasting.traits import Mask
+
+# For a period: 1 if it is a sighting, −1 if it is not, and 0 if its demand is unknown.
+Verdicts = NDArray[np.int8]
+
+CLOSED = 0.1  # a weekday's profile, under which it has next to no trade
 
 _ALIKE = 3.0  # the factor within which two heights are those of one peak
 _SIGHTING_ODDS = 30.0  # for a rule, from each sighting
@@ -29,6 +37,8 @@ _RULES = 2.5  # the earlier periods, about, to which the rules through one perio
 _LEAST_VARIATION = 0.07  # of a peak's demand: its standard deviation is taken to be no less
 _PRIOR_SIGHTINGS = 2  # what the guess at that standard deviation is worth
 _GROWTH_DAYS = 56  # that are compared with those before the last sighting
+_SHORTEST_CYCLE = 0.85  # of the usual one, as when Easter comes early
+_NO_CELLS = (np.empty(0, np.int64), np.empty(0, np.int64))
 
 
 class Peak(NamedTuple):
@@ -38,6 +48,7 @@ class Peak(NamedTuple):
     demand: Floats
     deviation: Floats
     ordinary: Floats  # the median when it was last seen
+    by_weekday: Mask  # whether the weekday's effect comes on top
 
 
 @dataclass(frozen=True)
@@ -51,8 +62,9 @@ class _Due:
     demand: Floats  # their mean demand, at the level of the last one
     deviation: Floats
     ordinary: Floats
+    by_weekday: Mask
 
-    def select(self, chosen: NDArray[np.bool_] | Ints) -> "_Due":
+    def select(self, chosen: Mask | Ints) -> "_Due":
         return _Due(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     def join(self, later: "_Due") -> "_Due":
@@ -65,32 +77,51 @@ class _Due:
 class _Kind(NamedTuple):
     """What sets yearly peaks apart from monthly ones."""
 
+    rules: Callable[[int, int], holidays.Recurrences]
     days: float  # in a cycle
+    longest_period: float  # in days, of the data in which to look
     cycles: int  # that are looked back over, the present one included
     least_height: float  # of a sighting, in standard deviations; that of the latest is 1 more
     least_sightings: int
-    most_chance: float  # the number of places where chance may give as many sightings
+    most_chance: float  # peaks that chance may bring, for each one that is found
     window: int  # the least number of periods in a median
     fading: float  # the weight of a sighting over that of the next
 
 
 _YEARLY = _Kind(
-    365.25, cycles=4, least_height=2.4, least_sightings=2, most_chance=0.05, window=24, fading=0.6
+    rules=holidays.yearly,
+    days=365.25,
+    longest_period=31,
+    cycles=4,
+    least_height=2.4,
+    least_sightings=2,
+    most_chance=0.05,
+    window=24,
+    fading=0.6,
 )
 _MONTHLY = _Kind(
-    30.4, cycles=7, least_height=1.5, least_sightings=3, most_chance=0.0005, window=13, fading=0.85
+    rules=holidays.monthly,
+    days=30.4,
+    longest_period=7,
+    cycles=7,
+    least_height=1.5,
+    least_sightings=3,
+    most_chance=0.0005,
+    window=13,
+    fading=0.85,
 )
 
 
 class Peaks:
-    """Demand goes in and comes out without the effects of weekdays and known columns."""
+    """Demand goes in and comes out without the known columns' lift."""
 
     def __init__(self, grid: Grid, products: int, span: int) -> None:
         """`span` is the number of periods from a forecast to its last demand."""
         self.history = np.full((grid.length, products), np.nan, np.float32)
-        self.recurring = np.zeros(self.history.shape, bool)
+        self.recurring = np.zeros(self.history.shape, bool)  # the sightings of some peak
+        self.weekdays = np.ones(self.history.shape, np.float16)  # the effects that were taken out
         self.period_days = grid.period_days
-        kinds = [_MONTHLY] * (self.period_days < 8) + [_YEARLY] * (self.period_days < 32)
+        kinds = [kind for kind in (_MONTHLY, _YEARLY) if grid.period_days <= kind.longest_period]
         self.cycles = [_Cycle(self, grid, kind, span) for kind in kinds]
 
     def expected(self, row: int, now: int) -> Peak | None:
@@ -102,19 +133,26 @@ class Peaks:
         if found is None:
             return None
         growth = self._growth(found, row, now)
-        return Peak(found.products, growth * found.demand, growth * found.deviation, found.ordinary)
+        demand = growth * found.demand
+        deviation = growth * found.deviation
+        return Peak(found.products, demand, deviation, found.ordinary, found.by_weekday)
 
-    def learn(self, row: int, demand: Floats, whole: NDArray[np.bool_]) -> tuple[Ints, Ints]:
+    def learn(
+        self, row: int, demand: Floats, weekday: Singles | float, whole: Mask
+    ) -> tuple[Ints, Ints]:
         """Returns the rows and products of the sightings, if the peak moves with Easter."""
+        # A closed weekday says nothing of the date.
+        demand = np.where(weekday >= CLOSED, demand / weekday, np.nan)
         self.history[row] = demand
-        explained = np.zeros(demand.size, bool)
-        moving = (np.empty(0, np.int64), np.empty(0, np.int64))
+        self.weekdays[row] = weekday
+        explained = np.zeros(demand.size, bool)  # a payday is no yearly peak as well
+        moving = _NO_CELLS
         for cycle in self.cycles:
+            cycle.ordinary.advance(row + 1, whole)
             moving = cycle.learn(row, whole, explained)
             if (due := cycle.passed(row)) is not None:
-                explained[due.products] = np.abs(demand[due.products] - due.demand) < (
-                    3 * due.deviation
-                )
+                misses = np.abs(demand[due.products] - cycle.adjusted(due, row))
+                explained[due.products] = misses < 3 * due.deviation
         return moving
 
     def _growth(self, due: _Due, row: int, now: int) -> Floats:
@@ -129,6 +167,7 @@ class Peaks:
         # The largest of each may be a one-off. Off season both sums are 0, and nothing changes.
         latest, before = pairs.sum(axis=1) - pairs.max(axis=1)
         change = latest - before
+        # A change counts as far as it stands out from the noise.
         noise = count * (pairs[0] - pairs[1]).var(axis=0)
         change *= change**2 / np.maximum(change**2 + 3 * noise, np.finfo(float).tiny)
         padding = np.maximum(due.demand, due.ordinary) / 4
@@ -141,24 +180,19 @@ class _Cycle:
     def __init__(self, peaks: Peaks, grid: Grid, kind: _Kind, span: int) -> None:
         self.history = peaks.history
         self.recurring = peaks.recurring
+        self.weekdays = peaks.weekdays
         self.kind = kind
         self.periods = kind.days / peaks.period_days
-        self.repeats = 1 + int(span / (0.85 * self.periods))  # that a forecast can take in
+        self.repeats = 1 + int(span / (_SHORTEST_CYCLE * self.periods))  # within one forecast
+        self.ordinary = MovingMedians(self.history, max(round(self.periods), kind.window))
 
-        rules = (holidays.yearly if kind is _YEARLY else holidays.monthly)(*grid.days())
-        self.rules = rules
-        rows = np.maximum(grid.rows_of_days(rules.days), -1)
+        # The rules' days as rows, with −1 for none; and an index of that table by row.
+        self.rules = kind.rules(*grid.days())
+        rows = np.maximum(grid.rows_of_days(self.rules.days), -1)
         self.rows = np.pad(rows, ((0, 0), (kind.cycles, self.repeats)), constant_values=-1)
         self.by_row = np.argsort(self.rows, axis=None, kind="stable")
         self.starts = np.searchsorted(self.rows.ravel()[self.by_row], np.arange(grid.length + 1))
 
-        # The median and standard deviation of a window, which moves on by a stride at a time.
-        self.window = max(round(self.periods), kind.window)
-        self.stride = self.window // 4
-        shape = (grid.length // self.stride + 1, self.history.shape[1])
-        self.medians = np.full(shape, np.nan, np.float32)
-        self.deviations = np.full(shape, np.nan, np.float32)
-        self.latest = 0
         self.due: dict[int, _Due] = {}
         self._believed: dict[int, _Due | None] = {}
 
@@ -170,32 +204,23 @@ class _Cycle:
             self._believed[row] = due.select(unlikely) if unlikely.any() else None
         return self._believed.get(row)
 
+    def adjusted(self, due: _Due, row: int) -> Floats:
+        """The demand that was `due` in a past `row`, without its weekday's effect."""
+        return due.demand / np.where(due.by_weekday, 1, self.weekdays[row, due.products])
+
     def passed(self, row: int) -> _Due | None:
         """Drop the peaks of a period that is over, and return those that were believed."""
         self.due.pop(row, None)
         return self._believed.pop(row, None)
 
-    def learn(
-        self, row: int, whole: NDArray[np.bool_], explained: NDArray[np.bool_]
-    ) -> tuple[Ints, Ints]:
-        if (row + 1) % self.stride == 0:
-            self._move_window(row + 1, whole)
-        nothing = (np.empty(0, np.int64), np.empty(0, np.int64))
-        if row < 0.85 * self.periods:
-            return nothing
-        heights = self.history[row] - self.medians[self.latest]
-        heights[
-            explained
-            | ~(np.abs(heights) > (self.kind.least_height + 1) * self.deviations[self.latest])
-        ] = 0
-        if self.kind is _MONTHLY:  # a dip that comes each month is far rarer than a slow quarter
-            heights[heights < 0] = 0
-        # One period that is missing or low does not end a peak.
-        if (due := self._believed.get(row)) is not None:
-            heights[due.products] = due.demand - due.ordinary
+    def learn(self, row: int, whole: Mask, explained: Mask) -> tuple[Ints, Ints]:
+        """Look for the rule behind each product that stands out, and note when it is due again."""
+        if row < _SHORTEST_CYCLE * self.periods:
+            return _NO_CELLS
+        heights = self._heights(row, explained)
         products = np.flatnonzero(heights)
         if not products.size:
-            return nothing
+            return _NO_CELLS
 
         cells = self.by_row[self.starts[row] : self.starts[row + 1]]
         rules, columns = np.divmod(cells, self.rows.shape[1])
@@ -205,35 +230,50 @@ class _Cycle:
         verdicts = self._verdicts(rows, products, heights[products])
         hopeful = (verdicts > 0).sum(axis=0) >= self.kind.least_sightings
         if not hopeful.any():
-            return nothing
+            return _NO_CELLS
         products = products[hopeful]
         verdicts = verdicts[:, hopeful][places.reshape(past.shape)]  # by rule, cycle and product
+
         # Within a season all rules fit, and only the dates carry it over without gaps.
         in_season = self._in_season(row, products, heights[products])
-        priors = self.rules.priors[rules, None] * np.where(
-            in_season & ~self.rules.by_date[rules, None], 1e-6, 1
-        )
+        ruled_out = in_season & ~self.rules.by_date[rules, None]
+        priors = self.rules.priors[rules, None] * np.where(ruled_out, 1e-6, 1)
         best = _likeliest(verdicts, priors, coming[:, 0])
         verdicts = verdicts[best, :, np.arange(products.size)]
         recurs = _recurs(verdicts, self.kind.least_sightings)
+        if not recurs.any():
+            return _NO_CELLS
         products = products[recurs]
         best = best[recurs]
         sighted = verdicts[recurs] > 0
 
         due = self._summary(products, past[best], sighted, whole[products])
         self._schedule(due, coming[best], past[best, 1])
-        which, _ = np.nonzero(sighted)
+        owners, _ = np.nonzero(sighted)
         sightings = past[best][sighted]
-        self.recurring[sightings, products[which]] = True
-        moves = self.rules.moves[rules[best]][which]
-        return sightings[moves], products[which][moves]
+        self.recurring[sightings, products[owners]] = True
+        moves = self.rules.moves[rules[best]][owners]
+        return sightings[moves], products[owners][moves]
+
+    def _heights(self, row: int, explained: Mask) -> Floats:
+        """How far each product stands out above the median of the latest periods, or else 0."""
+        median, deviation = self.ordinary.newest()
+        heights = self.history[row] - median.astype(float)
+        # A dip that comes each month is far rarer than a slow quarter that looks like one.
+        distances = heights if self.kind is _MONTHLY else np.abs(heights)
+        stands_out = distances > (self.kind.least_height + 1) * deviation
+        heights = np.where(stands_out & ~explained, heights, 0.0)
+        # One period that is missing or low does not end a peak.
+        if (due := self._believed.get(row)) is not None:
+            heights[due.products] = self.adjusted(due, row) - due.ordinary
+        return heights
 
     def _chance(self, due: _Due, now: int) -> Floats:
         """How many such peaks chance would bring in a cycle, for each one that is found."""
         cycles = self.kind.cycles // 2
         rows = np.arange(max(now - round(cycles * self.periods), 0), now)
         cells = (rows[:, None], due.products)
-        heights = self.history[cells] - self.medians[self._around(rows)[:, None], due.products]
+        heights = self.history[cells] - self.ordinary.around(*cells)[0]
         # A product that seldom sells has lumps of all sizes, so every sale is a rival.
         rivals = heights / due.lowest > np.where(due.ordinary > 0, _RIVAL_HEIGHT, 0.1)
         periods = (~np.isnan(heights)).sum(axis=0) + 1
@@ -244,36 +284,20 @@ class _Cycle:
         unmatched = (1 - runs / periods) ** (2 * _RULES)
         share = np.minimum((count - recurring + 0.3) / unmatched, count + 0.3) / periods
         expected = _RULES * self.periods * share**due.sightings
+        expected *= np.where(due.ordinary > 0, 1, 5)  # lumps are much commoner than peaks from 0
         return expected / np.maximum(recurring / cycles, 1)
 
-    def _around(self, rows: Ints) -> Ints:
-        """The windows that have those rows nearest to their middle."""
-        return np.clip(
-            (rows + self.window // 2) // self.stride + 1, self.window // self.stride, self.latest
-        )
-
-    def _move_window(self, now: int, whole: NDArray[np.bool_]) -> None:
-        self.latest = now // self.stride
-        window = np.ascontiguousarray(self.history[max(now - self.window, 0) : now].T)
-        counts = (~np.isnan(window)).sum(axis=1)
-        median = _medians(window, counts)
-        deviation = 1.48 * _medians(np.abs(window - median[:, None]), counts)
-        # Where most periods are equal that is 0, though counts vary at least as Poisson's do.
-        least = np.where(whole, np.sqrt(median + 0.1), 0.01 * median)
-        self.medians[self.latest] = median
-        self.deviations[self.latest] = np.maximum(deviation, least)
-
-    def _verdicts(self, rows: Ints, products: Ints, height: Singles) -> NDArray[np.int8]:
-        """By row and product: 1 if it stood out by about `height`, −1 if not, and 0 if unknown."""
-        windows = (self._around(rows)[:, None], products)
-        heights = self.history[rows[:, None], products] - self.medians[windows]
+    def _verdicts(self, rows: Ints, products: Ints, height: Floats) -> Verdicts:
+        """By row and product, on whether it stood out by about that `height`."""
+        medians, deviations = self.ordinary.around(rows[:, None], products)
+        heights = self.history[rows[:, None], products] - medians
         ratios = heights / height
         sighted = (ratios > 1 / _ALIKE) & (ratios < _ALIKE)
-        sighted &= np.abs(heights) > self.kind.least_height * self.deviations[windows]
+        sighted &= np.abs(heights) > self.kind.least_height * deviations
         known = (rows >= 0)[:, None] & ~np.isnan(heights)
         return (known * (2 * sighted - 1)).astype(np.int8)
 
-    def _in_season(self, row: int, products: Ints, height: Singles) -> NDArray[np.bool_]:
+    def _in_season(self, row: int, products: Ints, height: Floats) -> Mask:
         """Whether each product stood out alike for weeks on end, a year before `row`."""
         if self.kind is not _YEARLY:
             return np.zeros(products.size, bool)
@@ -281,28 +305,32 @@ class _Cycle:
         rows = row - round(self.periods) + week * np.arange(-3, 4)
         return (self._verdicts(np.maximum(rows, -1), products, height) > 0).sum(axis=0) >= 3
 
-    def _summary(
-        self, products: Ints, rows: Ints, sighted: NDArray[np.bool_], whole: NDArray[np.bool_]
-    ) -> _Due:
+    def _summary(self, products: Ints, rows: Ints, sighted: Mask, whole: Mask) -> _Due:
         """What to expect of each product, from the `rows` of its rule, the latest first."""
-        windows = (self._around(rows), products[:, None])
+        medians, deviations = self.ordinary.around(rows, products[:, None])
         demand = np.where(sighted, self.history[rows, products[:, None]], 0).astype(float)
-        medians = np.where(sighted, self.medians[windows], 0).astype(float)
+        medians = np.where(sighted, medians, 0)
         heights = demand - medians
         last = (np.arange(products.size), sighted.argmax(axis=1))
         ordinary = medians[last]
         lowest = np.sign(heights[last]) * np.where(sighted, np.abs(heights), np.inf).min(axis=1)
+        # Bring each sighting to the level of the last.
         padding = np.abs(lowest)[:, None] / 10
         demand *= (ordinary[:, None] + padding) / (medians + padding)
 
         weights = sighted * self.kind.fading ** np.arange(self.kind.cycles)
         weights /= weights.sum(axis=1, keepdims=True)
+        # Some holidays multiply the weekday's demand, and some sell the same on any weekday.
+        plain = demand * self.weekdays[rows, products[:, None]]
+        by_weekday = 2 * _variation(plain, weights) >= _variation(demand, weights)
+        demand = np.where(by_weekday[:, None], demand, plain)
         mean = (weights * demand).sum(axis=1)
         sightings = sighted.sum(axis=1)
+        # So few sightings say little of their variance: the ordinary noise, grown, helps out.
         rise = np.minimum(mean / (ordinary + padding[:, 0]), _ALIKE**2)
         guess = np.maximum.reduce(
             [
-                self.deviations[windows][last].astype(float) ** 2 * np.maximum(rise, 0.05),
+                deviations[last] ** 2 * np.maximum(rise, 0.2),
                 whole * mean,
                 (_LEAST_VARIATION * mean) ** 2,
             ]
@@ -310,7 +338,8 @@ class _Cycle:
         squares = (sighted * (demand - mean[:, None]) ** 2).sum(axis=1)
         variance = (squares + _PRIOR_SIGHTINGS * guess) / (sightings - 1 + _PRIOR_SIGHTINGS)
         variance *= 1 + (weights**2).sum(axis=1)  # the mean is uncertain too
-        return _Due(products, rows[last], sightings, lowest, mean, np.sqrt(variance), ordinary)
+        deviation = np.sqrt(variance)
+        return _Due(products, rows[last], sightings, lowest, mean, deviation, ordinary, by_weekday)
 
     def _schedule(self, due: _Due, coming: Ints, previous: Ints) -> None:
         """Expect each peak in its `coming` rows, and no longer where its `previous` row said."""
@@ -327,7 +356,13 @@ class _Cycle:
             self._believed.pop(row, None)
 
 
-def _likeliest(verdicts: NDArray[np.int8], priors: Floats, next_rows: Ints) -> Ints:
+def _variation(values: Floats, weights: Floats) -> Floats:
+    """Each row's weighted mean absolute deviation, over its mean."""
+    mean = (weights * values).sum(axis=1, keepdims=True)
+    return (weights * np.abs(values - mean) / np.where(mean > 0, mean, 1)).sum(axis=1)
+
+
+def _likeliest(verdicts: Verdicts, priors: Floats, next_rows: Ints) -> Ints:
     """For each product, the best of the rules that lead to the likeliest next period."""
     odds = _SIGHTING_ODDS ** (verdicts > 0).sum(axis=1) * _MISS_ODDS ** (verdicts < 0).sum(axis=1)
     odds *= priors
@@ -336,16 +371,9 @@ def _likeliest(verdicts: NDArray[np.int8], priors: Floats, next_rows: Ints) -> I
     return (odds * agree[:, winners]).argmax(axis=0)
 
 
-def _recurs(verdicts: NDArray[np.int8], least_sightings: int) -> NDArray[np.bool_]:
+def _recurs(verdicts: Verdicts, least_sightings: int) -> Mask:
     """Whether each row of verdicts, the latest first, has few misses since its first sighting."""
     sightings = (verdicts > 0).sum(axis=1)
     begun = (verdicts > 0).cumsum(axis=1) < sightings[:, None]
     misses = (begun & (verdicts < 0)).sum(axis=1)
     return (sightings >= least_sightings) & (3 * misses <= sightings)
-
-
-def _medians(values: Singles, counts: Ints) -> Singles:
-    """Of each row's `counts` numbers. NumPy's `nanmedian` is many times slower."""
-    ascending = np.sort(values, axis=1)
-    rows = np.arange(len(values))
-    return (ascending[rows, (counts - 1) // 2] + ascending[rows, counts // 2]) / 2

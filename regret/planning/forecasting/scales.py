@@ -1,10 +1,17 @@
-"""The size of a product's errors: a running mean of them, and a guess for when there are few."""
+"""The errors of the forecast one period ahead, and their size.
+
+A *scale* is the mean absolute error that is expected of a forecast. It is a product's *size* of
+error times the `Traits.shape` of the forecast, so sizes are comparable across volumes and seasons.
+"""
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.special import ndtr
 
 from regret._checks import Floats
+from regret.planning.forecasting.traits import Mask, Traits
 
+MEAN_ABSOLUTE = 0.8  # error of a normal law, in standard deviations
+OUTLIER = 5.0  # scales
 LARGEST_ERROR = 12.0  # scales; nothing is learnt from the rest of a larger one
 LEAST_SIZE = 1e-4
 
@@ -20,18 +27,73 @@ class RunningMean:
     def mean(self, prior: Floats | float, prior_count: Floats | float) -> Floats:
         return (self.sums + prior_count * prior) / (self.counts + prior_count)
 
-    def add(self, values: Floats, known: NDArray[np.bool_], weight: float = 1.0) -> None:
+    def add(self, values: Floats | float, known: Mask | bool, weight: float = 1.0) -> None:
         self.sums = np.where(known, self.keep * self.sums + weight * values, self.sums)
         self.counts = np.where(known, self.keep * self.counts + weight, self.counts)
 
 
-def typical_sizes(errors: RunningMean, usual: Floats, whole: NDArray[np.bool_]) -> Floats:
-    """The mean absolute error over the `usual` demand, as it is for products of that volume.
+class ErrorRecord:
+    """Past errors by period, and each product's `sizes` beside the `typical_sizes` of its like."""
 
-    That is the error of a Poisson count plus a quarter of the demand, times one factor for all.
+    def __init__(self, length: int, traits: Traits, memory: float) -> None:
+        products = traits.age.size
+        self.traits = traits
+        self.memory = memory
+        # The errors in scales, their mean over products, and how far their mean size is above 1.
+        # A last row of zeros stands for the periods before the first.
+        self.errors = np.zeros((length + 1, products), np.float32)
+        self.shared_error = np.zeros(length + 1)
+        self.shared_excess = np.zeros(length + 1)
+        self.one_offs = np.zeros((length, products), np.float32)  # demand that no size should count
+        self._last_outlier = np.zeros(products, np.int64)
+        self._sizes = RunningMean(products, 0.75 * memory)
+        self.update_sizes()
+
+    def record(self, now: int, errors: Floats, telling: Mask) -> None:
+        errors = np.where(telling, errors, 0.0).clip(-15, 15)
+        count = np.count_nonzero(telling)
+        self.errors[now] = errors
+        self.shared_error[now] = errors.sum() / (count + 1)
+        self.shared_excess[now] = (np.minimum(np.abs(errors), 6).sum() - count) / (count + 1)
+
+    def learn(self, now: int, demand: Floats, forecast: Floats, unseen: Floats | float) -> None:
+        """From the products whose `demand` is not NaN. For `unseen`, see `uncensored`."""
+        established = self.traits.established
+        shape = self.traits.shape(forecast)
+        scale = shape * self.sizes
+        errors = demand - forecast
+        # A steady product's first outlier in a long while says little of its next errors.
+        outlier = established & (np.abs(errors) > OUTLIER * scale)
+        one_off = outlier & (now - self._last_outlier > self.memory / 2) & (forecast > 3 * scale)
+        self._last_outlier[outlier] = now
+        self.one_offs[now] = np.where(one_off, errors - np.sign(errors) * 3 * scale, 0)
+        sizes = np.sqrt((errors - self.one_offs[now]) ** 2 + unseen) / shape
+        largest = LARGEST_ERROR * np.where(established, self.sizes, np.maximum(self.sizes, 1))
+        self._sizes.add(np.minimum(sizes, largest), ~np.isnan(demand))
+
+    def update_sizes(self) -> None:
+        """A young product's size is mostly the typical one, and an old product's its own.
+
+        The typical size is that of a Poisson count plus 30 % of noise, times one factor for all.
+        """
+        traits = self.traits
+        guess = np.sqrt(MEAN_ABSOLUTE**2 * traits.whole / traits.unit + 0.06)
+        known = self._sizes.counts > 0
+        ratios = self._sizes.sums[known] / self._sizes.counts[known] / guess[known]
+        # A mean of roots is upset neither by a product without errors nor by a wild one.
+        self.typical_sizes = guess * ((np.sqrt(ratios).sum() + 1) / (ratios.size + 1)) ** 2
+        prior_count = 3 * 0.92**traits.age + 0.3 * 0.99**traits.age + 1e-9
+        self.sizes = np.maximum(self._sizes.mean(self.typical_sizes, prior_count), LEAST_SIZE)
+
+
+def uncensored(least: Floats, forecast: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """The mean of a normal demand, given that it was at `least` that; and what stays unseen.
+
+    The mean absolute error is the root of (mean − forecast)² + unseen.
     """
-    guess = np.sqrt(0.64 * whole / usual + 0.06)
-    known = errors.counts > 0
-    ratios = errors.sums[known] / errors.counts[known] / guess[known]
-    # A mean of roots is upset neither by a product without errors nor by a wild one.
-    return guess * ((np.sqrt(ratios).sum() + 1) / (ratios.size + 1)) ** 2
+    deviation = scale / MEAN_ABSOLUTE
+    cut = ((least - forecast) / deviation).clip(-8, 8)
+    tail = ndtr(-cut) * np.sqrt(2 * np.pi)
+    error = np.exp(-(cut**2) / 2) / tail
+    absolute_error = np.where(cut < 0, 2 / tail - error, error)
+    return forecast + deviation * error, deviation**2 * np.maximum(absolute_error**2 - error**2, 0)

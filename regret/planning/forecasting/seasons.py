@@ -8,12 +8,14 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret.planning.forecasting.smoothers import Singles
+from regret.planning.forecasting.traits import Traits
 
 YEAR_WEIGHTS = (1.0, 0.6, 0.35)  # of the last three
 
 _WEEKDAY_KEEP = np.array([[0.97], [0.85]])  # each week, by the slow profile and the quick one
 _WEEKDAY_PRIOR = np.array([[1.0], [0.1]])  # the weeks that all products' pattern is worth to each
 _LEAST_PROFILE = 0.002
+_SMOOTH = 1  # the yearly profiles' second width; the first is sharp
 
 
 class Weekdays:
@@ -50,9 +52,12 @@ class Weekdays:
 class Years:
     """Demand at this time of earlier years, over the mean of the year around it."""
 
-    def __init__(self, length: int, products: int, year: float) -> None:
+    def __init__(self, length: int, traits: Traits, year: float) -> None:
+        products = traits.age.size
+        self.traits = traits
         self.year = year  # in periods
         self.daily = year > 300
+        self.count = 3 if self.daily else 5  # of profiles
         self.history = np.full((length, products), np.nan, np.float32)
         self.sums = np.zeros((length + 1, products))  # of the rows before each
         self.counts = np.zeros((length + 1, products), np.int32)
@@ -84,9 +89,12 @@ class Years:
         """For the period `row`, from those before `now`; a row a profile."""
         if row not in self._profiles:
             sums, counts = self._ratios(row, now)
-            pooled = sums.sum(axis=1, keepdims=True) + self.priors
-            pooled /= counts.sum(axis=1, keepdims=True) + self.priors
-            own_sharp, own_smooth = (sums + self.priors * pooled) / (counts + self.priors)
+            # The fewer units a product sells, the more of its profile is noise.
+            priors = self.priors + 2 * self.traits.whole / np.maximum(self.traits.unit, 0.2) ** 1.5
+            pooled_prior = priors.mean(axis=1, keepdims=True)
+            pooled = sums.sum(axis=1, keepdims=True) + pooled_prior
+            pooled /= counts.sum(axis=1, keepdims=True) + pooled_prior
+            own_sharp, own_smooth = (sums + priors * pooled) / (counts + priors)
             pooled_sharp, pooled_smooth = np.broadcast_to(pooled, sums.shape)
             profiles = [own_smooth, pooled_smooth, pooled_sharp]
             if not self.daily:  # there, one product's sharp profile is mostly noise
@@ -108,18 +116,16 @@ class Years:
             total = self.sums[stop, products] - self.sums[start, products]
             periods = self.counts[stop, products] - self.counts[start, products]
             known = (self.launch <= centre) & (total > 0)
-            per_mean = np.divide(periods, total, out=np.zeros_like(total), where=known)
+            mean = np.where(known, total / np.maximum(periods, 1), 1.0)
             for index, width in enumerate(self.widths):
                 near = self.history[max(centre - width, 0) : min(centre + width + 1, now)]
                 present = (~np.isnan(near)).sum(axis=0)
-                near = np.nan_to_num(near)
+                near = np.fmax(near, 0)
                 demand = near.sum(axis=0, dtype=float)
-                if index:  # the smooth profile must not spread a spike over its neighbours
-                    top = near.max(axis=0)
-                    others = (demand - top) / np.maximum(present - 1, 1)
-                    demand -= np.maximum(
-                        top - 2 * np.maximum(others, total / np.maximum(periods, 1)), 0
-                    )
-                sums[index] += weight * per_mean * demand
+                if index == _SMOOTH:  # it must not spread a spike over its neighbours
+                    highest = near.max(axis=0)
+                    others = (demand - highest) / np.maximum(present - 1, 1)
+                    demand -= np.maximum(highest - 2 * np.maximum(others, mean), 0)
+                sums[index] += weight * known * demand / mean
                 counts[index] += weight * known * present
         return sums, counts

@@ -11,16 +11,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from regret._checks import Floats
+from regret._checks import Floats, Ints
+from regret.planning.forecasting.traits import Mask
 
 # Single precision doubles the speed, and its rounding is far below any forecast's error.
 Singles = NDArray[np.float32]
 
 # The share of its past that a level forgets in a period. The last one also has a trend.
-DAILY_RATES = (0.6, 0.25, 0.08, 0.025, 0.004, 0.15)
-RATES = (0.8, 0.4, 0.17, 0.06, 0.005, 0.3)
-DAMPING = 0.95  # of the trend, each period
+_DAILY_RATES = (0.6, 0.25, 0.08, 0.025, 0.004, 0.15)
+_RATES = (0.8, 0.4, 0.17, 0.06, 0.005, 0.3)
+# The loss that each rate starts with, and each profile but the flat one, shared among the products.
+# So a lone product needs evidence to leave the plain mean.
+_RATE_HANDICAPS = (14, 11, 7, 3, 0, 14)
+_PROFILE_HANDICAP = 7
 
+_DAMPING = 0.95  # of the trend, each period
 _TREND_RATE = 0.42  # as a share of its level's rate
 _SHARPNESS = 0.25  # of the weights, for each unit of loss
 _POOLED_PERIODS = 6  # of a product's own record, that all products' record is worth
@@ -38,11 +43,16 @@ class Candidates(NamedTuple):
     average: Floats
 
 
+def trend_steps(lead: int) -> float:
+    """How often the damped trend has accrued by the period `lead` after the next."""
+    return _DAMPING * (1 - _DAMPING ** (lead + 1)) / (1 - _DAMPING)
+
+
 class Smoothers:
     """The state is laid out by profile, rate and product."""
 
     def __init__(self, profiles: int, products: int, daily: bool, memory: float) -> None:
-        self.rates = np.array(DAILY_RATES if daily else RATES, np.float32)[:, None]
+        self.rates = np.array(_DAILY_RATES if daily else _RATES, np.float32)[:, None]
         self.memory = memory  # of the losses, in periods
         shape = (profiles, self.rates.size, products)
         self.level = np.zeros(shape, np.float32)
@@ -51,15 +61,17 @@ class Smoothers:
         self.loss = np.zeros(shape, np.float32)
         self.weights = np.full(shape, 1 / (profiles * self.rates.size), np.float32)
         self.pooled_loss = np.zeros((*shape[:2], 1), np.float32)
+        self.handicap = np.tile(np.array(_RATE_HANDICAPS, np.float32)[:, None], (profiles, 1, 1))
+        self.handicap[1:] += _PROFILE_HANDICAP
         self.periods_judged = 0
 
     def predict(
-        self, profiles: Singles, trending: Singles, products: slice | NDArray[np.intp] = slice(None)
+        self, profiles: Singles, trending: Singles, products: slice | Ints = slice(None)
     ) -> Candidates:
         """Forecasts of a sum of periods.
 
         `profiles` has a row a profile, summed over those periods. `trending` is the same sum, with
-        each period counted as often as the trend has accrued by then.
+        each period counted by its `trend_steps`.
         """
         each = self.level[..., products] * profiles[:, None, products]
         trended = each[:, -1] + self.trend[:, products] * trending[:, products]
@@ -70,7 +82,8 @@ class Smoothers:
     def judge(self, demand: Floats, each: Singles, scale: Floats) -> None:
         """Weigh the smoothers anew by `each` one's forecast. NaN in the others skips a product."""
         judged = ~np.isnan(demand + scale)
-        if not judged.any():
+        count = int(np.count_nonzero(judged))
+        if not count:
             return
         miss = each - np.where(judged, demand, 0).astype(np.float32)
         miss *= np.where(judged, 1 / scale, 0).astype(np.float32)
@@ -81,21 +94,22 @@ class Smoothers:
         self.loss *= (1 - judged / self.memory).astype(np.float32)
         self.loss += loss
         self.periods_judged += 1
-        mean_loss = loss.sum(axis=2, keepdims=True, dtype=float) / np.count_nonzero(judged)
+        mean_loss = loss.sum(axis=2, keepdims=True, dtype=float) / count
         self.pooled_loss += (mean_loss - self.pooled_loss) / min(self.periods_judged, self.memory)
 
-        weights = self.loss + _POOLED_PERIODS * self.pooled_loss
+        # In place, since these are the largest arrays of the forecast.
+        weights = self.loss + (_POOLED_PERIODS * self.pooled_loss + self.handicap / count)
         weights -= weights.min(axis=(0, 1))
         weights *= -_SHARPNESS
         np.maximum(weights, -30, out=weights)
         np.exp(weights, out=weights)
         weights /= weights.sum(axis=(0, 1))
-        self.weights = weights
+        self.weights = weights.astype(np.float32, copy=False)
 
-    def learn(self, demand: Floats, tamed: Floats, profiles: Singles, trends: Floats) -> None:
+    def learn(self, demand: Floats, tamed: Floats, profiles: Singles, trends: Mask) -> None:
         """From a period's `demand`, or NaN. `tamed` has outliers cut back.
 
-        `trends` is 1 for the products that have been seen long enough to have a trend, and else 0.
+        `trends` marks the products that have been seen for long enough to have a trend.
         """
         present = ~np.isnan(demand)
         seen = np.empty((self.rates.size, demand.size), np.float32)
@@ -103,17 +117,17 @@ class Smoothers:
         # The quickest level believes an outlier, in case it is the new normal.
         seen[0] = np.where(present, demand + _TINY, 0)
         exposed = (profiles * present)[:, None]
-        self.trend *= np.where(present, DAMPING, 1).astype(np.float32)
+        self.trend *= np.where(present, _DAMPING, 1).astype(np.float32)
         self.level[:, -1] += self.trend * present
         self.exposure *= 1 - self.rates * np.minimum(exposed / _OFF_SEASON, 1)
         self.exposure += exposed
         step = seen - self.level * exposed
         step /= self.exposure + _TINY
         self.level += step
-        self.trend += _TREND_RATE * self.rates[-1] * step[:, -1] * trends.astype(np.float32)
+        self.trend += _TREND_RATE * self.rates[-1] * step[:, -1] * trends
         np.maximum(self.level[:, -1], 0, out=self.level[:, -1])
 
-    def restart(self, profiles: slice, products: NDArray[np.intp], level: Floats) -> None:
+    def restart(self, profiles: slice, products: Ints, level: Floats) -> None:
         """Put the smoothers on those `profiles` at that `level`, without a trend."""
         self.level[profiles, :, products] = level
         self.trend[profiles, products] = 0
