@@ -23,7 +23,7 @@ DRIFTS = (0.001, 0.0025, 0.005)
 
 
 def beside_worst_case():
-    for n in (100, 10_000):
+    for n in (100, 300, 1000, 10_000):
         drifting = regret.drift(0.1 / n, n)
         cases = {
             "ERM, zeta 0.02": (ERM(), regret.constant(0.02, n), 3),
@@ -32,6 +32,8 @@ def beside_worst_case():
             "weights, drift 0.1/n": (ExponentialWeights(1 - 5 / n), drifting, 10),
         }
         for name, (policy, d, limit) in cases.items():
+            if limit > 3 and n in (300, 1000):
+                continue
             setting = policy, d, PROBLEM
             # Levels that are exceeded one time in twenty, which is what is usually asked.
             level = regret.worst_case(*setting, confidence=0.95, rtol=0.01).upper

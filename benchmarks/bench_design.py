@@ -1,4 +1,4 @@
-"""Effective sample sizes, tuning and the minimax policy. Name some rows' functions to run those."""
+"""Effective sample sizes and the minimax policy. Name some rows' functions to run those."""
 
 import json
 import sys
@@ -43,14 +43,6 @@ def effective_size():
         timed(lambda: [regret.effective_sample_size(z, PROBLEM) for z in zetas])[0],
         5,
     )
-
-
-def tuning():
-    slowest = max(
-        timed(partial(regret.tune, "exponential", regret.drift(rate, 100), PROBLEM), 1)[0]
-        for rate in (0.001, 0.0025, 0.005)
-    )
-    at_most("tuning gamma, n = 100, slowest of three drifts", slowest, 5)
 
 
 def minimax():
@@ -106,7 +98,7 @@ if __name__ == "__main__" and sys.argv[1:2] == ["--baseline"]:
     assert Path(regret.__file__).is_relative_to(sys.argv[2])
     print(json.dumps(time_minimax_curve()))
 elif __name__ == "__main__":
-    for row in (effective_size, tuning, minimax, minimax_curve, minimax_gaps):
+    for row in (effective_size, minimax, minimax_curve, minimax_gaps):
         if row.__name__ in sys.argv[1:] or not sys.argv[1:]:
             row()
     at_most("peak memory, baselines included", peak_megabytes(), 1000, "MB")

@@ -12,9 +12,10 @@ import numpy as np
 from regret._checks import Floats, Ints
 from regret._results import Progress
 from regret.analysis import weight_sweep
-from regret.analysis.branches import BRACKET, Records
+from regret.analysis.branches import BRACKET, Records, edge_of
 from regret.analysis.criteria.absolute import Regret
 from regret.analysis.criteria.base import Criterion, all_equal, used_dissimilarities
+from regret.design import known_peaks
 from regret.design.designed import known_regret
 from regret.policies import Policy, Rule
 from regret.policies.base import NoSampleError, checked_rule
@@ -130,8 +131,26 @@ class _Sizes:
 
     def _alone(self, row: int, rule: Rule | None) -> None:
         if rule is not None:
-            self.found[row] = self.curve.of_rule(rule)
+            if row and self.found[row - 1]["lower"] > 0 and self._is_dear_and_exact(rule):
+                self.found[row] = self._near(self.found[row - 1], rule)
+            if not self.criterion.narrow(self.found[row]):
+                self.found[row] = self.curve.of_rule(rule)
         self._advance(1)
+
+    def _is_dear_and_exact(self, rule: Rule) -> bool:
+        """Whether the expected regret is quicker found from a few evaluations of an exact P."""
+        if self.criterion != Regret() or self.curve.rtol or rule.used.size <= _ALWAYS_EXACT:
+            return False
+        if self.curve.policy.reads_dissimilarities:  # a design knows its own peaks
+            return False
+        return weight_sweep.weights_of(rule) is not None and not (rule.counts_only or rule.finest())
+
+    def _near(self, last: np.void, rule: Rule) -> np.void:
+        """Both peaks are taken to be about as far from their edges as the `last` size's was."""
+        q = self.curve.problem.q
+        gap = edge_of(q, last["side"]) - last["x"]
+        peaks = np.maximum(np.array([q, 1 - q]) - gap, 0.0)
+        return known_peaks.worst_regret(rule, self.curve.d[: rule.size], q, peaks)
 
     def _sweep_ranks(self) -> None:
         sizes, ranks = np.array(list(self.ranks.values())).T
