@@ -94,6 +94,29 @@ def test_a_peak_is_found_among_other_products_and_stays_its_own():
     assert made.values[-1, 0] == pytest.approx(95, rel=0.1) and made.scales[-1, 0] < 13
 
 
+@pytest.mark.parametrize(
+    ("mean", "frequency", "last", "periods", "horizon"),
+    [
+        (lambda days: 20 + 20 * (days.month == 12), "7D", "2024-12-23", 70, 4),
+        (lambda days: 20 + 20 * (days.month == 12), "MS", "2024-12-01", 20, 1),
+        (lambda days: 20 + 40 * good_friday(days), "7D", "2025-04-14", 80, 1),
+        (lambda days: 20 + 40 * black_friday(days), "D", "2024-11-29", 400, 1),
+    ],
+)
+def test_a_peak_that_products_share_is_foreseen_after_one_sighting(
+    mean, frequency, last, periods, horizon
+):
+    dates, means = means_by_period(mean, frequency, last, periods)
+    demand = np.random.default_rng(0).poisson(means[:, None], (periods, 40))
+    made = run(demand, frequency, dates[0], horizon)
+    assert made.values[-horizon].mean() == pytest.approx(means[-horizon:].sum(), rel=0.1)
+
+
+def test_a_product_that_always_sells_out_does_not_rise_for_ever():
+    values = run(np.full(400, 20), sold_out=np.ones((400, 1))).values
+    assert 20 < values[200, 0] < 45 and values[-1, 0] < 1.05 * values[200, 0]
+
+
 def test_a_peak_grows_with_its_product():
     dates, means = means_by_period(lambda d: 95 + 290 * good_friday(d), "7D", "2025-04-14", 170)
     means[-20:] *= 2
@@ -167,7 +190,7 @@ def test_stock_outs_drag_down_neither_the_forecast_nor_its_scale(horizon):
     assert 0.9 < made.scales[-horizon].mean() / (0.8 * (30 * horizon) ** 0.5) < 1.5
 
 
-@pytest.mark.parametrize("least", [70.0, 100.0, 125.0])
+@pytest.mark.parametrize("least", [75.0, 100.0, 125.0])
 def test_censored_demand_has_the_mean_and_error_of_a_truncated_normal(least):
     mean, unseen = scales.uncensored(np.array(least), np.array(100.0), np.array(16.0))
     law = stats.truncnorm((least - 100) / 20, np.inf, 100, 20)
@@ -196,8 +219,8 @@ def test_nothing_depends_on_later_demand_or_on_how_long_the_table_is(
         "2025-06-02",
         periods,
     )
-    promotion = 1.0 * (random.random((periods, 4)) < 0.2)
-    demand = random.poisson(peaks[:, None] * [1, 0.01, 3, 1] * (1 + promotion)).astype(float)
+    promotion = 1.0 * (random.random((periods, 6)) < 0.2)
+    demand = random.poisson(peaks[:, None] * [1, 0.01, 3, 1, 2, 2] * (1 + promotion)).astype(float)
     demand[random.random(demand.shape) < 0.03] = np.nan
     sold_out = 1.0 * (random.random(demand.shape) < 0.05)
     cut = periods - gap - horizon - 9

@@ -25,6 +25,7 @@ from regret.planning.forecasting.traits import Mask, Traits
 
 _FORESEEN = 2.5  # standard deviations of a peak, within which the smoothers have it already
 _FROM_NOTHING = 10.0  # times the ordinary demand: such a peak is never left to the smoothers
+_SHARED_UNFORESEEN = 0.15  # of a shared peak's height, that the smoothers must lack to lose it
 _YEARS_REMEMBERED = 4  # by the regressions
 
 
@@ -135,6 +136,10 @@ class Baseline:
             self.weekdays.learn(now, np.where(awake, tamed, demand) / self._lift_now, traits.unit)
         self.record.update_sizes()
 
+    def lift_size(self, rows: range) -> Floats:
+        """How far the known columns move those periods' demand, as a mean absolute logarithm."""
+        return np.mean([np.abs(np.log(self._lift(row))) for row in rows], axis=0)
+
     def _uncensored(self, now: int, sales: Floats, sold_out: Mask, scale: Floats) -> Floats:
         """The sales, with the demand that is to be expected where they sold out."""
         forecast = self._forecast_now.average.copy()
@@ -169,6 +174,8 @@ class Baseline:
         smoothed = self.smoothers.predict(profiles, trending, peak.products).average
         taken = np.abs(forecast - smoothed) > _FORESEEN * deviation
         taken |= peak.demand > _FROM_NOTHING * peak.ordinary
+        unforeseen = forecast - smoothed > _SHARED_UNFORESEEN * (forecast - factor * peak.ordinary)
+        taken = np.where(peak.shared, unforeseen, taken)
         if not taken.any():
             return None
         scale = np.maximum(MEAN_ABSOLUTE * deviation, LEAST_SIZE * self.traits.unit[peak.products])

@@ -43,6 +43,7 @@ _SIZE_PRIORS = {
     "disagreement": 0.14,
     "typical size": 0.18,
     "weekday": 0.15,
+    "lift": 0.3,
 }
 _PRIOR_SUMS = 20  # of a product's own, that the size implied by its one-step errors is worth
 _LEVEL_PERIODS = 10  # that a level rests on, when it has been seen for long enough
@@ -243,6 +244,11 @@ class Corrections:
             "recent high": np.log((highest / scale / 2).clip(0.2, 5)),
             "not selling": ~self.traits.selling * 1.0,
         }
+        if self.base.lifts:
+            first = now + self.gap
+            features["lift"] = np.minimum(
+                self.base.lift_size(range(first, first + self.horizon)), 1.5
+            )
         if self.base.daily:
             excesses = self.weekday_excess[(now + self.gap) % 7]
             features |= {"weekday": excesses, "shared weekday": float(excesses.mean())}

@@ -11,7 +11,6 @@ and a steady product's third Christmas Eve is foreseen.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from regret._checks import Floats, Ints
 from regret.planning.forecasting import holidays
 from regret.planning.forecasting.grid import Grid
 from regret.planning.forecasting.medians import MovingMedians
+from regret.planning.forecasting.sightings import Due, Rules, SharedPeaks
 from regret.planning.forecasting.smoothers import Singles
 from regret.planning.forecasting.traits import Mask
 
@@ -47,31 +47,9 @@ class Peak(NamedTuple):
     products: Ints
     demand: Floats
     deviation: Floats
-    ordinary: Floats  # the median when it was last seen
+    ordinary: Floats  # the median when it was last seen, grown alike
     by_weekday: Mask  # whether the weekday's effect comes on top
-
-
-@dataclass(frozen=True)
-class _Due:
-    """Peaks that are due in one period."""
-
-    products: Ints
-    last_seen: Ints  # the row
-    sightings: Ints
-    lowest: Floats  # of the sightings' heights above the median; negative for a dip
-    demand: Floats  # their mean demand, at the level of the last one
-    deviation: Floats
-    ordinary: Floats
-    by_weekday: Mask
-
-    def select(self, chosen: Mask | Ints) -> "_Due":
-        return _Due(*(getattr(self, field.name)[chosen] for field in fields(self)))
-
-    def join(self, later: "_Due") -> "_Due":
-        """With the `later` ones in place of these, where a product has both."""
-        kept = self.select(~np.isin(self.products, later.products))
-        names = (field.name for field in fields(self))
-        return _Due(*(np.append(getattr(kept, name), getattr(later, name)) for name in names))
+    shared: Mask  # it rests on all products, and on one sighting of this one
 
 
 class _Kind(NamedTuple):
@@ -123,6 +101,9 @@ class Peaks:
         self.period_days = grid.period_days
         kinds = [kind for kind in (_MONTHLY, _YEARLY) if grid.period_days <= kind.longest_period]
         self.cycles = [_Cycle(self, grid, kind, span) for kind in kinds]
+        self.shared = (
+            SharedPeaks(self.cycles[-1].rules, self.cycles[-1].ordinary) if kinds else None
+        )
 
     def expected(self, row: int, now: int) -> Peak | None:
         """In the period `row`, from those before `now`. A yearly peak overrides a monthly one."""
@@ -130,12 +111,21 @@ class Peaks:
         for cycle in self.cycles:
             if (due := cycle.believed(row, now)) is not None:
                 found = due if found is None else found.join(due)
+        if self.shared and (shared := self.shared.expected(row, now)) is not None:
+            found = shared if found is None else shared.join(found.unlike(shared))
         if found is None:
             return None
         growth = self._growth(found, row, now)
         demand = growth * found.demand
         deviation = growth * found.deviation
-        return Peak(found.products, demand, deviation, found.ordinary, found.by_weekday)
+        return Peak(
+            found.products,
+            demand,
+            deviation,
+            found.ordinary * growth,
+            found.by_weekday,
+            found.sightings == 1,
+        )
 
     def learn(
         self, row: int, demand: Floats, weekday: Singles | float, whole: Mask
@@ -155,7 +145,7 @@ class Peaks:
                 explained[due.products] = misses < 3 * due.deviation
         return moving
 
-    def _growth(self, due: _Due, row: int, now: int) -> Floats:
+    def _growth(self, due: Due, row: int, now: int) -> Floats:
         """The latest demand, over that at the same distance before the last sighting."""
         count = max(round(_GROWTH_DAYS / self.period_days), 4)
         rows = np.arange(max(now - count, 0), now)[:, None]
@@ -185,18 +175,11 @@ class _Cycle:
         self.periods = kind.days / peaks.period_days
         self.repeats = 1 + int(span / (_SHORTEST_CYCLE * self.periods))  # within one forecast
         self.ordinary = MovingMedians(self.history, max(round(self.periods), kind.window))
+        self.rules = Rules(kind.rules(*grid.days()), grid, max(kind.cycles, self.repeats))
+        self.due: dict[int, Due] = {}
+        self._believed: dict[int, Due | None] = {}
 
-        # The rules' days as rows, with −1 for none; and an index of that table by row.
-        self.rules = kind.rules(*grid.days())
-        rows = np.maximum(grid.rows_of_days(self.rules.days), -1)
-        self.rows = np.pad(rows, ((0, 0), (kind.cycles, self.repeats)), constant_values=-1)
-        self.by_row = np.argsort(self.rows, axis=None, kind="stable")
-        self.starts = np.searchsorted(self.rows.ravel()[self.by_row], np.arange(grid.length + 1))
-
-        self.due: dict[int, _Due] = {}
-        self._believed: dict[int, _Due | None] = {}
-
-    def believed(self, row: int, now: int) -> _Due | None:
+    def believed(self, row: int, now: int) -> Due | None:
         """Of the peaks due in `row`, those that chance does not explain."""
         if row in self.due and row not in self._believed:
             due = self.due[row]
@@ -204,11 +187,11 @@ class _Cycle:
             self._believed[row] = due.select(unlikely) if unlikely.any() else None
         return self._believed.get(row)
 
-    def adjusted(self, due: _Due, row: int) -> Floats:
+    def adjusted(self, due: Due, row: int) -> Floats:
         """The demand that was `due` in a past `row`, without its weekday's effect."""
         return due.demand / np.where(due.by_weekday, 1, self.weekdays[row, due.products])
 
-    def passed(self, row: int) -> _Due | None:
+    def passed(self, row: int) -> Due | None:
         """Drop the peaks of a period that is over, and return those that were believed."""
         self.due.pop(row, None)
         return self._believed.pop(row, None)
@@ -222,10 +205,8 @@ class _Cycle:
         if not products.size:
             return _NO_CELLS
 
-        cells = self.by_row[self.starts[row] : self.starts[row + 1]]
-        rules, columns = np.divmod(cells, self.rows.shape[1])
-        past = self.rows[rules[:, None], columns[:, None] - np.arange(self.kind.cycles)]
-        coming = self.rows[rules[:, None], columns[:, None] + np.arange(1, self.repeats + 1)]
+        rules, past = self.rules.through(row, -np.arange(self.kind.cycles))
+        _, coming = self.rules.through(row, np.arange(1, self.repeats + 1))
         rows, places = np.unique(past, return_inverse=True)
         verdicts = self._verdicts(rows, products, heights[products])
         hopeful = (verdicts > 0).sum(axis=0) >= self.kind.least_sightings
@@ -268,7 +249,7 @@ class _Cycle:
             heights[due.products] = self.adjusted(due, row) - due.ordinary
         return heights
 
-    def _chance(self, due: _Due, now: int) -> Floats:
+    def _chance(self, due: Due, now: int) -> Floats:
         """How many such peaks chance would bring in a cycle, for each one that is found."""
         cycles = self.kind.cycles // 2
         rows = np.arange(max(now - round(cycles * self.periods), 0), now)
@@ -305,7 +286,7 @@ class _Cycle:
         rows = row - round(self.periods) + week * np.arange(-3, 4)
         return (self._verdicts(np.maximum(rows, -1), products, height) > 0).sum(axis=0) >= 3
 
-    def _summary(self, products: Ints, rows: Ints, sighted: Mask, whole: Mask) -> _Due:
+    def _summary(self, products: Ints, rows: Ints, sighted: Mask, whole: Mask) -> Due:
         """What to expect of each product, from the `rows` of its rule, the latest first."""
         medians, deviations = self.ordinary.around(rows, products[:, None])
         demand = np.where(sighted, self.history[rows, products[:, None]], 0).astype(float)
@@ -339,9 +320,9 @@ class _Cycle:
         variance = (squares + _PRIOR_SIGHTINGS * guess) / (sightings - 1 + _PRIOR_SIGHTINGS)
         variance *= 1 + (weights**2).sum(axis=1)  # the mean is uncertain too
         deviation = np.sqrt(variance)
-        return _Due(products, rows[last], sightings, lowest, mean, deviation, ordinary, by_weekday)
+        return Due(products, rows[last], sightings, lowest, mean, deviation, ordinary, by_weekday)
 
-    def _schedule(self, due: _Due, coming: Ints, previous: Ints) -> None:
+    def _schedule(self, due: Due, coming: Ints, previous: Ints) -> None:
         """Expect each peak in its `coming` rows, and no longer where its `previous` row said."""
         if self.repeats > 1:
             replaced = np.full(self.history.shape[1], -1)

@@ -93,6 +93,9 @@ def uncensored(least: Floats, forecast: Floats, scale: Floats) -> tuple[Floats, 
     """
     deviation = scale / MEAN_ABSOLUTE
     cut = ((least - forecast) / deviation).clip(-8, 8)
+    # Far below the forecast, selling out says next to nothing. If it raised the forecast a little
+    # each time, a product that always sells out would rise for ever.
+    cut = np.where(cut < -1.6, -8, cut)
     tail = ndtr(-cut) * np.sqrt(2 * np.pi)
     error = np.exp(-(cut**2) / 2) / tail
     absolute_error = np.where(cut < 0, 2 / tail - error, error)
