@@ -164,7 +164,7 @@ def _stood_out_last_year(case: Case, errors: Errors) -> bool:
     unforeseen = abs(mean(surprise.clip(-20, 20), axis=0))
     error_then = abs(mean(errors.values[:, then].clip(-20, 20), axis=0))
     stood_out = max(unforeseen, error_then) > max(_STANDS_OUT * usual.std(), 1.0)
-    return bool(stood_out and unforeseen > _MATERIAL_SCALES)
+    return bool(stood_out and unforeseen > max(2 * usual.std(), _MATERIAL_SCALES))
 
 
 def _of_own_forecasts(errors: Errors, columns: Ints, past: Floats) -> dict[str, Mask]:
