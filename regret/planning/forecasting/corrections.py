@@ -35,13 +35,13 @@ _MEAN_PRIORS = {
 }
 _SIZE_PRIORS = {
     "constant": -0.12,
-    "shape": -0.08,
+    "shape": -0.15,
     "volume": -0.05,
     "youth": 0.4,
     "recent excess": 0.02,
     "shared excess": 0.07,
     "disagreement": 0.14,
-    "typical size": 0.18,
+    "typical size": 0.22,
     "weekday": 0.15,
     "lift": 0.3,
 }

@@ -62,9 +62,11 @@ class ErrorRecord:
         shape = self.traits.shape(forecast)
         scale = shape * self.sizes
         errors = demand - forecast
-        # A steady product's first outlier in a long while says little of its next errors.
+        # A steady product's first outlier in a long while says little of its next errors,
+        # unless many products have one.
         outlier = established & (np.abs(errors) > OUTLIER * scale)
         one_off = outlier & (now - self._last_outlier > self.memory / 2) & (forecast > 3 * scale)
+        one_off &= np.count_nonzero(outlier) < max(4, outlier.size / 10)
         self._last_outlier[outlier] = now
         self.one_offs[now] = np.where(one_off, errors - np.sign(errors) * 3 * scale, 0)
         sizes = np.sqrt((errors - self.one_offs[now]) ** 2 + unseen) / shape

@@ -2,8 +2,8 @@
 
 A level is a discounted sum of demand over the like sum of the profile. So it starts as a plain
 mean, needs no fitting, and is not upset by zeros or gaps. The flat profile with the longest memory
-is the mean of the history. The average has exponential weights, which fall with each smoother's
-recent Huber loss.
+is close to the mean of the history. The average has exponential weights, which fall with each
+smoother's recent Huber loss.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,7 @@ Singles = NDArray[np.float32]
 
 # The share of its past that a level forgets in a period. The last one also has a trend.
 _DAILY_RATES = (0.6, 0.25, 0.08, 0.025, 0.004, 0.15)
-_RATES = (0.8, 0.4, 0.17, 0.06, 0.005, 0.3)
+_RATES = (0.8, 0.4, 0.17, 0.065, 0.01, 0.3)
 # The loss that each rate starts with, and each profile but the flat one, shared among the products.
 # So a lone product needs evidence to leave the plain mean.
 _RATE_HANDICAPS = (14, 11, 7, 3, 0, 14)
