@@ -53,7 +53,8 @@ class OrderPlan(Plottable):
     horizon : int
         The periods to be covered, beyond each product's lead time.
     policy : Policy
-        How the orders follow from the samples.
+        How the orders follow from the samples. Pooled ones do not follow it, and the default on a
+        forecast's errors has coarser weights than `MinimaxPolicy`; see docs/promises.md.
     forecast : {"auto", "given", "none"}
         Whose forecast was used.
     drift, drift_unit, drift_estimated, ceiling_from_data : float, str, bool, bool

@@ -34,8 +34,9 @@ class Effort(NamedTuple):
 class Criterion(ABC):
     """A worst case of a rule on the unit problem, where smaller is better.
 
-    A new criterion is a frozen dataclass with a `name` and a `search`. Curves, sample sizes,
-    tuning and sensitivity then work with it; the other methods are units and fast paths.
+    A new criterion is a frozen dataclass with a `name` and a `search`; the other methods are units
+    and fast paths. Curves, sample sizes, tuning and sensitivity work with it once `choice.choose`
+    returns it. docs/contributing.md lists the steps, and where results get their labels.
     """
 
     exact_rtol: ClassVar[float] = 1e-6  # the default width where P is exact
@@ -62,7 +63,10 @@ class Criterion(ABC):
         rtol: float | None = None,
         progress: Progress | None = None,
     ) -> np.void:
-        """A `BRACKET` for any rule. It always holds, and nothing warns if it is wide."""
+        """A `BRACKET` for any rule. It always holds, and nothing warns if it is wide.
+
+        Set its "rtol" to the width aimed at, `effort(rule, rtol).rtol`: `narrow` judges by that.
+        """
 
     def search_ranks(self, d: Floats, sizes: Ints, ranks: Ints, q: float, rtol: float) -> Records:
         """A `BRACKET` for rank `ranks[j]` of the first `sizes[j]` samples; sizes do not fall."""
@@ -133,7 +137,10 @@ class Criterion(ABC):
         progress: Progress | None = None,
     ) -> Any:
         """What `regret.worst_case` returns, for checked inputs; it does not warn."""
-        raise NotImplementedError
+        raise NotImplementedError(
+            f"{type(self).__name__} has no worst_case method, which regret.worst_case needs; "
+            "Regret.worst_case shows how to make a result from of_rule's bracket"
+        )
 
     def warn(self, result: Any) -> None:
         """Say, to the caller's caller, that a result of `worst_case` is wider than asked."""
