@@ -133,9 +133,8 @@ class Remarks(Wording):
             reason = "the drift, the rounding or the stock-outs allowed for take too much"
             if most < 3 * FEW_SAMPLES:
                 what = "demand" if self.settings.forecast == NONE else "forecast error"
-                reason = (
-                    f"with so few periods, only {most} past {what}{'s' * (most != 1)} can count"
-                )
+                samples = f"{most} past {what}{'s' * (most != 1)}"
+                reason = f"with so few periods, only {samples} can count for a product"
             notes.append(f"Little can be promised for {self._which(weak)}: {reason}.")
         vague = orders["upper"].notna() & ~share_is_telling(orders) & ~weak
         if vague.any():

@@ -115,12 +115,15 @@ def _of_forecasts(case: Case) -> dict[str, Mask]:
 def _misses_when_high(case: Case, columns: Ints, past: Floats) -> Mask:
     """The products with an unusually high forecast, if their errors then were too often misses."""
     assert case.errors is not None
-    unusual = _UNUSUAL * np.nansum(past, axis=1) / np.maximum((~np.isnan(past)).sum(axis=1), 1)
+    past = np.where(case.errors.past.dormant[:, columns], np.nan, past)
+    unusual = _UNUSUAL * _mean(past, axis=1)
     high = case.errors.coming.forecast[:, 0] > unusual
     if not high.any():
         return high
     apart = slice(None, None, -case.errors.model.phases)
-    values = case.errors.values[high][:, columns[apart]]
+    values = np.where(
+        np.isnan(past[high, apart]), np.nan, case.errors.values[high][:, columns[apart]]
+    )
     alike = past[high, apart] > unusual[high, None]
     q = float(np.median(case.terms.q))
     return high & patterns.misses_more(values, alike, q, _FORECAST_ALARMS)
@@ -143,27 +146,25 @@ def _stood_out_last_year(case: Case, errors: Errors) -> bool:
     if year not in ages or ages[0] >= 2 * year:
         return False
 
-    def mean(values: Floats, axis: int) -> Floats:
-        return np.nansum(values, axis=axis) / np.maximum((~np.isnan(values)).sum(axis=axis), 1)
-
     sums = case.sums.values[:, :end]
     if (sums > 0).mean() < 0.5 and len(sums) < _MANY_LUMPY:
         return False
-    latest = mean(sums[:, ages < ages[-1] + year / 4], axis=1)
+    latest = _mean(sums[:, ages < ages[-1] + year / 4], axis=1)
     before = (ages >= ages[-1] + year) & (ages < ages[-1] + 1.25 * year)
-    around = mean(sums[:, before if before.any() else ages != year], axis=1)
+    around = _mean(sums[:, before if before.any() else ages != year], axis=1)
     then = np.argmax(ages == year)
     expected = sums[:, then] * latest / np.where(around > 0, around, np.nan)
     surprise = (expected - errors.coming.forecast[:, 0]) / errors.coming.scale[:, 0]
     # A peak upsets the errors of the quarter after it too.
     ordinary = (ages >= year + model.stride) | (ages < 0.75 * year - model.stride)
     ordinary &= ~errors.past.new[:, :end].all(axis=0)
-    usual = mean(errors.values[:, :end][:, ordinary].clip(-20, 20), axis=0)
+    usual = _mean(errors.values[:, :end][:, ordinary].clip(-20, 20), axis=0)
     if usual.size < 5:
         return False
-    unforeseen = abs(mean(surprise.clip(-20, 20), axis=0))
-    error_then = abs(mean(errors.values[:, then].clip(-20, 20), axis=0))
-    stood_out = max(unforeseen, error_then) > max(_STANDS_OUT * usual.std(), 1.0)
+    # What a known column explained then was no error, and does not stand out.
+    error_then = _mean(errors.values[:, then].clip(-20, 20), axis=0)
+    unforeseen = np.sign(error_then) * _mean(surprise.clip(-20, 20), axis=0)
+    stood_out = abs(error_then) > max(_STANDS_OUT * usual.std(), 1.0)
     return bool(stood_out and unforeseen > max(2 * usual.std(), _MATERIAL_SCALES))
 
 
@@ -194,6 +195,11 @@ def _of_own_forecasts(errors: Errors, columns: Ints, past: Floats) -> dict[str, 
         untried |= high & rises(np.abs(values), past)
         untried |= low & rises(-np.abs(values), past)
     return {EXACT: exact, FITTED: fitted & ~exact, UNTRIED: untried}
+
+
+def _mean(values: Floats, axis: int) -> Floats:
+    """Of the values that are not NaN; 0 if there are none."""
+    return np.nansum(values, axis=axis) / np.maximum((~np.isnan(values)).sum(axis=axis), 1)
 
 
 def _capped(demand: Floats) -> Mask:

@@ -183,7 +183,10 @@ def test_nothing_is_ordered_for_the_weekday_on_which_a_product_never_sells():
 
 def test_steady_demand_is_forecast_as_a_flat_level():
     frame = example_sales(30, 40, wander=0)
-    plan, means = regret.order(frame, **COSTS), frame.groupby("product")["units"].mean()
+    plan, means = (
+        regret.order(frame, **COSTS),
+        frame.groupby("product", observed=True)["units"].mean(),
+    )
     assert plan.forecast == "auto" and plan.doubts == ()
     np.testing.assert_allclose(plan.orders["forecast"], means, rtol=0.08)
 
