@@ -55,6 +55,7 @@ def christmas_eve(days):
     [
         (advent, "7D", "2024-11-04", 110, 1),
         (advent, "7D", "2024-12-02", 200, 8),
+        (lambda days: 40 * ((days.month > 3) & (days.month < 10)), "7D", "2024-04-29", 120, 4),
         (lambda days: 300 * (days.month >= 11), "MS", "2024-11-01", 30, 1),
         (christmas_eve, "D", "2024-12-24", 800, 1),
         (

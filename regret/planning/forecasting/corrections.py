@@ -22,7 +22,7 @@ from regret.planning.forecasting.seasons import YEAR_WEIGHTS
 from regret.planning.forecasting.smoothers import Candidates, Singles
 from regret.planning.forecasting.traits import Mask
 
-_MEAN_PENALTY = 1500.0
+_MEAN_PENALTY = 1100.0
 _SIZE_PENALTY = 60.0
 # What the coefficients tend to be on public sales, to start from.
 _MEAN_PRIORS = {
@@ -30,14 +30,14 @@ _MEAN_PRIORS = {
     "forecast": 0.02,
     "rate 3": 0.08,
     "rate 4": 0.05,
-    "rate 5": -0.03,
+    "rate 5": -0.06,
     "working days": 0.05,
 }
 _SIZE_PRIORS = {
-    "constant": -0.12,
+    "constant": -0.17,
     "shape": -0.15,
     "volume": -0.05,
-    "youth": 0.4,
+    "youth": 0.6,
     "recent excess": 0.02,
     "shared excess": 0.07,
     "disagreement": 0.14,
@@ -45,7 +45,7 @@ _SIZE_PRIORS = {
     "weekday": 0.15,
     "lift": 0.3,
 }
-_PRIOR_SUMS = 20  # of a product's own, that the size implied by its one-step errors is worth
+_PRIOR_SUMS = 30  # of a product's own, that the size implied by its one-step errors is worth
 _LEVEL_PERIODS = 10  # that a level rests on, when it has been seen for long enough
 _NOISE = 1.4  # scales; what a day a year ago had beyond that was an event
 

@@ -7,6 +7,7 @@ from regret.planning.forecasting.smoothers import Singles
 from regret.planning.forecasting.traits import Mask
 
 _DEVIATIONS_PER_MEDIAN = 1.48  # a normal law's standard deviation, over its median deviation
+_IDLE = 0.35  # of a window's periods
 
 
 class MovingMedians:
@@ -31,6 +32,10 @@ class MovingMedians:
         counts = (~np.isnan(window)).sum(axis=1)
         median = _medians(window, counts)
         deviation = _DEVIATIONS_PER_MEDIAN * _medians(np.abs(window - median[:, None]), counts)
+        # For a product that is off sale much of the time, no demand is what is ordinary.
+        idle = (window == 0).sum(axis=1) > _IDLE * counts
+        median[idle] = 0
+        deviation[idle] = 0
         # Where most periods are equal that is 0, though counts vary at least as Poisson's do.
         least = np.where(whole, np.sqrt(median + 0.1), 0.01 * median)
         self.medians[self.latest] = median

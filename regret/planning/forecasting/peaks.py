@@ -265,7 +265,8 @@ class _Cycle:
         unmatched = (1 - runs / periods) ** (2 * _RULES)
         share = np.minimum((count - recurring + 0.3) / unmatched, count + 0.3) / periods
         expected = _RULES * self.periods * share**due.sightings
-        expected *= np.where(due.ordinary > 0, 1, 5)  # lumps are much commoner than peaks from 0
+        # Single lumps are much commoner than single peaks from nothing.
+        expected *= np.where((due.ordinary == 0) & (count < 2 * runs), 5, 1)
         return expected / np.maximum(recurring / cycles, 1)
 
     def _verdicts(self, rows: Ints, products: Ints, height: Floats) -> Verdicts:
