@@ -11,11 +11,13 @@ from statsforecast.models import AutoETS
 import regret
 from regret.design import designed
 
-SERIES, DAYS = 100, 1200
+SERIES = 100
+DAYS = 1200
 
 
 def daily_sales():
-    random, dates = np.random.default_rng(0), pd.date_range("2020-01-06", periods=DAYS)
+    random = np.random.default_rng(0)
+    dates = pd.date_range("2020-01-06", periods=DAYS)
     week = np.exp(random.normal(0, 0.2, (7, SERIES)))[dates.day_of_week]
     level = random.uniform(5, 100, SERIES) * np.exp(random.normal(0, 0.01, week.shape).cumsum(0))
     return pd.DataFrame(

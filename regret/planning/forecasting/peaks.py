@@ -154,11 +154,15 @@ class Peaks:
             [self.history[rows, due.products], self.history[earlier.clip(0), due.products]], float
         )
         pairs[:, np.isnan(pairs).any(axis=0) | (earlier < 0)] = 0
-        # The largest of each may be a one-off. Off season both sums are 0, and nothing changes.
-        latest, before = pairs.sum(axis=1) - pairs.max(axis=1)
+        # The largest rise and fall may be one-offs, or the edge of a season that has shifted.
+        changes = pairs[0] - pairs[1]
+        columns = np.arange(due.products.size)
+        pairs[:, changes.argmax(axis=0), columns] = 0
+        pairs[:, changes.argmin(axis=0), columns] = 0
+        latest, before = pairs.sum(axis=1)  # off season both are 0, and nothing changes
         change = latest - before
         # A change counts as far as it stands out from the noise.
-        noise = count * (pairs[0] - pairs[1]).var(axis=0)
+        noise = count * changes.var(axis=0)
         change *= change**2 / np.maximum(change**2 + 3 * noise, np.finfo(float).tiny)
         padding = np.maximum(due.demand, due.ordinary) / 4
         return (1 + change / (before + padding)).clip(0, _ALIKE)
