@@ -9,16 +9,9 @@ import math
 import numpy as np
 
 from regret._checks import Floats, Ints
-from regret._compile import in_threads, kernel
+from regret._compile import in_threads, inner, kernel
 from regret.tails.base import EPS
-from regret.tails.fourier import (
-    LANES,
-    bernstein_radius,
-    bernstein_tail,
-    lane_table,
-    multiply,
-    vaaler_coefficient,
-)
+from regret.tails.fourier import LANES, bernstein_radius, bernstein_tail, lane_table
 
 _MOST_FREQUENCIES = 2e6
 
@@ -50,7 +43,9 @@ def prefix_tails(
         a[rows] for a in (sizes, offset, offset_error, variance)
     )
     outside = tolerance / 64
-    period = float(np.max(np.abs(offset) + offset_error + bernstein_radius(variance, outside)))
+    radius = _chernoff_radii(w, p, variance[-1], outside)[sizes - 1]
+    period = float(np.max(np.abs(offset) + offset_error + radius))
+    # A normal density only sizes the work; the bracket holds whatever the degree.
     density = 0.4 / np.sqrt(variance.clip(0.01)) * np.exp(-(offset**2 / variance / 4).clip(max=2))
     degree = min(max(1.25 * period * density.max(), 0.25) / tolerance, _MOST_FREQUENCIES)
     blocks = math.ceil(degree / LANES)
@@ -70,10 +65,24 @@ def prefix_tails(
     harmonic = 2 + math.log(degree)
     phases = 32 * EPS * total[rows] + 8 * moved[rows]
     rounding = degree * phases / period + EPS * (1024 * (sizes + LANES) + degree) * harmonic
+    rounding += EPS * blocks * 8 * (sizes + 1)  # each block turns every phase once more
     error = 0.5 / (degree + 1) + fejer + skipped + 2 * outside + offset_error / period + rounding
     low[rows] = np.maximum(low[rows], value - error)
     high[rows] = np.minimum(high[rows], value + error)
     return low, high
+
+
+def _chernoff_radii(w: Floats, p: Floats, variance: float, chance: float) -> Floats:
+    """For each prefix, a distance that its sum passes, either way, with at most this `chance`.
+
+    Past twice the distance the bound is under `chance`², and so on. Any tilt gives such a bound;
+    this one is about the best for a sum of this `variance`. Work grows with the distance.
+    """
+    variance = max(variance, 0.01)
+    tilt = math.log1p(bernstein_radius(variance, chance) / variance)
+    tilted = np.outer([tilt, -tilt], w)
+    cumulants = (np.log1p(p * np.expm1(tilted)) - p * tilted).cumsum(axis=1).max(axis=0)
+    return (cumulants - math.log(0.99 * chance)) / tilt  # the hundredth covers rounding
 
 
 @kernel
@@ -98,35 +107,56 @@ def _sum_blocks(
     imag = np.empty(LANES)
     vaaler = np.empty(LANES)
     fejer = np.empty(LANES)
+    half_turns = lane_table(np.full(1, 0.5 / (degree + 1)))[0]
+    # A sine costs as much as a factor on all lanes, so phases are carried from block to block.
+    phases = np.empty(turns.size, np.complex128)
+    strides = np.empty(turns.size, np.complex128)
+    last_block = np.full(turns.size, -2)  # the one that each phase is for
+
+    def phase_at(i: int, block: int) -> complex:
+        if last_block[i] == block - 1:
+            phases[i] *= strides[i]
+        else:
+            phases[i] = _phase((block * LANES + 1) * turns[i])
+            strides[i] = _phase(LANES * turns[i])
+        last_block[i] = block
+        return phases[i]
+
     for block in range(*blocks):
-        first = block * LANES + 1
+        _fill_coefficients(block * LANES + 1, degree, half_turns, vaaler, fejer)
         for lane in range(LANES):
-            vaaler[lane] = vaaler_coefficient(first + lane, degree)
-            fejer[lane] = (degree + 1 - first - lane) / (degree + 1) / (degree + 1)
             real[lane] = 1.0
             imag[lane] = 0.0
         row = 0
         for i in range(n):
-            multiply(real, imag, p[i], first * turns[i], lanes[i])
+            # `fourier.multiply`, written out: calling it costs a third of the speed.
+            phase = phase_at(i, block)
+            cos = p[i] * phase.real
+            sin = p[i] * phase.imag
+            miss = 1 - p[i]
+            for lane in range(LANES):
+                a = miss + cos * lanes[i, 0, lane] - sin * lanes[i, 1, lane]
+                b = cos * lanes[i, 1, lane] + sin * lanes[i, 0, lane]
+                x = real[lane]
+                y = imag[lane]
+                real[lane] = x * a - y * b
+                imag[lane] = x * b + y * a
             if i % 8 == 7:
                 left = 0.0
                 for lane in range(LANES):
                     left += (abs(vaaler[lane]) + fejer[lane]) * (abs(real[lane]) + abs(imag[lane]))
-                if left < negligible * LANES / degree:
+                    if left >= negligible * LANES / degree:
+                        break
+                else:
                     skipped[row] += left
                     break
             while row < count and sizes[row] == i + 1:
-                turn = first * turns[n + row]
-                angle = 2 * math.pi * (turn - np.rint(turn))
-                cos = math.cos(angle)
-                sin = math.sin(angle)
-                table = lanes[n + row]
-                into = sums[row]
+                phase = phase_at(n + row, block)
                 for lane in range(LANES):
-                    a = cos * table[0, lane] - sin * table[1, lane]
-                    b = cos * table[1, lane] + sin * table[0, lane]
-                    into[0, lane] += vaaler[lane] * (real[lane] * b + imag[lane] * a)
-                    into[1, lane] += fejer[lane] * (real[lane] * a - imag[lane] * b)
+                    a = phase.real * lanes[n + row, 0, lane] - phase.imag * lanes[n + row, 1, lane]
+                    b = phase.real * lanes[n + row, 1, lane] + phase.imag * lanes[n + row, 0, lane]
+                    sums[row, 0, lane] += vaaler[lane] * (real[lane] * b + imag[lane] * a)
+                    sums[row, 1, lane] += fejer[lane] * (real[lane] * a - imag[lane] * b)
                 row += 1
     totals = np.zeros((3, count))
     so_far = 0.0
@@ -137,3 +167,28 @@ def _sum_blocks(
             totals[0, row] += sums[row, 0, lane]
             totals[1, row] += sums[row, 1, lane]
     return totals
+
+
+@inner
+def _phase(turn: float) -> complex:
+    angle = 2 * math.pi * (turn - np.rint(turn))
+    return complex(math.cos(angle), math.sin(angle))
+
+
+@inner
+def _fill_coefficients(
+    first: int, degree: int, half_turns: Floats, vaaler: Floats, fejer: Floats
+) -> None:
+    """`fourier.vaaler_coefficient` and Fejér's for a block, with cotangents by adding angles.
+
+    `half_turns` is the lane table of the angle π / (degree + 1). A sine near π has an absolute
+    error, which adds under 200 EPS / (degree + 1 − frequency) to its coefficient.
+    """
+    step = 1 / (degree + 1)
+    start = _phase(first * step / 2)
+    for lane in range(LANES):
+        cos = start.real * half_turns[0, lane] - start.imag * half_turns[1, lane]
+        sin = start.real * half_turns[1, lane] + start.imag * half_turns[0, lane]
+        rest = (degree + 1 - first - lane) * step
+        vaaler[lane] = (rest * cos / sin + 1 / math.pi) * step
+        fejer[lane] = rest * step

@@ -130,11 +130,12 @@ def test_tails_of_all_prefixes_hold_what_enumeration_gives(seed):
         assert low[j] <= outcome_chances(p[:n])[0] @ reached <= high[j] < low[j] + 0.05
 
 
-def test_tails_of_long_prefixes_hold_the_exact_law_of_whole_weights():
+@pytest.mark.parametrize(("least", "most"), [(0.6, 0.9), (0.01, 0.05), (0.96, 1.0)])
+def test_tails_of_long_prefixes_hold_the_exact_law_of_whole_weights(least, most):
     rng = np.random.default_rng(0)
     whole, p, sizes = (
         rng.integers(300, 1000, 200),
-        rng.uniform(0.6, 0.9, 200),
+        rng.uniform(least, most, 200),
         np.arange(50, 201, 30),
     )
     needed = np.ceil((whole * p).cumsum()[sizes - 1] + 1000).astype(int)
