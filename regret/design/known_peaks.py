@@ -23,8 +23,8 @@ from regret.analysis.line_search import maximize, searching
 from regret.policies import Rule
 from regret.tails.base import EPS
 
-# The first points, as multiples of a peak's gap: Chebyshev's around it, and two in its tail.
-_FIRST_GAPS = np.append(1 + 0.03 * np.cos(np.pi * (np.arange(5) + 0.5) / 5), [2.4, 4.5])
+# The first points, as multiples of a peak's gap: three close around it, and two in its tail.
+_FIRST_GAPS = np.array([0.9991, 1.0, 1.0009, 2.5, 4.2])
 _MOST_NODES = 8  # of one polynomial
 
 

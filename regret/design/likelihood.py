@@ -93,9 +93,8 @@ def _split_laws(
     size = 0
     for weight in weights:
         size += int(weight / step) + 1
-    margin = (
-        int(weights[0] / step) + 2 + _LINE
-    )  # zeros on both sides let one loop read all three shifts
+    # Zeros on both sides let one loop read all three shifts.
+    margin = int(weights[0] / step) + 2 + _LINE
     mass = _aligned(margin + size + _BLOCK + 1)
     spare = _aligned(mass.size)
     mass[margin] = 1.0
@@ -123,10 +122,11 @@ def _split_laws(
             mass[s] = 0.0
         for s in range(np.uint64(stop), here + length):
             mass[s] = 0.0
+        behind = mass[back]  # kept from step to step, which spares one unaligned read in two
         for s in range(length):
-            spare[here + s] = long * mass[back + s] + (
-                short * mass[near + s] + stay * mass[here + s]
-            )
+            shifted = mass[near + s]
+            spare[here + s] = long * behind + (short * shifted + stay * mass[here + s])
+            behind = shifted
         mass, spare = spare, mass
         stop += jump + 1
         # What a state adds to the least loss is at most the lesser of its two chances.

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 
@@ -35,8 +36,13 @@ def _common_denominator(shares: Floats) -> int | None:
         moves = np.abs(shares - np.rint(shares * denominator) / denominator)
         if moves.sum() <= allowed:
             return denominator
-        worst = Fraction(shares[moves.argmax()]).limit_denominator(_LARGEST_DENOMINATOR)
-        if denominator % worst.denominator == 0:
+        worst = _denominator(shares[moves.argmax()])
+        if denominator % worst == 0:
             return None
-        denominator = math.lcm(denominator, worst.denominator)
+        denominator = math.lcm(denominator, worst)
     return None
+
+
+@lru_cache(maxsize=64)  # the sizes of a curve ask for the same few
+def _denominator(share: float) -> int:
+    return Fraction(share).limit_denominator(_LARGEST_DENOMINATOR).denominator

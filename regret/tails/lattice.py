@@ -28,7 +28,10 @@ class LatticeTail:
         self.count_misses = total - thresholds.min() < thresholds.max()
         # Reached if the misses stay under these; missed if the hits do.
         limits = total - thresholds + 1 if self.count_misses else thresholds
-        self.payoff = np.bincount(limits - 1, shares)[::-1].cumsum()[::-1].copy()
+        if limits.size == 1:  # on a fine lattice, cumulating takes as long as a row of chances
+            self.payoff = np.full(limits[0], shares[0], float)
+        else:
+            self.payoff = np.bincount(limits - 1, shares)[::-1].cumsum()[::-1].copy()
         self.total_share = float(shares.sum())
         self.steps = steps(weights, thresholds)
         self.borders = None  # of the runs of equal weights, if it pays to take a run at a time
