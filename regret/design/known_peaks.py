@@ -36,6 +36,9 @@ def worst_regret(rule: Rule, d: Floats, q: float, peaks: Floats) -> np.void:
     chance.evaluate(np.repeat(branches.SIDES, _FIRST_GAPS.size), x.ravel())
     search = searching(Objective(q), d[rule.used], np.array([rule.used.size]), EXACT_RTOL, 0.0)
     found = maximize(search, chance.bracket)[0]
+    if found["upper"] > found["lower"] * (1 + EXACT_RTOL):
+        # The search takes H to be exact, and gave up beside a point that was only roughly known.
+        found = maximize(search, lambda _, side, x, tolerance: chance.evaluate(side, x))[0]
     found["lower"] -= 4 * EPS  # so that it holds also once the shares have been normalized anew
     found["upper"] += 4 * EPS
     found["rtol"] = EXACT_RTOL

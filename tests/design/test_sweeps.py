@@ -16,6 +16,7 @@ from regret import Newsvendor, constant, drift, learning_curve, worst_case
 from regret.analysis import weight_sweep
 from regret.analysis.criteria.absolute import search_rule
 from regret.analysis.one_rank.rank_sweep import sweep_ranks
+from regret.design import MinimaxPolicy
 from regret.policies import (
     ERM,
     ExponentialWeights,
@@ -221,3 +222,9 @@ def test_a_slow_curve_says_so_once_and_early(seconds, expected, monkeypatch, rec
     learning_curve(Slow(), drift(0.001, 100), Newsvendor(0.9))
     said = [str(w.message) for w in recwarn if w.category is regret.SlowWarning]
     assert [re.search(r"another \S+ \w+", text)[0] for text in said] == expected
+
+
+@pytest.mark.parametrize(("q", "rate", "n"), [(0.9, 4e-6, 17), (0.97, 1e-4, 21), (0.2, 0.01, 6)])
+def test_a_minimax_curve_is_narrow_where_interpolation_is_too_rough(q, rate, n):
+    curve = learning_curve(MinimaxPolicy(), drift(rate, n), Newsvendor(q))
+    assert np.all(curve.upper <= curve.lower * (1 + 1e-8))
