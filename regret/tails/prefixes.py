@@ -59,7 +59,8 @@ def prefix_tails(
         sums = _sum_blocks(p, turns, lanes, sizes, degree, tolerance / 8, (start, stop))
         parts.append((start, sums))
 
-    in_threads(task, blocks, degree * min(sizes[-1] + rows.size, 150))
+    # Several lanes take one step together.
+    in_threads(task, blocks, degree * min(sizes[-1] + rows.size, 150) / 4)
     sawtooth, fejer, skipped = np.sum([sums for _, sums in sorted(parts)], axis=0)
     value = 0.5 + offset / period + sawtooth
     harmonic = 2 + math.log(degree)
