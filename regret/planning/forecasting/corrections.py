@@ -22,7 +22,7 @@ from regret.planning.forecasting.seasons import YEAR_WEIGHTS
 from regret.planning.forecasting.smoothers import Candidates, Singles
 from regret.planning.forecasting.traits import Mask
 
-_MEAN_PENALTY = 1100.0
+_MEAN_PENALTY = 700.0
 _SIZE_PENALTY = 60.0
 # What the coefficients tend to be on public sales, to start from.
 _MEAN_PRIORS = {
@@ -47,6 +47,7 @@ _SIZE_PRIORS = {
 }
 _PRIOR_SUMS = 30  # of a product's own, that the size implied by its one-step errors is worth
 _LEVEL_PERIODS = 10  # that a level rests on, when it has been seen for long enough
+_FEW_PRODUCTS = 3  # so few cannot show that an error is shared
 _NOISE = 1.4  # scales; what a day a year ago had beyond that was an event
 
 
@@ -164,14 +165,18 @@ class Corrections:
         errors = (total - made.value) / (made.shape * made.sizes)
         targets = ((total - made.first) / made.first_scale).clip(-15, 15)
         robust = OUTLIER / np.maximum(np.abs(errors), OUTLIER)
-        self.mean.learn(made.mean_features, targets, weights * robust)
+        # A surprise that the products share, such as a first Christmas, is one event and not many.
+        # At full weight it would bias the forecasts and inflate the scales of a year to come.
+        shared_error = errors.clip(-15, 15).sum() / (known.sum() + _FEW_PRODUCTS)
+        unshared = 1 / (1 + shared_error**2)
+        self.mean.learn(made.mean_features, targets, weights * robust * unshared)
 
         misses = np.hypot(errors, np.sqrt(unseen) / (made.shape * made.sizes))
         scaled = np.minimum(misses / np.exp(made.log_factor), LARGEST_ERROR)
         # A Newton step. With the expected curvature alone, 1, large errors would overshoot.
         curvature = 0.75 + 0.25 * scaled
         targets = made.log_factor + (scaled - 1) / curvature
-        self.size.learn(made.size_features, targets, weights * curvature)
+        self.size.learn(made.size_features, targets, weights * curvature * unshared**0.5)
         self._learn_running_means(made, known, errors, misses, rows)
 
     def _learn_running_means(

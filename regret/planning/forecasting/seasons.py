@@ -11,11 +11,12 @@ from regret.planning.forecasting.smoothers import Singles
 from regret.planning.forecasting.traits import Traits
 
 YEAR_WEIGHTS = (1.0, 0.6, 0.35)  # of the last three
+_LONG_WEIGHTS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)  # for a season that hardly changes
 
 _WEEKDAY_KEEP = np.array([[0.97], [0.85]])  # each week, by the slow profile and the quick one
 _WEEKDAY_PRIOR = np.array([[1.0], [0.1]])  # the weeks that all products' pattern is worth to each
 _LEAST_PROFILE = 0.002
-_SMOOTH = 1  # the yearly profiles' second width; the first is sharp
+_SHARP, _SMOOTH = range(2)  # the yearly profiles' widths
 
 
 class Weekdays:
@@ -57,7 +58,7 @@ class Years:
         self.traits = traits
         self.year = year  # in periods
         self.daily = year > 300
-        self.count = 3 if self.daily else 5  # of profiles
+        self.count = 3 if self.daily else 6  # of profiles
         self.history = np.full((length, products), np.nan, np.float32)
         self.sums = np.zeros((length + 1, products))  # of the rows before each
         self.counts = np.zeros((length + 1, products), np.int32)
@@ -88,7 +89,7 @@ class Years:
     def profiles(self, row: int, now: int) -> Singles:
         """For the period `row`, from those before `now`; a row a profile."""
         if row not in self._profiles:
-            sums, counts = self._ratios(row, now)
+            sums, counts = self._ratios(row, now, YEAR_WEIGHTS)
             # The fewer units a product sells, the more of its profile is noise.
             priors = self.priors + 2 * self.traits.whole / np.maximum(self.traits.unit, 0.2) ** 1.5
             pooled_prior = priors.mean(axis=1, keepdims=True)
@@ -98,16 +99,20 @@ class Years:
             pooled_sharp, pooled_smooth = np.broadcast_to(pooled, sums.shape)
             profiles = [own_smooth, pooled_smooth, pooled_sharp]
             if not self.daily:  # there, one product's sharp profile is mostly noise
-                profiles += [own_sharp, (own_sharp + pooled_sharp) / 2]
+                own_long = own_sharp
+                if row >= (len(YEAR_WEIGHTS) + 1) * self.year:
+                    sums, counts = self._ratios(row, now, _LONG_WEIGHTS)
+                    own_long = ((sums + priors * pooled) / (counts + priors))[_SHARP]
+                profiles += [own_sharp, (own_sharp + pooled_sharp) / 2, own_long]
             self._profiles[row] = np.maximum(np.array(profiles, np.float32), _LEAST_PROFILE)
         return self._profiles[row]
 
-    def _ratios(self, row: int, now: int) -> tuple[Floats, Floats]:
+    def _ratios(self, row: int, now: int, by_year: tuple[float, ...]) -> tuple[Floats, Floats]:
         """By width and product: the weighted sum of the ratios, and that of their weights."""
         products = np.arange(self.launch.size)
         sums = np.zeros((2, products.size))
         counts = np.zeros((2, products.size))
-        for back, weight in enumerate(YEAR_WEIGHTS, 1):
+        for back, weight in enumerate(by_year, 1):
             centre = row - round(back * self.year)
             if not 0 <= centre < now:
                 continue

@@ -97,10 +97,10 @@ class SharedPeaks:
         return self._due[row]
 
     def _steady(self, row: int) -> tuple[Ints, Floats, Floats, Floats]:
-        """The products that sell steadily round `row`, with their demand, median and deviation."""
+        """The products that sell in most periods round `row`, with their demand, median and deviation."""
         demand = self.ordinary.history[row].astype(float)
         medians, deviations = self.ordinary.around(np.array(row), np.arange(demand.size))
-        products = np.flatnonzero((medians > 1.5 * deviations) & ~np.isnan(demand))
+        products = np.flatnonzero((medians > 0) & ~np.isnan(demand))
         return products, demand[products], medians[products], deviations[products]
 
     def _together(self, row: int) -> bool | None:

@@ -19,14 +19,15 @@ Singles = NDArray[np.float32]
 
 # The share of its past that a level forgets in a period. The last one also has a trend.
 _DAILY_RATES = (0.6, 0.25, 0.08, 0.025, 0.004, 0.15)
-_RATES = (0.8, 0.4, 0.17, 0.065, 0.01, 0.3)
+_RATES = (0.8, 0.4, 0.17, 0.065, 0.01, 0.2)
 # The loss that each rate starts with, and each profile but the flat one, shared among the products.
 # So a lone product needs evidence to leave the plain mean.
 _RATE_HANDICAPS = (14, 11, 7, 3, 0, 14)
 _PROFILE_HANDICAP = 7
+_FLAT_LEAD = 3  # on top of that, however many the products: all other profiles are its rivals
 
-_DAMPING = 0.95  # of the trend, each period
-_TREND_RATE = 0.42  # as a share of its level's rate
+_DAMPING = 0.98  # of the trend, each period
+_TREND_RATE = 0.3  # as a share of its level's rate
 _SHARPNESS = 0.25  # of the weights, for each unit of loss
 _POOLED_PERIODS = 6  # of a product's own record, that all products' record is worth
 _HUBER = 2.0  # scales; the loss is quadratic up to here, and linear beyond
@@ -99,6 +100,7 @@ class Smoothers:
 
         # In place, since these are the largest arrays of the forecast.
         weights = self.loss + (_POOLED_PERIODS * self.pooled_loss + self.handicap / count)
+        weights[0] -= _FLAT_LEAD
         weights -= weights.min(axis=(0, 1))
         weights *= -_SHARPNESS
         np.maximum(weights, -30, out=weights)
