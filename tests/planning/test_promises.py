@@ -366,3 +366,24 @@ def test_a_second_christmas_is_foreseen_or_in_doubt(periods, freq, year, random)
     orders = regret.order(frame, **COSTS).orders
     true = poisson(60).service(orders["order"]).mean()
     assert (orders["basis"] == "doubtful").all() or true >= orders["service_level"].mean()
+
+
+@pytest.mark.parametrize("pool", [False, True])
+@pytest.mark.parametrize(
+    ("mean", "rise", "periods"),
+    [(30, 2, 152), (30, 4, 152), (30, 2, 130), (3, 3, 152), (0.5, 3, 152)],
+)
+def test_a_first_christmas_does_not_spoil_later_promises(mean, rise, periods, pool, random):
+    december = np.isin(np.arange(periods + 4) % 52, range(48, 52))
+    means = mean * np.where(december, rise, 1)
+    frame = sales(random.poisson(means[:periods], (200, periods)), freq="7D")
+    orders = regret.order(frame, **COSTS, horizon=4, pool=pool).orders
+    spare = poisson(means[periods:].sum()).service(orders["order"]) - orders["service_level"]
+    assert spare.mean() > -0.02
+
+
+def test_slow_products_foresee_the_rush_that_they_shared_once(random):
+    means = np.where(np.isin(np.arange(100), range(48, 52)), 1.5, 0.5)
+    frame = sales(random.poisson(means, (200, 100)), freq="7D")
+    orders = regret.order(frame, **COSTS, horizon=4).orders
+    assert orders["forecast"].mean() == pytest.approx(6, rel=0.1)

@@ -191,9 +191,9 @@ class Baseline:
 
     def _profiles(self, row: int, now: int) -> Singles:
         """A row a profile: the flat one, those by weekday, and those by time of year."""
-        profiles = [np.ones((1, self.traits.age.size), np.float32)]
-        if self.weekdays:
-            profiles.append(self.weekdays.profiles[row % 7])
+        flat = np.ones((1, self.traits.age.size), np.float32)
+        seasonal = [self.weekdays.profiles[row % 7]] if self.weekdays else []
         if self.years:
-            profiles.append(self.years.profiles(row, now) * self._weekday(row))
-        return np.concatenate(profiles)
+            flat, yearly = np.split(self.years.profiles(row, now), [1])
+            seasonal.append(yearly * self._weekday(row))
+        return np.concatenate([flat, *seasonal])

@@ -8,7 +8,7 @@ import numpy as np
 
 from regret._checks import Floats, Ints
 from regret.planning.forecasting.smoothers import Singles
-from regret.planning.forecasting.traits import Traits
+from regret.planning.forecasting.traits import Mask, Traits
 
 YEAR_WEIGHTS = (1.0, 0.6, 0.35)  # of the last three
 _LONG_WEIGHTS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)  # for a season that hardly changes
@@ -16,6 +16,11 @@ _LONG_WEIGHTS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)  # for a season that ha
 _WEEKDAY_KEEP = np.array([[0.97], [0.85]])  # each week, by the slow profile and the quick one
 _WEEKDAY_PRIOR = np.array([[1.0], [0.1]])  # the weeks that all products' pattern is worth to each
 _LEAST_PROFILE = 0.002
+_MANY_PRODUCTS = 20  # enough to show a rush in which no one of them stands out
+_LARGEST_RISE = 10.0  # times a product's usual demand
+_LEAST_RUSH = 1.5  # times the ordinary trade
+_RUSH_HEIGHT = 6.0  # times its median change from one period to the next
+_SLOW = 5.0  # units a period
 _SHARP, _SMOOTH = range(2)  # the yearly profiles' widths
 
 
@@ -58,10 +63,11 @@ class Years:
         self.traits = traits
         self.year = year  # in periods
         self.daily = year > 300
-        self.count = 3 if self.daily else 6  # of profiles
+        self.count = 3 if self.daily else 6  # of profiles, beside the flat one
         self.history = np.full((length, products), np.nan, np.float32)
         self.sums = np.zeros((length + 1, products))  # of the rows before each
         self.counts = np.zeros((length + 1, products), np.int32)
+        self.trade = np.full(length, np.nan)  # the products' mean demand, each over its usual one
         self.launch = np.zeros(products, np.int64)  # the row of the first demand
         # For a sharp profile and a smooth one: the periods on each side that are averaged, and
         # the periods that the prior is worth.
@@ -75,6 +81,8 @@ class Years:
         self.sums[row + 1] = self.sums[row] + np.where(present, demand, 0)
         self.counts[row + 1] = self.counts[row] + present
         self.launch += self.counts[row + 1] == 0
+        if np.count_nonzero(present) >= _MANY_PRODUCTS:
+            self.trade[row] = np.minimum(demand / self.traits.unit, _LARGEST_RISE)[present].mean()
         self._profiles.pop(row, None)
 
     def forget(self, rows: Ints, products: Ints) -> None:
@@ -87,7 +95,7 @@ class Years:
         return products, self.sums[now, products] / self.counts[now, products]
 
     def profiles(self, row: int, now: int) -> Singles:
-        """For the period `row`, from those before `now`; a row a profile."""
+        """For the period `row`, from those before `now`; a row a profile, the flat one first."""
         if row not in self._profiles:
             sums, counts = self._ratios(row, now, YEAR_WEIGHTS)
             # The fewer units a product sells, the more of its profile is noise.
@@ -97,7 +105,14 @@ class Years:
             pooled /= counts.sum(axis=1, keepdims=True) + pooled_prior
             own_sharp, own_smooth = (sums + priors * pooled) / (counts + priors)
             pooled_sharp, pooled_smooth = np.broadcast_to(pooled, sums.shape)
-            profiles = [own_smooth, pooled_smooth, pooled_sharp]
+            flat = np.ones_like(own_sharp)
+            if not self.daily and (rush := self._rush(row, now)) > 1:
+                # These three would miss it, though they may have done best all year.
+                slow = self._slow(now)
+                flat[slow] = rush
+                own_smooth = np.where(slow, own_sharp, own_smooth)
+                pooled_smooth = np.where(slow, pooled_sharp, pooled_smooth)
+            profiles = [flat, own_smooth, pooled_smooth, pooled_sharp]
             if not self.daily:  # there, one product's sharp profile is mostly noise
                 own_long = own_sharp
                 if row >= (len(YEAR_WEIGHTS) + 1) * self.year:
@@ -106,6 +121,33 @@ class Years:
                 profiles += [own_sharp, (own_sharp + pooled_sharp) / 2, own_long]
             self._profiles[row] = np.maximum(np.array(profiles, np.float32), _LEAST_PROFILE)
         return self._profiles[row]
+
+    def _rush(self, row: int, now: int) -> float:
+        """How many times the ordinary trade there was at this time of the last two years.
+
+        It is 1 unless trade rose clearly, and fell again, in each of those years that is known.
+        """
+        quarter = round(self.year / 4)
+        rises = []
+        for back in (1, 2):
+            centre = row - round(back * self.year)
+            if not quarter <= centre < now - quarter:
+                continue
+            before = self.trade[centre - quarter : centre]
+            after = self.trade[centre + 1 : centre + quarter + 1]
+            ordinary = np.maximum(np.median(before), np.median(after))
+            noise = np.median(np.abs(np.diff(np.append(before, after))))
+            least = np.maximum(_LEAST_RUSH * ordinary, ordinary + _RUSH_HEIGHT * noise)
+            if not (ordinary > 0 and self.trade[centre] > least):
+                return 1.0
+            rises.append(self.trade[centre] / ordinary)
+        return float(np.mean(rises or 1))
+
+    def _slow(self, now: int) -> Mask:
+        """The products that sell too little, or too seldom, for `peaks` to see a rush in them."""
+        last_year = self.history[max(now - round(self.year), 0) : now]
+        seldom = (last_year == 0).mean(axis=0) > 1 / 3
+        return seldom | (self.traits.whole & (self.traits.unit < _SLOW))
 
     def _ratios(self, row: int, now: int, by_year: tuple[float, ...]) -> tuple[Floats, Floats]:
         """By width and product: the weighted sum of the ratios, and that of their weights."""
