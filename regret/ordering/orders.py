@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from regret._checks import Floats
+from regret._checks import Floats, Ints
 from regret._results import Progress, stage
 from regret._workers import workers
 from regret.design import MinimaxPolicy, ServiceLevelPolicy
@@ -147,6 +147,7 @@ class _Outcome:
     stopped: list[int]
     drift: float
     validated: bool  # whether there was enough history to try an estimated drift on
+    first_season: Ints  # the times of the errors that the pools leave out
     recent: Recent
     part: Part
 
@@ -181,6 +182,7 @@ def _order_for(part: Part, target: int, progress: Progress | None) -> _Outcome:
     orders.insert(0, "series", part.sales.products)
     orders.loc[found.any(axis=1) & (orders["basis"] == GUARANTEE), "basis"] = DOUBTFUL
     kept = orders["order"].notna().to_numpy()
+    first_season = placed.pooling.first_season(target) if placed.pooling else np.empty(0, int)
     return _Outcome(
         orders[kept],
         found[kept],
@@ -189,6 +191,7 @@ def _order_for(part: Part, target: int, progress: Progress | None) -> _Outcome:
         part.rows[stopped].tolist(),
         drift,
         bool(validated[0]),
+        part.sales.calendar.times[first_season],
         Recent.of(case).select(np.flatnonzero(kept)),
         part,
     )
@@ -281,6 +284,7 @@ def _plan(inputs: Inputs, target: int, outcomes: list[_Outcome]) -> OrderPlan:
             *sales.notes,
             *inputs.notes,
             *told.notes([outcome.part for outcome in outcomes], stopped, commonest.validated),
+            *told.on_first_season(np.concatenate([outcome.first_season for outcome in outcomes])),
         ],
         _source=inputs.path,
         forecast=settings.forecast,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from regret._checks import Ints
 from regret.design import ServiceLevelPolicy, TooFewSamplesError
 from regret.dissimilarity import drift as steady_drift
 from regret.ordering.inputs import Inputs, Part
@@ -118,6 +119,18 @@ class Remarks(Wording):
             *self._on_rounding(),
             *self._on_service(),
             *self._on_gaps(parts[0]),
+        ]
+
+    def on_first_season(self, times: Ints) -> list[str]:
+        """That the pools leave out the errors of the horizons that began at those `times`."""
+        if not times.size:
+            return []
+        first, last = map(self.inputs.sales.calendar.label, (times.min(), times.max()))
+        dates = first if first == last else f"{first} to {last}"
+        return [
+            f"Most products sold far above the forecasts for {dates}. That is taken for a season, "
+            "which the forecast now knows, so those errors are left out. If it can happen at any "
+            "time of year, the promise does not hold."
         ]
 
     def _on_little(self) -> list[str]:

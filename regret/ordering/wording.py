@@ -149,7 +149,8 @@ class Wording:
             lines.append(
                 "Which errors count was as good as fixed in advance. Left out are a product's "
                 f"first few, and if it is not pooled those made at under 1/{OUTGROWN} of today's "
-                "scale, or while it was dormant if it is not now."
+                "scale, or while it was dormant if it is not now. A note says if a pool leaves out "
+                "a first season."
             )
             calendar = self.inputs.sales.calendar
             age = calendar.positions(np.array([self.target]))[0]

@@ -35,6 +35,7 @@ _LEAST_MISSES = 5  # that a group's errors would show
 _LEAST_SAMPLES = 30  # of a group, unless it has half of the periods
 _MOST_SAMPLES = 1000
 _MOST_CENSORED = 0.25  # of the misses that the critical ratio allows
+_SURPRISE = 2.0  # scales, by which most products' demand was above the forecast
 _RAREST_MISS = 0.25  # of the misses that a service level allows: the factor aims no higher
 
 
@@ -93,6 +94,9 @@ class Pooling:
         past = self.errors.past
         self.band = np.where(past.new, _NEW, _bands(past)).astype(np.int8)
         self.band[np.isnan(self.errors.values)] = -1
+        known = (self.band >= 0) & (self.band < _NEW)
+        far_above = (known & (self.errors.values > _SURPRISE)).sum(axis=0)
+        self.surprises = far_above > np.maximum(known.sum(axis=0), ENOUGH_PRODUCTS) / 2
         self.pooled = pooled
         self.lenders = np.zeros(len(pooled), bool)
         self.counts = np.zeros((_NEW + 1, self.band.shape[1]), np.int64)  # of the lenders' errors
@@ -105,6 +109,7 @@ class Pooling:
         self._lend(self.pooled[:, index])
         columns = model.comparable(target)
         columns = columns[self.counts[:, columns].any(axis=0)]
+        columns = np.setdiff1d(columns, self.first_season(target))[::-1]
         if not (columns.size and wanted.any()):
             return []
         q = float(np.median(self.terms.q))
@@ -125,6 +130,26 @@ class Pooling:
                     self._pool(rows[some], self.terms.goals[goal], bands, starts, quantile)
                 )
         return found
+
+    def first_season(self, target: int) -> Ints:
+        """The columns in which a season took the built-in forecast by surprise; they do not count.
+
+        In its first year the forecast knows no season, and later it does. A first Christmas is a
+        quarter of a year's three-month sums, so it would set every factor for years. Surprises at
+        more than one time of year are no season, and all count.
+        """
+        calendar = self.errors.model.calendar
+        year = round(calendar.periods_a_year or 0)
+        columns = np.flatnonzero(self.surprises[: self.errors.model.finished(target)])
+        if not (self.errors.built_in and year and columns.size):
+            return columns[:0]
+        start = calendar.positions(calendar.times[:1])
+        surprised = calendar.positions(calendar.times[columns]) - start
+        year_is_over = calendar.positions(np.array([target])) - start >= year
+        # A feast can move, so a later year's surprise may come a little earlier.
+        time_of_year = (surprised - surprised.min() + year / 12) % year
+        one_season = time_of_year.max() < year / 3 + self.errors.model.stride
+        return columns[(surprised < year) & one_season & year_is_over]
 
     def miss_shares(self, pool: Pool, columns: Ints) -> Floats:
         """In each of `columns`, the share of the pool's errors above its factor; NaN if none."""

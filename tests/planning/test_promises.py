@@ -387,3 +387,20 @@ def test_slow_products_foresee_the_rush_that_they_shared_once(random):
     frame = sales(random.poisson(means, (200, 100)), freq="7D")
     orders = regret.order(frame, **COSTS, horizon=4).orders
     assert orders["forecast"].mean() == pytest.approx(6, rel=0.1)
+
+
+@pytest.mark.parametrize(("peaks", "left_out"), [([11], True), ([5, 11], False), ([11, 17], False)])
+def test_only_a_single_first_season_is_left_out_of_a_pool(peaks, left_out, random):
+    means = np.where(np.isin(np.arange(21), peaks), 150, 50)
+    frame = sales(random.poisson(means, (100, 21)), freq="MS")
+    plan = regret.order(frame, **COSTS, horizon=3)
+    assert any("taken for a season" in note for note in plan.notes) == left_out
+    assert ((plan.orders["order"] - plan.orders["forecast"]).mean() < 50) == left_out
+
+
+def test_a_second_season_has_no_day_missing(random):
+    days = pd.date_range("2022-01-03", "2023-12-10")
+    demand = random.poisson(np.where(days.month == 12, 60, 20), (30, days.size))
+    frame = pd.DataFrame(demand.T, days).add_prefix("item ").rename_axis("date").reset_index()
+    orders = regret.order(frame, **COSTS, horizon=14).orders
+    assert orders["forecast"].mean() == pytest.approx(14 * 60, rel=0.04)

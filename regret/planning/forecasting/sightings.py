@@ -90,14 +90,22 @@ class SharedPeaks:
         if row not in self._due:
             self._due[row] = None
             last = self.rules.likeliest(row, -1)
-            if 0 <= last < now and self.rules.likeliest(last, 1) == row and self._together(last):
+            if 0 <= last < now and self._comes_back(last, row, now) and self._together(last):
                 before = self.rules.likeliest(last, -1)
                 if before < 0 or self._together(before) is not False:
                     self._due[row] = self._summary(last)
         return self._due[row]
 
+    def _comes_back(self, last: int, row: int, now: int) -> bool:
+        """Whether a peak in the period `last` is due in `row`, and not in another."""
+        if self.rules.likeliest(last, 1) == row:
+            return True
+        # Within a season, rules that move by different amounts must leave no day out.
+        week = max(round(self.ordinary.window / 52), 1)
+        return week <= last < now - week and all(map(self._together, (last - week, last + week)))
+
     def _steady(self, row: int) -> tuple[Ints, Floats, Floats, Floats]:
-        """The products that sell in most periods round `row`, with their demand, median and deviation."""
+        """Those that sell in most periods round `row`, with their demand, median and deviation."""
         demand = self.ordinary.history[row].astype(float)
         medians, deviations = self.ordinary.around(np.array(row), np.arange(demand.size))
         products = np.flatnonzero((medians > 0) & ~np.isnan(demand))
