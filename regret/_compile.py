@@ -21,6 +21,8 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,  # no kernel is passed as a value, and this is a tenth of compiling
 }
+# Numba documents that `overload_method` passes these on, but its type stubs leave them out.
+_FOR_OVERLOAD: dict[str, Any] = {"jit_options": _OPTIONS, "strict": False}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -38,7 +40,7 @@ def inner(function: _Function) -> _Function:
     return register_jitable(**_OPTIONS)(function)
 
 
-@overload_method(numba.types.BaseNamedTuple, "evaluate", jit_options=_OPTIONS, strict=False)
+@overload_method(numba.types.BaseNamedTuple, "evaluate", **_FOR_OVERLOAD)
 def _evaluate_in_kernels(self: Any, points: Any) -> Any:
     """Kernels may call a named tuple's method `evaluate(points)`.
 
