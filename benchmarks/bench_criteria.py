@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import at_commit, at_most, in_turn, ratio, timed
+from harness import RELEASE, at_commit, at_most, in_turn, ratio, timed
 from scipy import stats
 
 import regret
@@ -107,7 +107,7 @@ def time_tuning():
 
 
 def tuning():
-    baseline = at_commit("c3bfa9d", __file__, "--baseline", "time_tuning")
+    baseline = at_commit(RELEASE, __file__, "--baseline", "time_tuning")
     for rate, ours, theirs in zip(DRIFTS, time_tuning(), baseline, strict=True):
         assert ours[2] <= min(ours[1] * 1.0002, theirs[2] * 1.001)
         ratio(f"tuning gamma, n = 100, drift {rate:g}", ours[0], theirs[0], 5)
@@ -124,7 +124,7 @@ def time_curves():
 
 
 def exponential_curves():
-    baseline = at_commit("c3bfa9d", __file__, "--baseline", "time_curves")
+    baseline = at_commit(RELEASE, __file__, "--baseline", "time_curves")
     for (gamma, rate, n), ours, theirs in zip(CURVES, time_curves(), baseline, strict=True):
         lower, upper, old_lower, old_upper = np.array([*ours[1:], *theirs[1:]])
         assert np.all(lower <= old_upper) and np.all(old_lower <= upper)

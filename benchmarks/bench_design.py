@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import at_commit, at_most, peak_megabytes, ratio, timed
+from harness import RELEASE, at_commit, at_most, peak_megabytes, ratio, timed
 from scipy import optimize, stats
 
 import regret
@@ -62,7 +62,7 @@ def time_minimax_curve():
 
 
 def minimax_curve():
-    theirs, old_lower, old_upper = at_commit("c3bfa9d", __file__, "--baseline")
+    theirs, old_lower, old_upper = at_commit(RELEASE, __file__, "--baseline")
     ours, *brackets = time_minimax_curve()
     lower, upper = np.array(brackets)
     assert np.all(lower <= old_upper) and np.all(old_lower <= upper)

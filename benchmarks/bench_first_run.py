@@ -1,4 +1,4 @@
-"""A newcomer's first `regret order --example`, which compiles kernels, against a later one."""
+"""A newcomer's first `regret order --example`, which compiles kernels, against version 0.2.0's."""
 
 import os
 import subprocess
@@ -9,19 +9,28 @@ import time
 import harness
 
 
-def seconds(cache, flags):
+def seconds(cache, flags, package=None):
     command = [sys.executable, "-m", "regret", "order", "--example", *flags]
     environment = os.environ | dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "TMPDIR"], cache)
     start = time.perf_counter()
-    subprocess.run(command, env=environment, capture_output=True, check=True)
+    subprocess.run(command, env=environment, cwd=package, capture_output=True, check=True)
     return time.perf_counter() - start
 
 
-if __name__ == "__main__":
-    for flags in ([], ["--pool", "no"]):
+def wait(flags, package=None):
+    """The seconds by which a first run is longer than a later one, and those of a later one."""
+    firsts = []
+    for _ in range(2):
         with tempfile.TemporaryDirectory() as empty:
-            first = seconds(empty, flags)
-            later = min(seconds(empty, flags) for _ in range(3))
-        harness.at_most(f"{' '.join(['order --example', *flags])}: the first run", first, None)
+            firsts.append(seconds(empty, flags, package))
+            later = min(seconds(empty, flags, package) for _ in range(2))
+    return min(firsts) - later, later
+
+
+if __name__ == "__main__":
+    with harness.unpacked(harness.RELEASE) as old:
+        released, _ = wait([], old)
+    for flags, target in (([], 3), (["--pool", "no"], None)):
+        compiling, later = wait(flags)
+        harness.ratio(" ".join(["compiling order --example", *flags]), compiling, released, target)
         harness.at_most("  a later run", later, None)
-        harness.at_most("  the first against a later one", first / later, 6, "x the time")

@@ -48,4 +48,4 @@ if __name__ == "__main__":
     harness.ratio("order: 100 series of 1,200 days, against AutoETS", ours, theirs, 20)
     regret.backtest(sales[: 100 * SERIES], q=0.9, last=2, robust=False)  # compile the kernels
     seconds, _ = harness.timed(lambda: afresh(regret.backtest, sales, q=0.9, last=0.25), 1, False)
-    harness.at_most("backtest of their last quarter, all 12 rows", seconds, 20)
+    harness.at_most("backtest of their last quarter, all rows", seconds, 20)

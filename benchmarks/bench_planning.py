@@ -30,7 +30,7 @@ def write_sales(path, products, ragged=False):
     sales.to_csv(path, index=False)
 
 
-def command(folder, products, *flags, ragged=False):
+def command(folder, products, *flags, ragged=False, package=None):
     """Seconds and peak megabytes of `regret order` in a fresh process."""
     sales, orders = folder / f"sales-{products}-{ragged}.csv", folder / "orders.csv"
     if not sales.exists():
@@ -41,7 +41,7 @@ def command(folder, products, *flags, ragged=False):
     words = ["order", sales, "--underage", "9", "--overage", "1", "--out", orders, *flags]
     start = time.perf_counter()
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen([sys.executable, "-m", "regret", *words], **quiet)
+    process = subprocess.Popen([sys.executable, "-m", "regret", *words], cwd=package, **quiet)
     _, status, usage = os.wait4(process.pid, 0)
     seconds = time.perf_counter() - start
     assert status == 0 and orders.read_text().count("\n") == products + 1
@@ -67,7 +67,9 @@ def whole_command(folder):
 def default_command(folder):
     command(folder, 10)  # compile the kernels
     small = min(command(folder, PRODUCTS)[0] for _ in range(2))
-    harness.at_most("order: 10,000 products of 104 weeks, with the forecast", small, 10)
+    with harness.unpacked(harness.RELEASE) as old:
+        released = min(command(folder, PRODUCTS, package=old)[0] for _ in range(3))
+    harness.ratio("order: 10,000 products of 104 weeks, against 0.2.0", small, released, 1)
     harness.at_most("  ragged", command(folder, PRODUCTS, ragged=True)[0], None)
     harness.at_most("  not pooled", command(folder, PRODUCTS, "--pool", "no")[0], None)
     seconds, megabytes = command(folder, 10 * PRODUCTS)

@@ -9,9 +9,12 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+RELEASE = "c3bfa9d"  # version 0.2.0
 
 
 def timed(work: Callable[[], Any], repeats: int = 3, warm: bool = True) -> tuple[float, Any]:
@@ -32,13 +35,20 @@ def in_turn(*works: tuple[Callable[[], Any], int], rounds: int = 5) -> list[tupl
     return [min(times, key=lambda found: found[0]) for times in zip(*laps, strict=True)]
 
 
-def at_commit(commit: str, script: str, *words: str) -> Any:
-    """The JSON that `script` prints with an earlier package, whose folder is its last argument."""
+@contextmanager
+def unpacked(commit: str) -> Iterator[str]:
+    """A folder that holds the package as it was at `commit`."""
     archive = ["git", "archive", commit, "regret"]
     packed = subprocess.run(archive, cwd=Path(__file__).parents[1], check=True, capture_output=True)
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as files:
             files.extractall(folder, filter="data")
+        yield folder
+
+
+def at_commit(commit: str, script: str, *words: str) -> Any:
+    """The JSON that `script` prints with an earlier package, whose folder is its last argument."""
+    with unpacked(commit) as folder:
         command = [sys.executable, script, *words, folder]
         environment = os.environ | {"PYTHONPATH": folder}
         run = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE)
