@@ -14,7 +14,7 @@ from regret._checks import Floats
 from regret._compile import kernel
 from regret._results import Progress
 from regret.analysis.branches import TOO_LITTLE, TOO_MUCH
-from regret.analysis.criteria.absolute import rule_peak, search_rule
+from regret.analysis.criteria.absolute import Regret, search_rule
 from regret.analysis.instance import Instance
 from regret.policies import Rule
 from regret.policies.parts import Thresholds
@@ -166,7 +166,7 @@ def best_shrunk(rule: Rule, d: Floats, q: float) -> tuple[float, Floats]:
     There a distance of d buys a shift of d/α, so the regret is α times the Kolmogorov one at d/α.
     """
     d_used = d[rule.used]
-    peak, _ = rule_peak(rule, d, q)
+    peak = Regret().of_rule(rule, d, q)
     best = (float(peak["lower"]), 1.0, int(peak["side"]), float(peak["x"]))
     if (rank := rule.single_rank) and 0 < d_used.min() == d_used.max() < 1:
         best = max(best, _narrow_one_rank(d_used.size, rank, d_used[0], q))
@@ -205,7 +205,7 @@ def _narrow(rule: Rule, d: Floats, q: float) -> tuple[float, float, int, float]:
 
     def at(rule: Rule, width: float, sharper: float = 1) -> tuple[float, float, int, float]:
         rtol = (1e-2 if rule.finest() else 1e-6) / sharper
-        peak, _ = rule_peak(rule, d / width * _INSIDE, q, rtol)
+        peak = Regret().of_rule(rule, d / width * _INSIDE, q, rtol)
         return width * float(peak["lower"]), width, int(peak["side"]), float(peak["x"])
 
     guide = _on_small_weights(rule, _FINE_STEPS)
