@@ -80,6 +80,15 @@ def test_import_and_help_load_nothing_heavy():
     assert not HEAVY & set(loaded.splitlines()[-1].split())
 
 
+def test_an_order_loads_none_of_the_slowest_libraries():
+    loaded = python(
+        "import sys, regret\n"
+        "regret.order(regret.planning.example_sales(), q=0.9)\n"
+        "print(*sys.modules)"
+    )
+    assert not {"scipy.stats", "scipy.optimize", "sklearn", "cvxpy"} & set(loaded.split())
+
+
 @pytest.mark.parametrize("name", regret.__all__)
 def test_public_names_load_and_are_documented(name):
     assert getattr(regret, name).__doc__

@@ -13,8 +13,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # its optimizers load on first use
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq, minimize_scalar
 from scipy.special import rel_entr
 
 from regret._checks import Floats
@@ -239,7 +239,11 @@ def _at_confidence(inequality: Inequality, side: Side, risk: float, relative: bo
 
     x = 0.0
     if side.end_share == 0 and excess(0.0) < 0:
-        x = side.edge if excess(side.edge) <= 0 else brentq(excess, 0.0, side.edge, xtol=1e-15)
+        x = (
+            side.edge
+            if excess(side.edge) <= 0
+            else scipy.optimize.brentq(excess, 0.0, side.edge, xtol=1e-15)
+        )
         x = max(x - 4e-15, 0.0)
     if not relative:
         return side.edge - x
@@ -329,14 +333,16 @@ def _chernoff_peak(order: Order, edge: float) -> float:
         if slope(0.0) <= 0 or slope(last) >= 0:
             x = 0.0 if slope(0.0) <= 0 else last
         else:
-            x = brentq(slope, 0.0, last, xtol=step / 2)
+            x = scipy.optimize.brentq(slope, 0.0, last, xtol=step / 2)
         miss = np.maximum(1 - (edge if x == last else x) - step - samples.d, 0.0)
         exponent = (
             samples.counts @ np.log1p(-miss * loss) + tilt * (1 - order.level) * samples.total
         )
         return math.log(edge - x + step) + float(exponent)
 
-    best = minimize_scalar(log_bound, bounds=(-12, 8), method="bounded", options={"xatol": 1e-4})
+    best = scipy.optimize.minimize_scalar(
+        log_bound, bounds=(-12, 8), method="bounded", options={"xatol": 1e-4}
+    )
     return min(math.exp(min(best.fun, 0.0)), _hoeffding_peak(order, edge))
 
 

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy  # its submodules load on first use, which spares an order half a second
 from numpy.typing import ArrayLike
-from scipy.stats import binom
 
 from regret.analysis.criteria.base import check_chance
 from regret.analysis.criteria.choice import choose
@@ -168,7 +168,8 @@ def unit_mohri_medina(n: int, mean_d: float, q: float, form: str) -> float:
     if form not in ("valid", "printed"):
         raise ValueError(f"form must be 'valid' or 'printed', not {form!r}")
     slope = max(q, 1 - q)
-    complexity = slope / 2 * binom.pmf((n - 1) // 2, n - 1, 0.5)  # slope · E[(Σσᵢ)⁺] / n
+    # This is slope · E[(Σσᵢ)⁺] / n.
+    complexity = slope / 2 * scipy.stats.binom.pmf((n - 1) // 2, n - 1, 0.5)
     deviation = 2 * slope * math.sqrt(2 * math.pi / n)
     if form == "printed":
         deviation *= math.erf(slope * math.sqrt(2 / n))

@@ -132,8 +132,11 @@ def _one_a_day(texts: pa.Array) -> tuple[pa.Array, Ints]:
     offsets = offsets - offsets[0]
     _zero_clocks(offsets, data)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
-    zeroed = pa.Array.from_buffers(pa.large_string(), len(texts), buffers).dictionary_encode()
-    return zeroed.dictionary, zeroed.indices.to_numpy()
+    zeroed = pa.Array.from_buffers(pa.large_string(), len(texts), buffers)
+    # A log is mostly in order of time, and comparing neighbours is quicker than hashing.
+    runs = pc.run_end_encode(zeroed)
+    days = runs.values.dictionary_encode()
+    return days.dictionary, days.indices.to_numpy().repeat(np.diff(runs.run_ends, prepend=0))
 
 
 @kernel
