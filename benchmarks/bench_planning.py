@@ -66,9 +66,9 @@ def whole_command(folder):
 
 def default_command(folder):
     command(folder, 10)  # compile the kernels
-    small = min(command(folder, PRODUCTS)[0] for _ in range(2))
-    with harness.unpacked(harness.RELEASE) as old:
-        released = min(command(folder, PRODUCTS, package=old)[0] for _ in range(3))
+    with harness.unpacked(harness.RELEASE) as old:  # in turns, since a machine's speed wanders
+        laps = [[command(folder, PRODUCTS, package=at)[0] for at in (None, old)] for _ in range(6)]
+    small, released = np.min(laps, axis=0)
     harness.ratio("order: 10,000 products of 104 weeks, against 0.2.0", small, released, 1)
     harness.at_most("  ragged", command(folder, PRODUCTS, ragged=True)[0], None)
     harness.at_most("  not pooled", command(folder, PRODUCTS, "--pool", "no")[0], None)

@@ -4,7 +4,7 @@
     python more_costs.py FOLDER
 
 Series that the source does not date get invented dates. The sets that are marked with a star
-were first run after the forecast's constants had been fixed.
+played no part in choosing the forecast's constants.
 """
 
 import json

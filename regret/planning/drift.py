@@ -203,7 +203,7 @@ class _Rules:
 
     Each is designed for a history that fills its memory. A shorter history is repeated until it
     does, which spreads the weight as a design of its own would. `Rule.orders` on the repeated
-    histories gives the same orders, several times more slowly.
+    histories gives the same orders, but with a pass over the samples for each rule.
     """
 
     weights: Ints  # by age, padded with zeros

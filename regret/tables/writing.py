@@ -46,7 +46,8 @@ def write_table(
             return
         rows = [list(table), *cells_of(table)]
         if suffix != ".xlsx":
-            _write_text(rows, draft, "\t" if suffix == ".tsv" else ",")
+            texts = [place for place, dtype in enumerate(table.dtypes) if dtype.kind not in "biuf"]
+            _write_text(rows, texts, draft, "\t" if suffix == ".tsv" else ",")
             return
         sheets = [
             Sheet("results", [Row(rows[0], "header"), *map(Row, rows[1:])], frozen="B2"),
@@ -69,14 +70,15 @@ def cells_of(table: "pd.DataFrame") -> list[list[Any]]:
     return cells.tolist()
 
 
-def _write_text(rows: list[list[Any]], path: Path, delimiter: str) -> None:
-    def inert(cell: Any) -> Any:
-        is_formula = isinstance(cell, str) and cell.startswith(FORMULA_STARTS)
-        return f"'{cell}" if is_formula else cell
-
+def _write_text(rows: list[list[Any]], text_columns: list[int], path: Path, delimiter: str) -> None:
+    """The first of the `rows` is the header. Text that looks like a formula is changed in place."""
+    plain = True
+    for number, row in enumerate(rows):
+        for column in text_columns if number else range(len(row)):
+            if isinstance(cell := row[column], str):
+                plain &= cell.isascii()
+                if cell.startswith(FORMULA_STARTS):
+                    row[column] = f"'{cell}"
     # Excel needs the byte-order mark to read accents; other programs are happier without.
-    plain = all(cell.isascii() for row in rows for cell in row if isinstance(cell, str))
     with path.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as file:
-        csv.writer(file, delimiter=delimiter).writerows(
-            [inert(cell) for cell in row] for row in rows
-        )
+        csv.writer(file, delimiter=delimiter).writerows(rows)

@@ -156,7 +156,7 @@ def test_the_input_is_never_overwritten(command, sales, tmp_path):
 
 
 def test_an_interrupted_write_leaves_the_old_file(command, sales, tmp_path, monkeypatch):
-    def interrupted(rows, path, delimiter):
+    def interrupted(rows, text_columns, path, delimiter):
         path.write_text("half")
         raise KeyboardInterrupt
 
