@@ -239,11 +239,9 @@ def _at_confidence(inequality: Inequality, side: Side, risk: float, relative: bo
 
     x = 0.0
     if side.end_share == 0 and excess(0.0) < 0:
-        x = (
-            side.edge
-            if excess(side.edge) <= 0
-            else scipy.optimize.brentq(excess, 0.0, side.edge, xtol=1e-15)
-        )
+        x = side.edge
+        if excess(side.edge) > 0:
+            x = scipy.optimize.brentq(excess, 0.0, side.edge, xtol=1e-15)
         x = max(x - 4e-15, 0.0)
     if not relative:
         return side.edge - x
