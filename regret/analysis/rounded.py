@@ -104,12 +104,16 @@ def _lattice(weights: Ints, threshold: int) -> LatticeTail | None:
     return LatticeTail(weights, np.array([threshold]), np.ones(1))
 
 
+def single_quantile(rule: Rule) -> Thresholds | None:
+    """The rule's one part, if it always orders one weighted quantile."""
+    part = rule.parts[0] if len(rule.parts) == 1 and not rule.end_share else None
+    return part if isinstance(part, Thresholds) and part.thresholds.size == 1 else None
+
+
 def quickest(rule: Rule, thorough: bool = False, rough: bool = False) -> Rule | Rounded:
     """`rule`, or a stand-in for it if it is one threshold on general weights."""
-    part = rule.parts[0] if len(rule.parts) == 1 and not rule.end_share else None
-    if not isinstance(part, Thresholds) or part.shares.size > 1:
-        return rule
-    if part.samples.size > _MOST_SAMPLES:
+    part = single_quantile(rule)
+    if part is None or part.samples.size > _MOST_SAMPLES:
         return rule
     general = part.weights[0] > _FIRST_CELLS if rough else rule.finest(thorough)
     return Rounded(rule, part, rough) if general else rule

@@ -12,6 +12,7 @@ from regret._checks import Floats, Ints
 from regret.analysis import branches
 from regret.analysis.interval_bounds import Objective
 from regret.analysis.line_search import maximize, searching
+from regret.analysis.rounded import single_quantile
 from regret.policies import Rule
 from regret.policies.parts import Thresholds
 from regret.tails.base import EPS
@@ -32,8 +33,7 @@ class Prefix(NamedTuple):
 
 def weights_of(rule: Rule) -> Floats | None:
     """Each sample's weight, the largest being 1, if `rule` is one weighted quantile."""
-    part = rule.parts[0] if len(rule.parts) == 1 and not rule.end_share else None
-    if not isinstance(part, Thresholds) or part.thresholds.size > 1:
+    if (part := single_quantile(rule)) is None:
         return None
     weights = np.zeros(rule.used[-1] + 1)
     weights[part.samples] = part.weights / part.weights[0]

@@ -17,7 +17,6 @@ import numpy as np
 from regret import _checks
 from regret._checks import Floats, Ints
 from regret._results import Progress, Result, round_up, stage
-from regret.analysis.criteria.absolute import Regret
 from regret.analysis.criteria.base import Criterion, at_confidence
 from regret.analysis.criteria.choice import choose
 from regret.analysis.criteria.relative import slack_outweighs
@@ -219,11 +218,6 @@ def sample_complexity(
         last=last,
         slack_outweighs=bool(slack and slack_outweighs(target, slack, problem)),
     )
-
-
-def check_target(target: float | str, problem: Newsvendor) -> float:
-    """`target` in regret units."""
-    return Regret().target(target, check_problem(problem))
 
 
 def _answers(asked: _Question) -> _Answers:

@@ -64,9 +64,8 @@ class Recent:
         if case.errors is not None:
             forecast[:] = case.errors.past.forecast[:, columns] * size[columns]
         recent = cls([calendar.label(time) for time in times], ages[columns], demand, forecast)
-        if calendar.periods_a_year is None:
+        if (year := calendar.year_back) is None:
             return recent
-        year = 364 if calendar.daily else round(calendar.periods_a_year)  # days keep their weekday
         then = recent.ages_and_ahead + year
         last_year = _at(case.sums.values, ages, then) * _at(size[None], ages, then)
         return replace(recent, last_year=last_year.astype(np.float32))

@@ -136,10 +136,9 @@ def _stood_out_last_year(case: Case, errors: Errors) -> bool:
     are brought to today's level by the ratio of the latest quarter to the same a year ago.
     """
     model = errors.model
-    year = model.calendar.periods_a_year
-    if year is None or year < 12:
+    year = model.calendar.year_back
+    if year is None or (model.calendar.periods_a_year or 0) < 12:
         return False
-    year = 364 if model.calendar.daily else round(year)
     end = model.finished(case.targets[0])
     positions = model.calendar.positions(model.calendar.times[:end])
     ages = model.calendar.positions(case.targets) - positions

@@ -20,10 +20,8 @@ def same_as_last_year(case: Case, columns: Ints) -> Floats | None:
     """
     model = case.sums.model
     calendar = model.calendar
-    if calendar.periods_a_year is None:
-        return None
-    year = 364 if calendar.daily else round(calendar.periods_a_year)
-    if not model.horizon <= year:
+    year = calendar.year_back
+    if year is None or year < model.horizon:
         return None
     values = case.sums.values
     positions = calendar.positions(calendar.times)

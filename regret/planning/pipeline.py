@@ -24,6 +24,7 @@ from regret.design.designed import QuickMinimax
 from regret.planning import drift, errors, pooling, stock_outs
 from regret.planning.errors import Errors, next_period
 from regret.planning.forecasting.grid import Grid
+from regret.planning.forecasting.scales import MEAN_ABSOLUTE
 from regret.planning.histories import DriftModel, Histories, Mask, Samples, ceilings, members
 from regret.planning.pooling import Pool, Pooling
 from regret.planning.rules import Aim, ServiceOrLargest
@@ -33,7 +34,6 @@ from regret.policies import Policy, Rule
 from regret.sales.matrix import Sales
 
 _LEAST_COMPANY = 500  # products that are forecast together, if the file has them
-_DEVIATION = 1.25  # of a normal error, in mean absolute errors
 
 
 @dataclass(frozen=True)
@@ -94,8 +94,9 @@ class Case:
     def first_guess(self, index: int) -> Floats:
         """The stock for a product with no error yet: as if its errors were normal."""
         assert self.errors is not None
+        deviation = 1 / MEAN_ABSOLUTE  # in scales
         expects_demand = self.errors.coming.forecast[:, index] > 0
-        return self.level(self.errors, index, _DEVIATION * ndtri(self.terms.q) * expects_demand)
+        return self.level(self.errors, index, deviation * ndtri(self.terms.q) * expects_demand)
 
     def level(self, errors: Errors, index: int, factor: Any, rows: Any = slice(None)) -> Floats:
         """The forecast plus `factor` scales, within the support."""

@@ -14,8 +14,8 @@ from regret._checks import Floats, Ints
 from regret._results import Progress
 from regret._workers import parallel_map
 from regret.analysis import branches
-from regret.analysis.criteria.absolute import rule_peak
-from regret.analysis.criteria.relative import rule_ratio
+from regret.analysis.criteria.absolute import Regret
+from regret.analysis.criteria.relative import RelativeRegret
 from regret.analysis.criteria.service import least_service
 from regret.design import MinimaxPolicy, ServiceLevelPolicy, TooFewSamplesError
 from regret.design.designed import DesignedPolicy, QuickMinimax
@@ -219,12 +219,12 @@ def _design(aim: Aim, fully: bool, task: tuple[Floats, Floats]) -> Design | str:
             return f"{aim.policy!r} gives no weight to any past period: {error}"
         return str(error)
     ends = sorted({aim.goal.least, aim.goal.most})
-    peak = max((rule_peak(rule, d, q)[0] for q in ends), key=lambda peak: peak["upper"])
+    peak = max((Regret().of_lone_rule(rule, d, q) for q in ends), key=lambda peak: peak["upper"])
     # A copy leaves the rule's caches behind on the worker.
     design = Design(d, replace(rule), peak["lower"], peak["upper"], peak["side"], peak["x"])
     if not fully:
         return design
-    ratios = [rule_ratio(rule, d, q, rtol=_RATIO_RTOL)[0] for q in ends]
+    ratios = [RelativeRegret().of_lone_rule(rule, d, q, _RATIO_RTOL) for q in ends]
     return replace(
         design,
         service=aim.service(rule, d),

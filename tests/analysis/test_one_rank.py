@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from regret.analysis.criteria import relative
-from regret.analysis.criteria.relative import RelativeRegret, rule_ratio
+from regret.analysis.criteria.relative import RelativeRegret
 from regret.analysis.criteria.service import least_service, most_service
 from regret.policies import Rule
 
@@ -32,7 +32,7 @@ def test_both_routes_agree(seed):
         (low, high), (least, most) = service(own, d), service(general, d)
         assert max(low, least) <= min(high, most) and max(high - low, most - least) <= 1e-6
 
-    theirs, _ = rule_ratio(general, d, q)
+    theirs = RelativeRegret().of_lone_rule(general, d, q)
     ours = RelativeRegret(theirs["slack"]).of_rule(own, d, q)
     assert ours["least"] == pytest.approx(theirs["least"], rel=1e-4, abs=0)
     assert max(ours["lower"], theirs["lower"]) <= min(ours["upper"], theirs["upper"])
@@ -42,7 +42,7 @@ def test_both_routes_agree(seed):
 def test_a_small_ratio_stays_narrow_at_the_size_limit():
     n = 1_000_000
     d = 0.002 / n * np.arange(1, n + 1)
-    ratio, _ = rule_ratio(Rule.ranks(n, np.arange(n), 9 * n // 10), d, 0.9, None, None)
+    ratio = RelativeRegret().of_lone_rule(Rule.ranks(n, np.arange(n), 9 * n // 10), d, 0.9)
     assert RelativeRegret().narrow(ratio)
 
     # With so many samples the count is all but normal.
@@ -58,9 +58,9 @@ def test_leaving_out_unreachable_errors_keeps_the_ratio(seed, monkeypatch):
     d = dissimilarities(rng, n) * (seed % 4 > 0)
     shares = [0.0, 0.5, 0.5] if seed % 3 else [0.001, 0.5, 0.499]
     rule = Rule.ranks(n, np.arange(n), [0, int(q * n), int(q * n) + 3], shares)
-    plain, _ = rule_ratio(rule, d, q)
+    plain = RelativeRegret().of_lone_rule(rule, d, q)
     monkeypatch.setattr(relative, "_MANY", 0)
-    capped, _ = rule_ratio(rule, d, q)
+    capped = RelativeRegret().of_lone_rule(rule, d, q)
     assert capped["lower"] <= plain["upper"] and plain["lower"] <= capped["upper"]
     assert RelativeRegret().narrow(capped)
 
@@ -68,7 +68,7 @@ def test_leaving_out_unreachable_errors_keeps_the_ratio(seed, monkeypatch):
 def test_a_large_mixtures_ratio_holds_a_grid_of_binomial_tails():
     n, q, zeta, ranks = 200_000, 0.9, 0.001, np.array([180_000, 180_020])
     rule = Rule.ranks(n, np.arange(n), ranks, [0.5, 0.5])
-    ratio, _ = rule_ratio(rule, np.full(n, zeta), q)
+    ratio = RelativeRegret().of_lone_rule(rule, np.full(n, zeta), q)
     assert RelativeRegret().narrow(ratio)
 
     gaps = np.linspace(0, 0.005, 5001)

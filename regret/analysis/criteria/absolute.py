@@ -26,7 +26,6 @@ from regret.problem import Newsvendor
 from regret.tails.base import EPS
 
 EXACT_RTOL = 1e-8
-QUICK_WITHOUT_FAST_PATH = 2_000  # samples of one rank
 
 _MOST_ROUNDED = 128  # weights; with more, Fourier inversion is the quicker at a peak of regret
 
@@ -129,18 +128,6 @@ class Regret(Criterion):
 
 
 certify = Regret().worst_case
-
-
-def rule_peak(
-    rule: Rule, d: Floats, q: float, rtol: float | None = None, progress: Progress | None = None
-) -> tuple[np.void, float]:
-    """`Regret().of_rule` and the `rtol` that applied, for callers with only a few rules.
-
-    It takes a millisecond more over a small rank, and spares the seconds of compiling a fast path.
-    """
-    solve = Regret().search if rule.used.size <= QUICK_WITHOUT_FAST_PATH else Regret().of_rule
-    found = solve(rule, d, q, rtol, progress)
-    return found, float(found["rtol"])
 
 
 def search_rule(

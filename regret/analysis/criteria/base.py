@@ -22,6 +22,8 @@ GENERAL_RTOL = 1e-3
 _EQUAL_BATCH = 2048  # sizes between two reports of progress
 _EXTREME_EDGE = 2e-6  # nearer than this to 0 or 1, the rounding of q can set a bracket's width
 
+_QUICK_WITHOUT_FAST_PATH = 2_000  # samples of one rank
+
 
 class Effort(NamedTuple):
     """The width to aim for, and whether that is worth a harder look for an exact P, or none."""
@@ -91,6 +93,14 @@ class Criterion(ABC):
         found = self.search_ranks(used, np.array([used.size]), np.array([rank]), q, rtol)[0]
         found["rtol"] = rtol
         return found
+
+    def of_lone_rule(self, rule: Rule, d: Floats, q: float, rtol: float | None = None) -> np.void:
+        """`of_rule`, for callers with only a few rules.
+
+        It takes a millisecond more over a small rank, and spares seconds of compiling a fast path.
+        """
+        solve = self.search if rule.used.size <= _QUICK_WITHOUT_FAST_PATH else self.of_rule
+        return solve(rule, d, q, rtol)
 
     def of_ranks(
         self,

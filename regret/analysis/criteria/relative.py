@@ -27,7 +27,7 @@ from regret._results import (
 from regret.analysis import branches
 from regret.analysis.branches import BRACKET, SIDES, TOO_LITTLE, Records
 from regret.analysis.criteria import near_zero
-from regret.analysis.criteria.absolute import QUICK_WITHOUT_FAST_PATH, regret_against
+from regret.analysis.criteria.absolute import regret_against
 from regret.analysis.criteria.base import (
     Criterion,
     Effort,
@@ -345,21 +345,6 @@ def relative_worst_case(
     if not result.converged:
         criterion.warn(result)
     return result
-
-
-def rule_ratio(
-    rule: Rule,
-    d: Floats,
-    q: float,
-    slack: float | None = None,
-    rtol: float | None = None,
-    progress: Progress | None = None,
-) -> tuple[np.void, float]:
-    """As `absolute.rule_peak`, for `RelativeRegret(slack)`."""
-    criterion = RelativeRegret(slack)
-    solve = criterion.search if rule.used.size <= QUICK_WITHOUT_FAST_PATH else criterion.of_rule
-    found = solve(rule, d, q, rtol, progress)
-    return found, float(found["rtol"])
 
 
 def slack_outweighs(share: ArrayLike, slack: ArrayLike, problem: Newsvendor) -> np.ndarray:

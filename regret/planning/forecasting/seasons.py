@@ -81,7 +81,7 @@ class Years:
         self.sums[row + 1] = self.sums[row] + np.where(present, demand, 0)
         self.counts[row + 1] = self.counts[row] + present
         self.launch += self.counts[row + 1] == 0
-        if np.count_nonzero(present) >= _MANY_PRODUCTS:
+        if not self.daily and np.count_nonzero(present) >= _MANY_PRODUCTS:
             self.trade[row] = np.minimum(demand / self.traits.unit, _LARGEST_RISE)[present].mean()
         self._profiles.pop(row, None)
 

@@ -63,6 +63,12 @@ class Calendar:
         days = DAYS.get(self.tick, self.period_days)
         return None if days is None else DAYS["year"] / days / self.step
 
+    @property
+    def year_back(self) -> int | None:
+        """The periods to the same time last year; days keep their weekday."""
+        year = self.periods_a_year
+        return None if year is None else 364 if self.daily else round(year)
+
     def name(self, ticks: int) -> str:
         """What to call a span of `ticks`."""
         spans = {("day", 7): "week", ("month", 3): "quarter", ("month", 12): "year"}
