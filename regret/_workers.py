@@ -1,11 +1,13 @@
 """Send independent pieces of work to local processes or to a Dask cluster, through joblib."""
 
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from joblib import Parallel, ParallelBackendBase, delayed, parallel_config
@@ -38,7 +40,10 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[N
     elif jobs is not None:
         if jobs != -1:
             jobs = _checks.whole(jobs, "jobs (or -1, for every core)", most=MAX_JOBS)
-        with parallel_config(backend="loky", n_jobs=jobs, initializer=_leave_ctrl_c_to_parent):
+        # Ctrl-C interrupts only the main thread, so in another it cuts no start short.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(_start_processes, jobs).result()
+        with _processes(jobs):
             yield
     else:
         yield
@@ -62,6 +67,24 @@ def parallel_map(
             if progress:
                 progress(len(results), len(items))
     return results
+
+
+def _processes(jobs: int) -> parallel_config:
+    return parallel_config(backend="loky", n_jobs=jobs, initializer=_leave_ctrl_c_to_parent)
+
+
+def _start_processes(jobs: int) -> None:
+    """Start the workers, which joblib then keeps, with Ctrl-C blocked.
+
+    A terminal sends it to them too. One that had yet to ignore it would print a traceback.
+    """
+    if jobs == 1 or sys.platform == "win32":
+        return
+    # joblib's resource tracker and Python's each lift the block as they start, so they go first.
+    with _processes(jobs), Parallel() as parallel:
+        resource_tracker.ensure_running()
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # the workers inherit it
+        parallel([delayed(int)()])
 
 
 def _leave_ctrl_c_to_parent() -> None:

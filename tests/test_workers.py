@@ -147,20 +147,48 @@ def test_an_absent_scheduler_or_worker_is_one_line(command, monkeypatch):
             assert code == expected and cause in error
 
 
-@pytest.mark.parametrize("jobs", [(), ("--jobs", "2")])
-def test_ctrl_c_stops_cleanly(tmp_path, jobs):
-    example_sales(60, 200).to_csv(tmp_path / "sales.csv", index=False)
-    words = ["backtest", "sales.csv", "--q", "0.9", "--robust", "--out", "out.csv", *jobs]
+# Python runs this file as it starts. It marks a point in the run, and waits there for Ctrl-C.
+PAUSE = """
+import os, sys, time
+
+def pause():
+    open("paused", "w").close()
+    while not os.path.exists("pressed"):
+        time.sleep(0.01)
+
+worker = any("popen_loky" in word for word in sys.orig_argv)
+if worker and os.environ["MOMENT"] == "start":
+    pause()
+elif os.environ["MOMENT"] == "work" and (worker or "backtest" in sys.orig_argv):
+    from regret.planning import drift
+
+    def design(*_):
+        pause()
+        time.sleep(60)
+
+    design.__module__, design.__qualname__ = drift.__name__, "_minimax_rule"
+    drift._minimax_rule = design
+"""
+
+
+@pytest.mark.parametrize(("jobs", "moment"), [("1", "work"), ("2", "work"), ("2", "start")])
+def test_ctrl_c_stops_cleanly(tmp_path, jobs, moment):
+    example_sales(6, 60).to_csv(tmp_path / "sales.csv", index=False)
+    (tmp_path / "sitecustomize.py").write_text(PAUSE)
+    words = ["backtest", "sales.csv", "--q", "0.9", "--out", "out.csv", "--jobs", jobs]
     process = subprocess.Popen(
         [sys.executable, "-m", "regret", *words],
         cwd=tmp_path,
+        env=os.environ | {"PYTHONPATH": str(tmp_path), "MOMENT": moment},
         stderr=subprocess.PIPE,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
-    assert b"replaying" in process.stderr.read(12)
-    time.sleep(0.1)
+    while not (tmp_path / "paused").exists():
+        assert process.poll() is None, process.stderr.read()
+        time.sleep(0.01)
     os.killpg(process.pid, signal.SIGINT)  # as a terminal does: to the workers too
+    (tmp_path / "pressed").touch()
     error = process.communicate(timeout=60)[1].decode()
     assert process.returncode == 130 and error.endswith("regret: stopped\n")
     assert "Traceback" not in error and "warning" not in error.lower()
