@@ -47,6 +47,10 @@ _DOUBTS = {
         "was a season or a holiday, mark it in a column, with rows for the coming periods; or "
         "correct the order by hand."
     ),
+    doubts.MISSED_SEASON: (
+        "for {}, the forecast was far off at this time of an earlier year. It has learnt from "
+        "that, but its usual errors do not show how well. Check the order by hand."
+    ),
     doubts.UNTRIED: (
         "for {}, the coming forecast is far from the usual past ones, so their errors say little "
         "of its own. Check the order by hand."

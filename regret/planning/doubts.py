@@ -6,13 +6,16 @@ fair sample, and their promise survives the picking.
 """
 
 import numpy as np
+from scipy.special import ndtri
 
 from regret._checks import Floats, Ints
 from regret.planning import patterns
 from regret.planning.errors import Errors
+from regret.planning.forecasting.scales import MEAN_ABSOLUTE
 from regret.planning.histories import DriftModel, Mask
 from regret.planning.patterns import Sampling
 from regret.planning.pipeline import Case
+from regret.planning.pooling import ENOUGH_PRODUCTS
 from regret.planning.promises import Orders
 
 # Beside the kinds of `patterns`.
@@ -20,6 +23,7 @@ CAPPED = "capped"  # sales pile up at one figure
 EXACT = "exact"  # a user's forecasts equal their demand
 FITTED = "fitted"  # they foretell their own errors
 LAST_YEAR = "last year"  # a season that was seen only once may be coming
+MISSED_SEASON = "missed season"  # the forecast was far off at this time of an earlier year
 UNTRIED = "untried"  # the coming forecast is unlike those whose errors are known
 
 ABOVE_ALL = 1.2  # times the largest past forecast
@@ -27,6 +31,8 @@ BELOW_ALL = 2.0  # times less than the least
 _UNUSUAL = 1.5  # times the median forecast, or that much less
 _FORECAST_ALARMS = 0.001  # false ones a file, for each test of a user's forecast
 _STANDS_OUT = 5.0  # standard deviations of the products' mean error
+_FAR_OFF = 7.0  # the same, of their median error; it is higher, since nine periods are tried
+_UNTESTED_YEARS = 3  # after a season was missed, its errors are still too few to vouch for
 _MANY_LUMPY = 20  # products; with fewer, any one sale stands out
 _MATERIAL_SCALES = 0.3  # of a bias, which moves the odds by about 5 in 100
 _MATERIAL_CORRELATION = 0.17  # moves the odds by 5 in 100
@@ -105,9 +111,11 @@ def _of_forecasts(case: Case) -> dict[str, Mask]:
         demand = case.sums.values[:, : case.sums.model.finished(case.targets[0])]
         largest = np.fmax.reduce(np.hstack([past, demand]), axis=1, initial=np.nan)
         untried = coming > _UNUSUAL * largest + errors.coming.scale[:, 0]
+        last_year = _stood_out_last_year(case, errors)
         return {
             UNTRIED: untried | _misses_when_high(case, columns, past),
-            LAST_YEAR: np.full(len(case), _stood_out_last_year(case, errors)),
+            LAST_YEAR: np.full(len(case), last_year),
+            MISSED_SEASON: np.full(len(case), not last_year and _missed_a_season(case, errors)),
         }
     return _of_own_forecasts(errors, columns, past)
 
@@ -127,6 +135,35 @@ def _misses_when_high(case: Case, columns: Ints, past: Floats) -> Mask:
     alike = past[high, apart] > unusual[high, None]
     q = float(np.median(case.terms.q))
     return high & patterns.misses_more(values, alike, q, _FORECAST_ALARMS)
+
+
+def _missed_a_season(case: Case, errors: Errors) -> bool:
+    """Whether the forecast was far off for most products at this time of a recent year.
+
+    It may know that season by now, but its errors out of season do not show how well.
+    """
+    model = errors.model
+    year = model.calendar.year_back
+    if year is None or (model.calendar.periods_a_year or 0) < 12:
+        return False
+    end = model.finished(case.targets[0])
+    values = np.where(errors.past.new, np.nan, errors.values)[:, :end]
+    counts = (~np.isnan(values)).sum(axis=0)
+    columns = np.flatnonzero(counts >= ENOUGH_PRODUCTS)
+    positions = model.calendar.positions(model.calendar.times[columns])
+    ages = model.calendar.positions(case.targets) - positions
+    anniversaries = year * np.arange(1, _UNTESTED_YEARS + 1)
+    then = (np.abs(ages[:, None] - anniversaries) <= 1).any(axis=1)  # a feast can move
+    if not then.any():
+        return False
+    values = values[:, columns].clip(-20, 20)
+    shared = np.nanmedian(values, axis=0)
+    distances = np.abs(shared - np.median(shared))
+    deviation = np.median(distances) / ndtri(0.75)  # which a season does not inflate
+    # A median of lumpy errors seldom moves, and then by much. So allow for its standard error.
+    variances = np.maximum(np.nanvar(values, axis=0), MEAN_ABSOLUTE**-2)
+    deviation = np.maximum(deviation, np.sqrt(np.pi / 2 * variances / counts[columns]))
+    return bool((distances > np.maximum(_FAR_OFF * deviation, 1.0))[then].any())
 
 
 def _stood_out_last_year(case: Case, errors: Errors) -> bool:

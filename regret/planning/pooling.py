@@ -36,6 +36,7 @@ _LEAST_SAMPLES = 30  # of a group, unless it has half of the periods
 _MOST_SAMPLES = 1000
 _MOST_CENSORED = 0.25  # of the misses that the critical ratio allows
 _SURPRISE = 2.0  # scales, by which most products' demand was above the forecast
+_LIKE_SIZE = 0.2  # of the largest surprise
 _RAREST_MISS = 0.25  # of the misses that a service level allows: the factor aims no higher
 
 
@@ -135,8 +136,8 @@ class Pooling:
         """The columns in which a season took the built-in forecast by surprise; they do not count.
 
         In its first year the forecast knows no season, and later it does. A first Christmas is a
-        quarter of a year's three-month sums, so it would set every factor for years. Surprises at
-        more than one time of year are no season, and all count.
+        quarter of a year's three-month sums, so it would set every factor for years. Surprises of
+        a like size at more than one time of year are no season, and all count.
         """
         calendar = self.errors.model.calendar
         year = round(calendar.periods_a_year or 0)
@@ -146,10 +147,13 @@ class Pooling:
         start = calendar.positions(calendar.times[:1])
         surprised = calendar.positions(calendar.times[columns]) - start
         year_is_over = calendar.positions(np.array([target])) - start >= year
+        established = ~self.errors.past.new[:, columns]
+        sizes = np.nanmedian(np.where(established, self.errors.values[:, columns], np.nan), axis=0)
+        large = sizes >= _LIKE_SIZE * sizes.max()
         # A feast can move, so a later year's surprise may come a little earlier.
-        time_of_year = (surprised - surprised.min() + year / 12) % year
-        one_season = time_of_year.max() < year / 3 + self.errors.model.stride
-        return columns[(surprised < year) & one_season & year_is_over]
+        time_of_year = (surprised - surprised[large].min() + year / 12) % year
+        in_season = time_of_year < year / 3 + self.errors.model.stride
+        return columns[(surprised < year) & in_season & in_season[large].all() & year_is_over]
 
     def miss_shares(self, pool: Pool, columns: Ints) -> Floats:
         """In each of `columns`, the share of the pool's errors above its factor; NaN if none."""

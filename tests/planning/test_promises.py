@@ -72,6 +72,10 @@ def sales(demand, coming=0, freq="7D", **columns):
     return pd.DataFrame(table)
 
 
+def oldest_first(demand, freq):
+    return sales(demand[:, ::-1], freq=freq)
+
+
 def ages(count):
     return np.arange(1, count + 1)
 
@@ -376,15 +380,53 @@ def test_a_second_christmas_is_foreseen_or_in_doubt(periods, freq, year, random)
 def test_a_first_christmas_does_not_spoil_later_promises(mean, rise, periods, pool, random):
     december = np.isin(np.arange(periods + 4) % 52, range(48, 52))
     means = mean * np.where(december, rise, 1)
-    frame = sales(random.poisson(means[:periods], (200, periods)), freq="7D")
-    orders = regret.order(frame, **COSTS, horizon=4, pool=pool).orders
+    # A file's products share the error in its season's height, so it takes several files.
+    frames = (oldest_first(random.poisson(means[:periods], (200, periods)), "7D") for _ in range(4))
+    orders = pd.concat(
+        regret.order(frame, **COSTS, horizon=4, pool=pool).orders for frame in frames
+    )
     spare = poisson(means[periods:].sum()).service(orders["order"]) - orders["service_level"]
     assert spare.mean() > -0.02
 
 
+@pytest.mark.parametrize(("periods", "horizon"), [(115, 1), (115, 4), (156, 1)])
+def test_a_first_christmas_does_not_shrink_the_next_years_errors(periods, horizon, random):
+    december = np.isin(np.arange(periods + horizon) % 52, range(48, 52))
+    means = 3000 * np.where(december, 4, 1)
+    frame = oldest_first(random.poisson(means[:periods], (200, periods)), freq="7D")
+    orders = regret.order(frame, **COSTS, horizon=horizon).orders
+    spare = stats.poisson.cdf(orders["order"], means[periods:].sum()) - orders["service_level"]
+    assert spare.mean() > 0
+
+
+@pytest.mark.parametrize(
+    ("periods", "basis"), [(100, "doubtful"), (152, "doubtful"), (90, "guarantee")]
+)
+def test_a_season_that_the_forecast_missed_is_in_doubt_when_it_returns(periods, basis, random):
+    means = np.where(np.isin(np.arange(periods) % 52, range(48, 52)), 60, 30)
+    frame = oldest_first(random.poisson(means, (100, periods)), freq="7D")
+    assert (regret.order(frame, **COSTS, horizon=4).orders["basis"] == basis).all()
+
+
+def test_lumps_that_coincide_are_no_season(random):
+    for _ in range(40):
+        demand = random.poisson(8, (5, 40)) * (random.random((5, 40)) < 0.25)
+        plan = regret.order(sales(demand, freq="MS"), **COSTS)
+        assert "an earlier year" not in str(plan)
+
+
+def test_a_faint_surprise_does_not_keep_a_first_season_in_the_pool(random):
+    means = np.full(70, 1000)
+    means[46:50] = 3000
+    means[24] = 1200
+    frame = oldest_first(random.poisson(means, (50, 70)), freq="7D")
+    orders = regret.order(frame, **COSTS, horizon=6).orders
+    assert (orders["order"] < 1.15 * 6000).all()
+
+
 def test_slow_products_foresee_the_rush_that_they_shared_once(random):
     means = np.where(np.isin(np.arange(100), range(48, 52)), 1.5, 0.5)
-    frame = sales(random.poisson(means, (200, 100)), freq="7D")
+    frame = oldest_first(random.poisson(means, (200, 100)), freq="7D")
     orders = regret.order(frame, **COSTS, horizon=4).orders
     assert orders["forecast"].mean() == pytest.approx(6, rel=0.1)
 
@@ -392,7 +434,7 @@ def test_slow_products_foresee_the_rush_that_they_shared_once(random):
 @pytest.mark.parametrize(("peaks", "left_out"), [([11], True), ([5, 11], False), ([11, 17], False)])
 def test_only_a_single_first_season_is_left_out_of_a_pool(peaks, left_out, random):
     means = np.where(np.isin(np.arange(21), peaks), 150, 50)
-    frame = sales(random.poisson(means, (100, 21)), freq="MS")
+    frame = oldest_first(random.poisson(means, (100, 21)), freq="MS")
     plan = regret.order(frame, **COSTS, horizon=3)
     assert any("taken for a season" in note for note in plan.notes) == left_out
     assert ((plan.orders["order"] - plan.orders["forecast"]).mean() < 50) == left_out

@@ -57,7 +57,7 @@ class Baseline:
         self.peaks = Peaks(grid, products, span)
         profiles = len(self._profiles(0, 0))
         self.smoothers = Smoothers(profiles, products, self.daily, 0.75 * self.memory)
-        self.record = ErrorRecord(grid.length, self.traits, self.memory)
+        self.record = ErrorRecord(grid.length, self.traits, self.memory, self.daily)
         # By period: the demand as it would have been with stock and without a peak, and the
         # squared error that this guess leaves unseen.
         self.ordinary = np.full((grid.length, products), np.nan, np.float32)

@@ -17,7 +17,13 @@ from regret.planning.forecasting import holidays
 from regret.planning.forecasting.baseline import Baseline
 from regret.planning.forecasting.grid import Grid
 from regret.planning.forecasting.regressions import Features, Ridge
-from regret.planning.forecasting.scales import LARGEST_ERROR, LEAST_SIZE, OUTLIER, RunningMean
+from regret.planning.forecasting.scales import (
+    FEW_PRODUCTS,
+    LARGEST_ERROR,
+    LEAST_SIZE,
+    OUTLIER,
+    RunningMean,
+)
 from regret.planning.forecasting.seasons import YEAR_WEIGHTS
 from regret.planning.forecasting.smoothers import Candidates, Singles
 from regret.planning.forecasting.traits import Mask
@@ -47,7 +53,6 @@ _SIZE_PRIORS = {
 }
 _PRIOR_SUMS = 30  # of a product's own, that the size implied by its one-step errors is worth
 _LEVEL_PERIODS = 10  # that a level rests on, when it has been seen for long enough
-_FEW_PRODUCTS = 3  # so few cannot show that an error is shared
 _NOISE = 1.4  # scales; what a day a year ago had beyond that was an event
 
 
@@ -118,11 +123,16 @@ class Corrections:
         dissent /= first_scale.astype(np.float32)
         np.clip(dissent, -8, 8, out=dissent)
         years_ago = self._years_ago(now)
+        # Where errors were twice their usual size a year ago, a season is likely. The regressions
+        # know mostly ordinary periods, so they may move the forecast little, and narrow no scale.
+        unsettled = not self.base.daily and any(past.excess > 1 for past in years_ago)
 
         features = self._dissent_features(dissent, candidates.weights)
         features |= self._mean_features(now, first / periods, first_scale / periods, years_ago)
         mean_features = self.mean.tabulate(features, first.size)
         correction = self.mean.predict(mean_features)
+        if unsettled:
+            correction = correction.clip(-1, 1)
         value = np.maximum(first + first_scale * correction, 0.0)
 
         shape = self.traits.shape(value, periods)
@@ -132,7 +142,7 @@ class Corrections:
         features["correction"] = np.minimum(np.abs(correction), 4)
         features["disagreement"] = np.log1p(np.sqrt(disagreement))
         size_features = self.size.tabulate(features, first.size)
-        log_factor = self.size.predict(size_features).clip(-1, 1.6)
+        log_factor = self.size.predict(size_features).clip(0 if unsettled else -1, 1.6)
 
         self.waiting.append(
             _Made(
@@ -167,7 +177,7 @@ class Corrections:
         robust = OUTLIER / np.maximum(np.abs(errors), OUTLIER)
         # A surprise that the products share, such as a first Christmas, is one event and not many.
         # At full weight it would bias the forecasts and inflate the scales of a year to come.
-        shared_error = errors.clip(-15, 15).sum() / (known.sum() + _FEW_PRODUCTS)
+        shared_error = errors.clip(-15, 15).sum() / (known.sum() + FEW_PRODUCTS)
         unshared = 1 / (1 + shared_error**2)
         self.mean.learn(made.mean_features, targets, weights * robust * unshared)
 
@@ -177,19 +187,26 @@ class Corrections:
         curvature = 0.75 + 0.25 * scaled
         targets = made.log_factor + (scaled - 1) / curvature
         self.size.learn(made.size_features, targets, weights * curvature * unshared**0.5)
-        self._learn_running_means(made, known, errors, misses, rows)
+        weight = self.record.size_weight(shared_error, known) / self.horizon
+        self._learn_running_means(made, known, errors, misses, rows, weight)
 
     def _learn_running_means(
-        self, made: _Made, known: Mask, errors: Floats, misses: Floats, rows: list[int]
+        self,
+        made: _Made,
+        known: Mask,
+        errors: Floats,
+        misses: Floats,
+        rows: list[int],
+        weight: float,
     ) -> None:
         """`errors` and their sizes, `misses`, are in the scales from before the regression."""
         one_offs = known * self.record.one_offs[rows].sum(axis=0) / (made.shape * made.sizes)
         misses = np.where(one_offs == 0, misses, np.abs(errors - one_offs))
         sizes = np.minimum(misses, LARGEST_ERROR) * made.sizes
-        self.error_sizes.add(sizes, known, 1 / self.horizon)
+        self.error_sizes.add(sizes, known, weight)
         if known.any():
             ratios = np.minimum(sizes / (self.record.sizes * made.accrual), 6)
-            self.accrued.add(ratios[known].mean(), True, known.sum() / self.horizon)
+            self.accrued.add(ratios[known].mean(), True, known.sum() * weight)
         excess = np.minimum(misses, 6) - 1
         self.bias += 0.05 * known * (errors.clip(-3, 3) - self.bias)
         self.recent_excess += 0.25 * known * (excess - self.recent_excess)

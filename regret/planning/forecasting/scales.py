@@ -14,6 +14,7 @@ MEAN_ABSOLUTE = 0.8  # error of a normal law, in standard deviations
 OUTLIER = 5.0  # scales
 LARGEST_ERROR = 12.0  # scales; nothing is learnt from the rest of a larger one
 LEAST_SIZE = 1e-4
+FEW_PRODUCTS = 3  # so few cannot show that an error is shared
 
 
 class RunningMean:
@@ -35,10 +36,11 @@ class RunningMean:
 class ErrorRecord:
     """Past errors by period, and each product's `sizes` beside the `typical_sizes` of its like."""
 
-    def __init__(self, length: int, traits: Traits, memory: float) -> None:
+    def __init__(self, length: int, traits: Traits, memory: float, daily: bool) -> None:
         products = traits.age.size
         self.traits = traits
         self.memory = memory
+        self.daily = daily
         # The errors in scales, their mean over products, and how far their mean size is above 1.
         # A last row of zeros stands for the periods before the first.
         self.errors = np.zeros((length + 1, products), np.float32)
@@ -71,7 +73,20 @@ class ErrorRecord:
         self.one_offs[now] = np.where(one_off, errors - np.sign(errors) * 3 * scale, 0)
         sizes = np.sqrt((errors - self.one_offs[now]) ** 2 + unseen) / shape
         largest = LARGEST_ERROR * np.where(established, self.sizes, np.maximum(self.sizes, 1))
-        self._sizes.add(np.minimum(sizes, largest), ~np.isnan(demand))
+        known = ~np.isnan(demand)
+        weight = self.size_weight(self.shared_error[now], known)
+        self._sizes.add(np.minimum(sizes, largest), known, weight)
+
+    def size_weight(self, shared_error: float, known: Mask) -> float:
+        """What errors count for in a mean size, if they have `shared_error` scales in common.
+
+        At full weight a first Christmas would inflate the scales of the next year. That year's
+        errors would then look small, and the orders of the year after would fall short. In daily
+        sales such surprises are holidays, which come often enough to be part of the noise.
+        """
+        if self.daily or np.count_nonzero(known) <= FEW_PRODUCTS:
+            return 1.0
+        return 1 / max(shared_error**2, 1.0)
 
     def update_sizes(self) -> None:
         """A young product's size is mostly the typical one, and an old product's its own.
