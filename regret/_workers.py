@@ -5,12 +5,13 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from joblib import Parallel, ParallelBackendBase, delayed, parallel_config
+from joblib.parallel import LokyBackend
 
 from regret import _checks
 from regret._results import Progress
@@ -40,10 +41,7 @@ def workers(jobs: int | None = None, scheduler: str | None = None) -> Iterator[N
     elif jobs is not None:
         if jobs != -1:
             jobs = _checks.whole(jobs, "jobs (or -1, for every core)", most=MAX_JOBS)
-        # Ctrl-C interrupts only the main thread, so in another it cuts no start short.
-        with ThreadPoolExecutor(1) as thread:
-            thread.submit(_start_processes, jobs).result()
-        with _processes(jobs):
+        with parallel_config(backend=_Processes(initializer=_leave_ctrl_c_to_parent), n_jobs=jobs):
             yield
     else:
         yield
@@ -69,22 +67,27 @@ def parallel_map(
     return results
 
 
-def _processes(jobs: int) -> parallel_config:
-    return parallel_config(backend="loky", n_jobs=jobs, initializer=_leave_ctrl_c_to_parent)
+class _Processes(LokyBackend):
+    """joblib's local processes, which it starts as work is submitted, with Ctrl-C held back.
 
-
-def _start_processes(jobs: int) -> None:
-    """Start the workers, which joblib then keeps, with Ctrl-C blocked.
-
-    A terminal sends it to them too. One that had yet to ignore it would print a traceback.
+    A terminal sends it to the workers too. One that had yet to ignore it would print a traceback.
     """
-    if jobs == 1 or sys.platform == "win32":
-        return
-    # joblib's resource tracker and Python's each lift the block as they start, so they go first.
-    with _processes(jobs), Parallel() as parallel:
-        resource_tracker.ensure_running()
-        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # the workers inherit it
-        parallel([delayed(int)()])
+
+    def submit(self, func: Callable[[], Any], callback: Callable[[Any], None]) -> Any:
+        if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
+            return super().submit(func, callback)
+        resource_tracker.ensure_running()  # first, since starting it lifts the block
+        # Another thread may still receive the signal, and must not cut a worker's start short.
+        pressed = threading.Event()
+        handler = signal.signal(signal.SIGINT, lambda *_: pressed.set())
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})  # the workers inherit it
+        try:
+            return super().submit(func, callback)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            signal.signal(signal.SIGINT, handler)
+            if pressed.is_set():
+                signal.raise_signal(signal.SIGINT)
 
 
 def _leave_ctrl_c_to_parent() -> None:

@@ -121,7 +121,7 @@ def test_work_that_dies_with_its_worker_is_done_again(cluster, tmp_path):
 
 
 def test_a_cluster_that_loses_its_last_worker_says_so(monkeypatch):
-    monkeypatch.setattr(_workers, "PATIENCE", 1)
+    monkeypatch.setattr(_workers, "PATIENCE", 2)
     with local_cluster(1, processes=False, protocol="tcp") as doomed:
 
         def dismiss(done, total):
@@ -136,7 +136,7 @@ def test_a_cluster_that_loses_its_last_worker_says_so(monkeypatch):
 
 
 def test_an_absent_scheduler_or_worker_is_one_line(command, monkeypatch):
-    monkeypatch.setattr(_workers, "PATIENCE", 0.5)
+    monkeypatch.setattr(_workers, "PATIENCE", 2)
     with local_cluster(0) as empty, socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         for address, expected, cause in (
@@ -149,7 +149,7 @@ def test_an_absent_scheduler_or_worker_is_one_line(command, monkeypatch):
 
 # Python runs this file as it starts. It marks a point in the run, and waits there for Ctrl-C.
 PAUSE = """
-import os, sys, time
+import ctypes, os, sys, time
 
 def pause():
     open("paused", "w").close()
@@ -159,19 +159,22 @@ def pause():
 worker = any("popen_loky" in word for word in sys.orig_argv)
 if worker and os.environ["MOMENT"] == "start":
     pause()
-elif os.environ["MOMENT"] == "work" and (worker or "backtest" in sys.orig_argv):
+elif os.environ["MOMENT"] != "start" and (worker or "backtest" in sys.orig_argv):
     from regret.planning import drift
 
     def design(*_):
-        pause()
-        time.sleep(60)
+        ctypes.CFUNCTYPE(None)(pause)() if os.environ["MOMENT"] == "callback" else pause()
+        for _ in range(3000):
+            time.sleep(0.01)
 
     design.__module__, design.__qualname__ = drift.__name__, "_minimax_rule"
     drift._minimax_rule = design
 """
 
 
-@pytest.mark.parametrize(("jobs", "moment"), [("1", "work"), ("2", "work"), ("2", "start")])
+@pytest.mark.parametrize(
+    ("jobs", "moment"), [("1", "work"), ("1", "callback"), ("2", "work"), ("2", "start")]
+)
 def test_ctrl_c_stops_cleanly(tmp_path, jobs, moment):
     example_sales(6, 60).to_csv(tmp_path / "sales.csv", index=False)
     (tmp_path / "sitecustomize.py").write_text(PAUSE)

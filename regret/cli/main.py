@@ -4,7 +4,9 @@ import argparse
 import gc
 import io
 import os
+import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -61,6 +63,7 @@ def start() -> NoReturn:
     """The program's entry point."""
     # Searching Numba's many objects for cycles, on import and at exit, is a third of a short run.
     gc.set_threshold(100_000)
+    sys.unraisablehook = _repeat_ctrl_c
     with first_run.watching("".join(sys.argv[1:2])):
         code = main()
     gc.freeze()
@@ -108,6 +111,16 @@ def _parser(chosen: list[str]) -> argparse.ArgumentParser:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser
+
+
+def _repeat_ctrl_c(ignored: Any) -> None:
+    """Python drops an exception in a callback from C, as when LLVM loads a kernel."""
+    if ignored.exc_type is not KeyboardInterrupt:
+        sys.__unraisablehook__(ignored)
+        return
+    again = threading.Timer(0.05, signal.raise_signal, [signal.SIGINT])  # once the callback is over
+    again.daemon = True
+    again.start()
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
