@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from regret import _checks, policies
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret._results import Progress, stage
 from regret._workers import workers
 from regret.design import MinimaxPolicy
@@ -17,7 +17,7 @@ from regret.ordering.remarks import column_notes
 from regret.ordering.scores import ALL_HISTORY, Backtest, costs_by_date, policy_table, savings_table
 from regret.planning import habits, pipeline
 from regret.planning.errors import next_period
-from regret.planning.histories import DriftModel, Mask
+from regret.planning.histories import DriftModel
 from regret.planning.pipeline import Case, Method
 from regret.planning.replay import ROBUST, Contenders, replay
 from regret.planning.settings import AUTO, GIVEN, NONE, Settings, Support

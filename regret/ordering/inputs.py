@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from regret._checks import Ints
+from regret._checks import Ints, Mask
 from regret._results import Progress, stage
 from regret.planning import pipeline, stock_outs
-from regret.planning.histories import Mask
 from regret.planning.pipeline import Case
 from regret.planning.settings import AUTO, GIVEN, Settings
 from regret.planning.terms import Terms, terms_of

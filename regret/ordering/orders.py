@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret._results import Progress, stage
 from regret._workers import workers
 from regret.design import MinimaxPolicy, ServiceLevelPolicy
@@ -17,7 +17,7 @@ from regret.ordering.recent import Recent
 from regret.ordering.remarks import Remarks
 from regret.planning import doubts, pipeline
 from regret.planning.errors import next_period
-from regret.planning.histories import DriftModel, Mask
+from regret.planning.histories import DriftModel
 from regret.planning.pipeline import Case
 from regret.planning.promises import DOUBTFUL, GUARANTEE, place_orders
 from regret.planning.settings import Settings, Support

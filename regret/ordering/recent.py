@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.planning import stock_outs
 from regret.planning.pipeline import Case
 from regret.sales.columns import vocabulary
 from regret.sales.matrix import Sales
 from regret.sales.time.calendar import Calendar
 from regret.tables import names
-from regret.tables.table import Mask
 
 PERIODS = 104
 PANELS = 6

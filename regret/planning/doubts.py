@@ -8,11 +8,11 @@ fair sample, and their promise survives the picking.
 import numpy as np
 from scipy.special import ndtri
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.planning import patterns
 from regret.planning.errors import Errors
 from regret.planning.forecasting.scales import MEAN_ABSOLUTE
-from regret.planning.histories import DriftModel, Mask
+from regret.planning.histories import DriftModel
 from regret.planning.patterns import Sampling
 from regret.planning.pipeline import Case
 from regret.planning.pooling import ENOUGH_PRODUCTS
@@ -84,10 +84,15 @@ def _own_patterns(case: Case, drift: float, window: int) -> dict[str, Mask]:
     return patterns.in_samples(values, _sampling(samples.model, target, drift, window, q))
 
 
+def _ages(model: DriftModel, target: int) -> Ints:
+    """For each column, the periods from it to the `target`."""
+    calendar = model.calendar
+    return calendar.positions(np.array([target])) - calendar.positions(calendar.times)
+
+
 def _sampling(model: DriftModel, target: int, drift: float, window: int, q: float) -> Sampling:
     calendar = model.calendar
-    times = calendar.times[model.disjoint(target)[::-1]]
-    ages = calendar.positions(np.array([target])) - calendar.positions(times)
+    ages = _ages(model, target)[model.disjoint(target)[::-1]]
     may_be_days = calendar.periods_a_year is None or calendar.daily
     return Sampling(
         ages.astype(float),
@@ -111,13 +116,21 @@ def _of_forecasts(case: Case) -> dict[str, Mask]:
         demand = case.sums.values[:, : case.sums.model.finished(case.targets[0])]
         largest = np.fmax.reduce(np.hstack([past, demand]), axis=1, initial=np.nan)
         untried = coming > _UNUSUAL * largest + errors.coming.scale[:, 0]
-        last_year = _stood_out_last_year(case, errors)
-        return {
-            UNTRIED: untried | _misses_when_high(case, columns, past),
-            LAST_YEAR: np.full(len(case), last_year),
-            MISSED_SEASON: np.full(len(case), not last_year and _missed_a_season(case, errors)),
-        }
+        return {UNTRIED: untried | _misses_when_high(case, columns, past)} | _of_seasons(
+            case, errors
+        )
     return _of_own_forecasts(errors, columns, past)
+
+
+def _of_seasons(case: Case, errors: Errors) -> dict[str, Mask]:
+    """At most one doubt about the time of year. It touches every product."""
+    calendar = errors.model.calendar
+    year = calendar.year_back
+    if year is None or (calendar.periods_a_year or 0) < 12:
+        return {}
+    if _stood_out_last_year(case, errors, year):
+        return {LAST_YEAR: np.ones(len(case), bool)}
+    return {MISSED_SEASON: np.full(len(case), _missed_a_season(case, errors, year))}
 
 
 def _misses_when_high(case: Case, columns: Ints, past: Floats) -> Mask:
@@ -137,21 +150,17 @@ def _misses_when_high(case: Case, columns: Ints, past: Floats) -> Mask:
     return high & patterns.misses_more(values, alike, q, _FORECAST_ALARMS)
 
 
-def _missed_a_season(case: Case, errors: Errors) -> bool:
+def _missed_a_season(case: Case, errors: Errors, year: int) -> bool:
     """Whether the forecast was far off for most products at this time of a recent year.
 
     It may know that season by now, but its errors out of season do not show how well.
     """
     model = errors.model
-    year = model.calendar.year_back
-    if year is None or (model.calendar.periods_a_year or 0) < 12:
-        return False
     end = model.finished(case.targets[0])
     values = np.where(errors.past.new, np.nan, errors.values)[:, :end]
     counts = (~np.isnan(values)).sum(axis=0)
     columns = np.flatnonzero(counts >= ENOUGH_PRODUCTS)
-    positions = model.calendar.positions(model.calendar.times[columns])
-    ages = model.calendar.positions(case.targets) - positions
+    ages = _ages(model, case.targets[0])[columns]
     anniversaries = year * np.arange(1, _UNTESTED_YEARS + 1)
     then = (np.abs(ages[:, None] - anniversaries) <= 1).any(axis=1)  # a feast can move
     if not then.any():
@@ -166,19 +175,15 @@ def _missed_a_season(case: Case, errors: Errors) -> bool:
     return bool((distances > np.maximum(_FAR_OFF * deviation, 1.0))[then].any())
 
 
-def _stood_out_last_year(case: Case, errors: Errors) -> bool:
+def _stood_out_last_year(case: Case, errors: Errors, year: int) -> bool:
     """Whether the products together stood out a year ago, beyond what is now forecast.
 
     It is asked only in the second year: later, the forecast learns what recurs. Last year's sums
     are brought to today's level by the ratio of the latest quarter to the same a year ago.
     """
     model = errors.model
-    year = model.calendar.year_back
-    if year is None or (model.calendar.periods_a_year or 0) < 12:
-        return False
     end = model.finished(case.targets[0])
-    positions = model.calendar.positions(model.calendar.times[:end])
-    ages = model.calendar.positions(case.targets) - positions
+    ages = _ages(model, case.targets[0])[:end]
     if year not in ages or ages[0] >= 2 * year:
         return False
 

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret._compile import kernel
 from regret._results import Progress, stage
 from regret._workers import parallel_map
@@ -17,7 +17,7 @@ from regret.design import MinimaxPolicy
 from regret.dissimilarity import drift
 from regret.planning.covering import memory
 from regret.planning.errors import ENOUGH_ERRORS, Errors
-from regret.planning.histories import TINY_DRIFT, Histories, Mask, Samples, ceilings, members
+from regret.planning.histories import TINY_DRIFT, Histories, Samples, ceilings, members
 from regret.planning.rules import MAX_MINIMAX_SAMPLES
 from regret.policies import Rule
 from regret.policies.parts import Thresholds

@@ -8,12 +8,12 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret._results import Progress
 from regret.planning import stock_outs
 from regret.planning.forecasting import auto
 from regret.planning.forecasting.grid import Grid
-from regret.planning.histories import DriftModel, Histories, Mask, Samples
+from regret.planning.histories import DriftModel, Histories, Samples
 from regret.sales.matrix import Sales
 
 ENOUGH_ERRORS = 8  # of one kind, for a product to do without those of another

@@ -14,12 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regret import _checks
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.planning.settings import Settings
 from regret.sales.matrix import Context
 from regret.sales.time.calendar import Calendar
-
-Mask = NDArray[np.bool_]
 
 CEILING_FACTOR = 1.5
 TINY_DRIFT = 2.0**-30  # keeps dissimilarities in proportion to age, since none reaches 1

@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtr
 
-from regret._checks import Floats, Ints
-from regret.planning.histories import Mask
+from regret._checks import Floats, Ints, Mask
 
 WEEKDAY = "weekday"
 TREND = "trend"

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret._results import Progress
 from regret.design import MinimaxPolicy
 from regret.design.designed import QuickMinimax
@@ -25,7 +25,7 @@ from regret.planning import drift, errors, pooling, stock_outs
 from regret.planning.errors import Errors, next_period
 from regret.planning.forecasting.grid import Grid
 from regret.planning.forecasting.scales import MEAN_ABSOLUTE
-from regret.planning.histories import DriftModel, Histories, Mask, Samples, ceilings, members
+from regret.planning.histories import DriftModel, Histories, Samples, ceilings, members
 from regret.planning.pooling import Pool, Pooling
 from regret.planning.rules import Aim, ServiceOrLargest
 from regret.planning.settings import AUTO, Settings

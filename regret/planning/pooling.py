@@ -14,12 +14,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.bounds.pooling import PooledQuantile
 from regret.planning import stock_outs
 from regret.planning.covering import memory
 from regret.planning.errors import ENOUGH_ERRORS, Errors, Outlook
-from regret.planning.histories import Mask, members
+from regret.planning.histories import members
 from regret.planning.terms import Goal, Terms
 from regret.problem import quantile_threshold
 

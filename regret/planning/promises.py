@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from regret._checks import Floats
+from regret._checks import Floats, Mask
 from regret._results import Progress, stage
 from regret.planning import pipeline, pooling, stock_outs
-from regret.planning.histories import Mask, members
+from regret.planning.histories import members
 from regret.planning.pipeline import Batch, Case, Method
 from regret.planning.pooling import Pool, Pooling
 from regret.planning.rules import MAX_DESIGNS, Design, Designer

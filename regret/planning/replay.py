@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from regret import policies
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret._results import Progress, stage
 from regret._workers import parallel_map
 from regret.planning import pipeline, pooling
-from regret.planning.histories import TINY_DRIFT, Mask, members
+from regret.planning.histories import TINY_DRIFT, members
 from regret.planning.pipeline import Batch, Case, Method
 from regret.planning.rules import Aim, Line, lines_above
 from regret.policies import Policy, Rule

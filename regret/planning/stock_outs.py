@@ -7,8 +7,8 @@ file where others have, keeps its guarantee less an allowance for its luck.
 
 import numpy as np
 
-from regret._checks import Floats, Ints
-from regret.planning.histories import Mask, Samples
+from regret._checks import Floats, Ints, Mask
+from regret.planning.histories import Samples
 from regret.policies import Rule
 from regret.policies.parts import Thresholds
 from regret.problem import quantile_threshold

@@ -11,14 +11,13 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from scipy.special import logit
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.planning.histories import members
 from regret.planning.settings import MAX_HORIZON, Settings
 from regret.sales.items import Items, Salvage, Texts
 from regret.sales.matrix import Failure, Sales, none_left
 from regret.sales.time.calendar import DAYS, Calendar
 from regret.tables import names
-from regret.tables.table import Mask
 
 MAX_GOALS = 32  # past this many critical ratios, near ones share a rule
 _BAND = 0.125  # of log-odds

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from regret._checks import Floats
+from regret._checks import Floats, Mask
 from regret.sales.cells import Cells
 from regret.sales.columns import vocabulary
 from regret.sales.columns.vocabulary import CANCELLED, REFUNDED, only
 from regret.tables.numerals import MISSING
-from regret.tables.table import BLANK, Mask, Table, matches
+from regret.tables.table import BLANK, Table, matches
 
 _MOST_COLUMNS = 50
 _ABOUT_A_LINE = "is|was|order|line|item|sale|transaction|flag|at|on|date|time|reason"

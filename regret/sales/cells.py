@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.sales.columns.layout import Layout
 from regret.sales.options import Reading
 from regret.sales.time.calendar import Calendar
 from regret.tables.numerals import read_numbers, without_currency
-from regret.tables.table import BLANK, Mask, Table
+from regret.tables.table import BLANK, Table
 
 
 @dataclass

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from regret import _checks
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret._results import Progress
 from regret.sales.columns import vocabulary
 from regret.sales.columns.side_columns import FORECAST
@@ -20,7 +20,7 @@ from regret.sales.options import Reading
 from regret.tables import names
 from regret.tables.frames import as_pandas, is_frame
 from regret.tables.reading import naming, read_table
-from regret.tables.table import Mask, Table, from_frame
+from regret.tables.table import Table, from_frame
 
 FLAG = FORECAST
 MAX_PERIODS = 100_000  # from the first sale to the end of the last forecast

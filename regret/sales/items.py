@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from regret import _checks
-from regret._checks import Floats
+from regret._checks import Floats, Mask
 from regret.sales.columns import item_fields, vocabulary
 from regret.sales.matching import Matches, is_key, match_products
 from regret.sales.options import Reading
@@ -23,7 +23,7 @@ from regret.tables.archives import SeveralTables
 from regret.tables.frames import as_pandas
 from regret.tables.numerals import MISSING, read_numbers
 from regret.tables.reading import naming, read_table
-from regret.tables.table import BLANK, Mask, Table, from_frame, matches
+from regret.tables.table import BLANK, Table, from_frame, matches
 
 Texts = NDArray[np.object_]  # None where there is no text
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret._results import Progress
 from regret.sales.cancelled import leave_out_cancelled
 from regret.sales.cells import (
@@ -31,7 +31,7 @@ from regret.sales.time.periods import read_periods
 from regret.sales.time.unfinished import leave_out_unfinished
 from regret.tables import names
 from regret.tables.reading import naming, read_table
-from regret.tables.table import Mask, Table, from_frame
+from regret.tables.table import Table, from_frame
 
 _UNUSED_NAMED = 40  # columns; a table with more has a column a product
 

@@ -6,13 +6,13 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from regret._checks import Ints
+from regret._checks import Ints, Mask
 from regret.sales.columns import vocabulary
 from regret.sales.columns.evidence import row_groups
 from regret.sales.columns.products import SEPARATOR, UNNAMED
 from regret.tables import names
 from regret.tables.names import folded
-from regret.tables.table import Mask, Table
+from regret.tables.table import Table
 
 _SAMPLED_ROWS = 500
 _MOST_COLUMNS = 6

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.sales.time.calendar import Calendar
 from regret.sales.time.stopping import long_stopped
-from regret.tables.table import Mask
 
 MAX_MATRIX = 120_000_000  # products × periods
 

@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from regret._checks import Floats
-from regret.tables.table import Mask, Table, matches
+from regret._checks import Floats, Mask
+from regret.tables.table import Table, matches
 
 _SLICE = 500_000  # texts converted at once
 MISSING = r"|na|n/a|#n/a|n\.a\.|<na>|nan|null|none|\\n"

@@ -14,11 +14,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from regret._checks import Mask
 from regret.tables.frames import as_pandas
 from regret.tables.pool import Codes as Codes
 from regret.tables.pool import Pool
-
-Mask = NDArray[np.bool_]
 
 MAX_CELLS = 200_000_000
 _BATCH_CELLS = 200_000

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from regret._checks import Floats
+from regret._checks import Floats, Mask
 from regret._results import Progress
 from regret.planning.forecasting.baseline import Baseline, PeriodPeak
 from regret.planning.forecasting.corrections import Corrections
 from regret.planning.forecasting.grid import Grid
-from regret.planning.forecasting.traits import Mask
 
 MAX_WAITING = 5_000_000  # products × the periods from a forecast to its last demand
 MAX_DEMAND = 1e30  # well within single precision

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.planning.forecasting.grid import Grid
 from regret.planning.forecasting.peaks import CLOSED, Peaks
 from regret.planning.forecasting.regressions import Lifts
@@ -21,7 +21,7 @@ from regret.planning.forecasting.scales import (
 )
 from regret.planning.forecasting.seasons import Weekdays, Years
 from regret.planning.forecasting.smoothers import Candidates, Singles, Smoothers, trend_steps
-from regret.planning.forecasting.traits import Mask, Traits
+from regret.planning.forecasting.traits import Traits
 
 _FORESEEN = 2.5  # standard deviations of a peak, within which the smoothers have it already
 _FROM_NOTHING = 10.0  # times the ordinary demand: such a peak is never left to the smoothers

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from regret._checks import Floats
+from regret._checks import Floats, Mask
 from regret.planning.forecasting import holidays
 from regret.planning.forecasting.baseline import Baseline
 from regret.planning.forecasting.grid import Grid
@@ -26,7 +26,6 @@ from regret.planning.forecasting.scales import (
 )
 from regret.planning.forecasting.seasons import YEAR_WEIGHTS
 from regret.planning.forecasting.smoothers import Candidates, Singles
-from regret.planning.forecasting.traits import Mask
 
 _MEAN_PENALTY = 700.0
 _SIZE_PENALTY = 60.0

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.planning.forecasting.smoothers import Singles
-from regret.planning.forecasting.traits import Mask
 
 _DEVIATIONS_PER_MEDIAN = 1.48  # a normal law's standard deviation, over its median deviation
 _IDLE = 0.35  # of a window's periods

@@ -16,13 +16,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.planning.forecasting import holidays
 from regret.planning.forecasting.grid import Grid
 from regret.planning.forecasting.medians import MovingMedians
 from regret.planning.forecasting.sightings import Due, Rules, SharedPeaks
 from regret.planning.forecasting.smoothers import Singles
-from regret.planning.forecasting.traits import Mask
 
 # For a period: 1 if it is a sighting, −1 if it is not, and 0 if its demand is unknown.
 Verdicts = NDArray[np.int8]

@@ -7,8 +7,8 @@ error times the `Traits.shape` of the forecast, so sizes are comparable across v
 import numpy as np
 from scipy.special import ndtr
 
-from regret._checks import Floats
-from regret.planning.forecasting.traits import Mask, Traits
+from regret._checks import Floats, Mask
+from regret.planning.forecasting.traits import Traits
 
 MEAN_ABSOLUTE = 0.8  # error of a normal law, in standard deviations
 OUTLIER = 5.0  # scales

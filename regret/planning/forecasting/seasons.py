@@ -6,9 +6,9 @@ which to trust. Each uses only what was known when it was first asked for.
 
 import numpy as np
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.planning.forecasting.smoothers import Singles
-from regret.planning.forecasting.traits import Mask, Traits
+from regret.planning.forecasting.traits import Traits
 
 YEAR_WEIGHTS = (1.0, 0.6, 0.35)  # of the last three
 _LONG_WEIGHTS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3)  # for a season that hardly changes

@@ -8,11 +8,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.planning.forecasting.grid import Grid
 from regret.planning.forecasting.holidays import Recurrences
 from regret.planning.forecasting.medians import MovingMedians
-from regret.planning.forecasting.traits import Mask
 
 _LEAST_SHARING = 4  # products
 _SHARED_HEIGHT = 1.1  # standard deviations, on average over products; a smooth season stays under 1

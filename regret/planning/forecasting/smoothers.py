@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from regret._checks import Floats, Ints
-from regret.planning.forecasting.traits import Mask
+from regret._checks import Floats, Ints, Mask
 
 # Single precision doubles the speed, and its rounding is far below any forecast's error.
 Singles = NDArray[np.float32]

@@ -1,11 +1,8 @@
 """What each product has been like so far: its age, its usual demand, and whether it is on sale."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from regret._checks import Floats
-
-Mask = NDArray[np.bool_]
+from regret._checks import Floats, Mask
 
 _NEW_PERIODS = 3
 _DORMANT = 0.1  # of a product's usual demand

@@ -8,15 +8,13 @@ cut off at zero, it is the least of (c + λ)·ξ + c₀ + ε‖c + λ‖* over p
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import optimize, sparse
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.robust.general._blocks import Affine, Block, Layout, selector
 from regret.robust.general._scaling import power_near, typical
 from regret.robust.general.stages import MultistageProblem
 
-Mask = NDArray[np.bool_]
 MAX_COEFFICIENTS = 100_000
 _NEGLIGIBLE = 1e-9  # a sample's share of the cost that is lost in the solver's tolerance
 

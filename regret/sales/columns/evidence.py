@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.sales.columns import vocabulary
 from regret.tables import names
 from regret.tables.numerals import (
@@ -20,7 +20,7 @@ from regret.tables.numerals import (
     without_currency,
     without_percent,
 )
-from regret.tables.table import BLANK, Codes, Mask, Table, matches
+from regret.tables.table import BLANK, Codes, Table, matches
 
 _RUNS = 20
 _SAMPLED_ROWS = 4000

@@ -10,7 +10,7 @@ from itertools import chain, combinations
 import numpy as np
 import pandas as pd
 
-from regret._checks import Ints
+from regret._checks import Ints, Mask
 from regret.sales.columns import vocabulary
 from regret.sales.columns.evidence import Evidence, row_groups
 from regret.sales.columns.kinds import Kinds
@@ -18,7 +18,7 @@ from regret.sales.columns.log_signs import LogSigns
 from regret.sales.columns.vocabulary import only
 from regret.sales.options import Reading
 from regret.tables import names
-from regret.tables.table import BLANK, Mask
+from regret.tables.table import BLANK
 
 _MOST_TRIED = 8
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from regret._checks import Mask
 from regret.sales.columns import vocabulary
 from regret.sales.columns.evidence import Evidence
 from regret.sales.columns.vocabulary import CODE, RECEIPT, only
 from regret.sales.time.clock import TIME
-from regret.tables.table import Mask
 
 
 @dataclass

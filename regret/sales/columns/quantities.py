@@ -6,13 +6,12 @@ from typing import NoReturn
 
 import numpy as np
 
-from regret._checks import Ints
+from regret._checks import Ints, Mask
 from regret.sales.columns import vocabulary
 from regret.sales.columns.evidence import ENOUGH, Evidence, row_groups
 from regret.sales.columns.vocabulary import CODE, QUALIFIERS, QUANTITY, RECEIPT, SALES, only
 from regret.sales.options import RANGE, Reading
 from regret.tables import names
-from regret.tables.table import Mask
 
 _MOST_COMPARED = 12  # columns, each with each
 _LAST_RESORT = "target|number"  # what demand is called where nothing else could be it

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.sales.cells import Cells, as_matrix, once_each
 from regret.sales.columns import vocabulary
 from regret.sales.columns.layout import Layout
@@ -25,7 +25,7 @@ from regret.tables.numerals import (
     without_currency,
     without_percent,
 )
-from regret.tables.table import Mask, matches
+from regret.tables.table import matches
 
 MAX_COVARIATES = 20
 _COVARIATE_CELLS = 60_000_000  # in all

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.tables import names
 from regret.tables.dates import day_text, read_dates
-from regret.tables.table import Mask, as_text
+from regret.tables.table import as_text
 
 DAYS = {"day": 1.0, "week": 7.0, "month": 365.25 / 12, "quarter": 365.25 / 4, "year": 365.25}
 MONDAY = 4  # days since 1970, modulo 7

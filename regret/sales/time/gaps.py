@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.sales.cells import Cells
 from regret.sales.matrix import Sales, check_size
 from regret.sales.time import clock
 from regret.sales.time.calendar import Calendar, months_of
 from regret.sales.time.unfinished import period_totals
-from regret.tables.table import Mask
 
 _WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")
 _CHANCE = 0.01

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from regret._checks import Floats, Ints
+from regret._checks import Floats, Ints, Mask
 from regret.sales.cells import Cells
 from regret.sales.options import Reading
 from regret.sales.time.calendar import DAYS, MONDAY, Calendar, months_of
-from regret.tables.table import Mask
 
 
 def coarser(

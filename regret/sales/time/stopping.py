@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from regret._checks import Floats, Ints
-from regret.tables.table import Mask
+from regret._checks import Floats, Ints, Mask
 
 _CHANCE = 0.01  # that a product selling at its old pace would be this quiet
 
